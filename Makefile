@@ -1,0 +1,28 @@
+export PATH := $(PATH):$(HOME)/.cargo/bin
+
+.PHONY: demo test lint build bench setup
+
+# Imports the sample of payments, and finds the cheapest way from ann to hal.
+demo: setup
+	cargo build --locked
+	rm -rf target/demo.db
+	target/debug/wendb import target/demo.db pay examples/payments.csv --weight fee
+	target/debug/wendb sql target/demo.db -c "SELECT * FROM shortest_path('pay', 'ann', 'hal')"
+
+test: setup
+	cargo test --locked
+
+lint: setup
+	cargo fmt --all --check
+	cargo clippy --locked --all-targets -- --deny warnings
+	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --no-deps
+
+# The optimised binary, at target/release/wendb.
+build: setup
+	cargo build --locked --release
+
+bench: build
+	target/release/wendb-bench scale
+
+setup:
+	@scripts/setup
