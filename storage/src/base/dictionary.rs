@@ -1,0 +1,139 @@
+//! From key to vertex and back. Keys are stored sorted, and a key's place among them is its **rank**.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, StringArray};
+use arrow::buffer::OffsetBuffer;
+use serde::{Deserialize, Serialize};
+
+use super::column::partition_point;
+use super::{Base, Column, ColumnReader};
+use crate::file::{Section, SectionReader};
+use crate::{Counters, Error, Key, KeyType, Result, VertexId};
+
+/// The dictionary may be kept in memory if it takes no more than this fraction of the budget.
+const KEPT_SHARE: u64 = 8;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct DictionaryLayout {
+    /// By rank: the integer key, or where the text key ends in `text`.
+    pub(crate) keys: Column,
+    pub(crate) text: Section,
+    pub(crate) vertex_of_rank: Column,
+    pub(crate) rank_of_vertex: Column,
+}
+
+pub(crate) struct DictionaryReader<'a> {
+    key_type: KeyType,
+    count: u64,
+    keys: ColumnReader<'a>,
+    text: SectionReader<'a>,
+    vertex_of_rank: ColumnReader<'a>,
+    rank_of_vertex: ColumnReader<'a>,
+}
+
+impl Base {
+    /// With `bulk`, many scattered keys are about to be read, which is worth keeping the dictionary in memory for.
+    pub(crate) fn dictionary<'a>(&'a self, bulk: bool, counters: &'a Counters) -> Result<DictionaryReader<'a>> {
+        let layout = &self.layout.dictionary;
+        if bulk && self.file.mode().is_paged() {
+            self.kept_dictionary.get_or_load(|| {
+                let sections =
+                    [layout.keys.section, layout.text, layout.vertex_of_rank.section, layout.rank_of_vertex.section];
+                let (bytes, budget) = (sections.iter().map(|section| section.bytes).sum::<u64>(), self.file.budget());
+                if bytes * KEPT_SHARE > budget.limit() as u64 || bytes * 2 > budget.free() as u64 {
+                    return Ok(None);
+                }
+                let [a, b, c, d] = sections.map(|section| self.file.load(section, "the keys of a graph", counters));
+                Ok(Some([a?, b?, c?, d?]))
+            })?;
+        }
+        let kept = |nth: usize| self.kept_dictionary.get()?.as_ref().map(|sections| &sections[nth]);
+        Ok(DictionaryReader {
+            key_type: self.layout.schema.key_type,
+            count: self.layout.vertices.into(),
+            keys: self.column(layout.keys, kept(0), counters),
+            text: self.section(layout.text, kept(1), counters),
+            vertex_of_rank: self.column(layout.vertex_of_rank, kept(2), counters),
+            rank_of_vertex: self.column(layout.rank_of_vertex, kept(3), counters),
+        })
+    }
+}
+
+impl DictionaryReader<'_> {
+    /// The rank that `key` has, or as an error the rank that it would have.
+    pub(crate) fn search(&mut self, key: &Key) -> Result<Result<u64, u64>> {
+        let mut stored = Vec::new();
+        let mut compare = |rank: u64| match key {
+            Key::Int(number) => Ok(self.keys.integer(rank)?.cmp(number)),
+            Key::Text(text) => {
+                let start = if rank == 0 { 0 } else { self.keys.integer(rank - 1)? };
+                stored.clear();
+                self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| stored.extend(piece))?;
+                Ok::<_, Error>(stored.as_slice().cmp(text.as_bytes()))
+            }
+        };
+        let rank = partition_point(0..self.count, |rank| Ok(compare(rank)? == Ordering::Less))?;
+        Ok(if rank < self.count && compare(rank)? == Ordering::Equal { Ok(rank) } else { Err(rank) })
+    }
+
+    pub(crate) fn vertex(&mut self, key: &Key) -> Result<Option<VertexId>> {
+        let Ok(rank) = self.search(key)? else { return Ok(None) };
+        Ok(Some(VertexId(self.vertex_of_rank.integer(rank)? as u32)))
+    }
+
+    /// Announces that `ranks` will be read in order.
+    pub(crate) fn expect(&mut self, ranks: Range<u64>) {
+        self.vertex_of_rank.expect(ranks.clone());
+        self.keys.expect(ranks);
+    }
+
+    pub(crate) fn vertices(&mut self, ranks: Range<u64>) -> Result<Vec<VertexId>> {
+        let mut vertices = Vec::with_capacity((ranks.end - ranks.start) as usize);
+        self.vertex_of_rank.read(ranks, &mut vertices, |code| VertexId(code as u32))?;
+        Ok(vertices)
+    }
+
+    pub(crate) fn ranks(&mut self, vertices: &[VertexId]) -> Result<Vec<u64>> {
+        let ranks = self.rank_of_vertex.gather(vertices.iter().map(|vertex| vertex.0.into()))?;
+        Ok(bytemuck::cast_vec(ranks))
+    }
+
+    pub(crate) fn keys_of(&mut self, vertices: &[VertexId]) -> Result<ArrayRef> {
+        let ranks = self.ranks(vertices)?;
+        self.keys_at(&ranks)
+    }
+
+    pub(crate) fn keys_in(&mut self, ranks: Range<u64>) -> Result<ArrayRef> {
+        if self.key_type == KeyType::Text {
+            return self.keys_at(&ranks.collect::<Vec<_>>());
+        }
+        let (mut keys, coding) = (Vec::with_capacity((ranks.end - ranks.start) as usize), self.keys.coding);
+        self.keys.read(ranks, &mut keys, |code| coding.integer(code))?;
+        Ok(Arc::new(Int64Array::from(keys)))
+    }
+
+    pub(crate) fn keys_at(&mut self, ranks: &[u64]) -> Result<ArrayRef> {
+        let values = self.keys.gather(ranks.iter().copied())?;
+        if self.key_type == KeyType::Int {
+            return Ok(Arc::new(Int64Array::from(values)));
+        }
+        let starts = self.keys.gather(ranks.iter().map(|rank| rank.saturating_sub(1)))?;
+        let range = |nth: usize| (if ranks[nth] == 0 { 0 } else { starts[nth] as u64 })..values[nth] as u64;
+        let ranges: Vec<Range<u64>> = (0..ranks.len()).map(range).collect();
+        let lengths = ranges.iter().map(|range| (range.end - range.start) as usize);
+        let total: usize = lengths.clone().sum();
+        if total > i32::MAX as usize {
+            return Err(Error::invalid("the keys in one batch of rows are over the limit of 2 GiB"));
+        }
+        let offsets = OffsetBuffer::<i32>::from_lengths(lengths);
+        let (mut bytes, mut filled) = (vec![0; total], offsets.to_vec());
+        self.text.gather(&ranges, |nth, piece| {
+            bytes[filled[nth] as usize..][..piece.len()].copy_from_slice(piece);
+            filled[nth] += piece.len() as i32;
+        })?;
+        Ok(Arc::new(StringArray::try_new(offsets, bytes.into(), None)?))
+    }
+}

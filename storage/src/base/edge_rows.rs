@@ -1,0 +1,209 @@
+//! Puts rows of `g.edges` together from the sections of a base.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::datatypes::SchemaRef;
+
+use super::{Base, DictionaryReader, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
+use crate::{BATCH_ROWS, Counters, EDGE_COLUMNS, Emit, Result, Side, VertexId};
+
+/// Collects stretches of lists on one side, and emits their rows a batch at a time.
+pub(crate) struct EdgeRows<'a> {
+    base: &'a Base,
+    counters: &'a Arc<Counters>,
+    side: Side,
+    index: &'a ListIndex,
+    /// The columns wanted, as positions in `g.edges`, and their schema.
+    projection: &'a [usize],
+    schema: SchemaRef,
+    batch_rows: usize,
+    keys: DictionaryReader<'a>,
+    neighbors: SlotReader<'a>,
+    ids: SlotReader<'a>,
+    /// The user's columns that come back from their codes, by position among the user's columns.
+    roles: Vec<(usize, RoleCoding, SlotReader<'a>)>,
+    pending: Vec<(VertexId, Range<u64>)>,
+    pending_rows: usize,
+    /// The row of each pending entry on the out side, unless they came by vertex.
+    rows: Vec<u64>,
+}
+
+impl<'a> EdgeRows<'a> {
+    /// With `bulk`, a large part of the table is about to be read.
+    pub(crate) fn new(
+        base: &'a Base,
+        side: Side,
+        (projection, schema): (&'a [usize], SchemaRef),
+        bulk: bool,
+        counters: &'a Arc<Counters>,
+    ) -> Result<Self> {
+        let (layout, columns) = (&base.layout, base.side_layout(side));
+        let roles =
+            [(layout.schema.weight, layout.weight, columns.weights), (layout.schema.time, layout.time, columns.times)];
+        let roles = roles.into_iter().filter_map(|(position, role, column)| {
+            Some((position?, role.filter(|role| role.exact)?, base.slot_reader(side, column?, None, counters)))
+        });
+        let wants_keys = projection.iter().any(|column| matches!(column, 1 | 2));
+        let row_bytes = layout.edge_columns.as_ref().map(|columns| columns.row_bytes);
+        Ok(Self {
+            base,
+            counters,
+            side,
+            index: &base.adjacency(side, counters)?.index,
+            projection,
+            schema,
+            batch_rows: row_bytes.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
+            keys: base.dictionary(bulk && wants_keys, counters)?,
+            neighbors: base.neighbors(side, counters)?,
+            ids: base.edge_ids(side, counters),
+            roles: roles.collect(),
+            pending: Vec::new(),
+            pending_rows: 0,
+            rows: Vec::new(),
+        })
+    }
+
+    /// Adds the whole list of a vertex.
+    pub(crate) fn add_list(&mut self, vertex: VertexId, emit: Emit<'_>) -> Result<()> {
+        let slots = self.index.slots(vertex);
+        self.expect(slots.clone());
+        self.add_slots(vertex, slots, None, emit)
+    }
+
+    /// Adds consecutive rows of the out side.
+    pub(crate) fn add_rows(&mut self, mut rows: Range<u64>, emit: Emit<'_>) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let (mut vertex, mut start) = self.index.locate(rows.start);
+        if rows.end - rows.start > self.batch_rows as u64 {
+            self.expect(self.index.packed_span(vertex.0..self.index.locate(rows.end - 1).0.0 + 1));
+        }
+        while !rows.is_empty() {
+            let end = self.index.slots(vertex).end.min(start + (rows.end - rows.start));
+            self.add_slots(vertex, start..end, Some(rows.start), emit)?;
+            rows.start += end - start;
+            vertex.0 += 1;
+            start = self.index.slots(vertex).start;
+        }
+        Ok(())
+    }
+
+    /// Adds the edges whose ids are in a range.
+    pub(crate) fn add_ids(&mut self, ids: Range<u64>, emit: Emit<'_>) -> Result<()> {
+        let places =
+            self.base.locator_place(ids.start, self.counters)?..self.base.locator_place(ids.end, self.counters)?;
+        let mut locator = self.base.column(self.base.layout.locator.rows, None, self.counters);
+        for place in places {
+            let row = locator.integer(place)? as u64;
+            self.add_rows(row..row + 1, emit)?;
+        }
+        Ok(())
+    }
+
+    fn expect(&mut self, slots: Range<u64>) {
+        let roles = self.roles.iter_mut().map(|(.., reader)| reader);
+        roles.chain([&mut self.neighbors, &mut self.ids]).for_each(|reader| reader.expect(slots.clone()));
+    }
+
+    fn add_slots(&mut self, vertex: VertexId, slots: Range<u64>, first_row: Option<u64>, emit: Emit<'_>) -> Result<()> {
+        let mut start = slots.start;
+        while start < slots.end {
+            let end = slots.end.min(start + (self.batch_rows - self.pending_rows) as u64);
+            self.pending.push((vertex, start..end));
+            self.pending_rows += (end - start) as usize;
+            if let Some(row) = first_row {
+                self.rows.extend(row + (start - slots.start)..row + (end - slots.start));
+            }
+            if self.pending_rows == self.batch_rows {
+                self.flush(emit)?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Emits the rows that are still pending.
+    pub(crate) fn flush(&mut self, emit: Emit<'_>) -> Result<()> {
+        if self.pending_rows == 0 {
+            return Ok(());
+        }
+        let parquet = self.parquet_columns()?;
+        let columns = (0..self.projection.len()).map(|nth| self.column(nth, &parquet)).collect::<Result<_>>()?;
+        let options = RecordBatchOptions::new().with_row_count(Some(self.pending_rows));
+        self.counters.add_traversal(0, self.pending_rows as u64);
+        self.pending.clear();
+        self.rows.clear();
+        self.pending_rows = 0;
+        emit(RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?)
+    }
+
+    fn column(&mut self, nth: usize, parquet: &[(usize, ArrayRef)]) -> Result<ArrayRef> {
+        let data_type = self.schema.field(nth).data_type();
+        match (self.projection[nth], self.side) {
+            (0, _) => Ok(Arc::new(Int64Array::from(self.edge_ids()?))),
+            (1, Side::Out) | (2, Side::In) => {
+                let owners = self.pending.iter().flat_map(|(vertex, slots)| slots.clone().map(|_| *vertex));
+                self.keys.keys_of(&owners.collect::<Vec<_>>())
+            }
+            (1 | 2, _) => self.keys.keys_of(&read(&mut self.neighbors, &self.pending, |code| VertexId(code as u32))?),
+            (column, _) => {
+                let position = column - EDGE_COLUMNS.len();
+                if let Some((_, role, reader)) = self.roles.iter_mut().find(|(held, ..)| *held == position) {
+                    return role.decode(&read(reader, &self.pending, |code| code)?, data_type);
+                }
+                // A column that is in neither place was added after the base was built.
+                let stored = parquet.iter().find(|(held, _)| *held == position);
+                Ok(stored
+                    .map_or_else(|| new_null_array(data_type, self.pending_rows), |(_, values)| Arc::clone(values)))
+            }
+        }
+    }
+
+    fn edge_ids(&mut self) -> Result<Vec<i64>> {
+        let coding = self.ids.coding();
+        read(&mut self.ids, &self.pending, |code| coding.integer(code))
+    }
+
+    /// The wanted columns that are in Parquet, by position among the user's columns.
+    fn parquet_columns(&mut self) -> Result<Vec<(usize, ArrayRef)>> {
+        let held = self.base.layout.edge_columns.iter().flat_map(|layout| layout.columns.iter().copied());
+        let wanted: Vec<usize> =
+            held.filter(|column| self.projection.contains(&(column + EDGE_COLUMNS.len()))).collect();
+        if wanted.is_empty() {
+            return Ok(Vec::new());
+        }
+        if self.rows.is_empty() {
+            let ids = self.edge_ids()?;
+            let places = ids.iter().map(|id| self.base.locator_place(*id as u64, self.counters));
+            let places = places.collect::<Result<Vec<_>>>()?;
+            let mut locator = self.base.column(self.base.layout.locator.rows, None, self.counters);
+            self.rows = bytemuck::cast_vec(locator.gather(places.into_iter())?);
+        }
+        let Some(columns) = self.base.edge_columns(self.counters)? else { return Ok(Vec::new()) };
+        Ok(wanted.iter().copied().zip(columns.take(&self.rows, &wanted, self.counters)?).collect())
+    }
+}
+
+fn read<T>(
+    reader: &mut SlotReader<'_>,
+    lists: &[(VertexId, Range<u64>)],
+    convert: impl Fn(u64) -> T,
+) -> Result<Vec<T>> {
+    let mut values = Vec::new();
+    lists.iter().try_for_each(|(_, slots)| reader.read(slots.clone(), &mut values, &convert))?;
+    Ok(values)
+}
+
+impl Base {
+    /// How many edges have an id below `id`.
+    pub(crate) fn locator_place(&self, id: u64, counters: &Counters) -> Result<u64> {
+        let (locator, edges) = (&self.layout.locator, self.layout.edges);
+        match locator.ids {
+            Some(ids) => self.column(ids, None, counters).lower_bound(0..edges, id.try_into().unwrap_or(i64::MAX)),
+            None => Ok(id.saturating_sub(locator.first_id).min(edges)),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The base of a graph: one immutable file. `docs/format.md` describes its sections.
+
+mod adjacency;
+mod column;
+mod dictionary;
+mod edge_rows;
+mod list_index;
+mod role;
+mod user_columns;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use adjacency::{Adjacency, SideLayout, SlotColumn, SlotReader};
+pub(crate) use column::{Coding, Column, ColumnReader, bits_for};
+pub(crate) use dictionary::{DictionaryLayout, DictionaryReader};
+pub(crate) use edge_rows::EdgeRows;
+pub use list_index::BLOCK_SLOTS;
+pub(crate) use list_index::{GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST};
+pub(crate) use role::{RoleCoding, RoleProfile, as_floats};
+pub(crate) use user_columns::{UserColumns, UserColumnsLayout};
+
+use crate::file::{BlockFile, Loaded, Section, SectionReader};
+use crate::{Counters, DatabaseId, FileSeal, GraphSchema, Io, Lazy, Result, Side};
+
+/// The description of a base's sections, which is itself the last of them.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Layout {
+    pub(crate) schema: GraphSchema,
+    pub(crate) vertices: u32,
+    pub(crate) edges: u64,
+    pub(crate) self_loops: u64,
+    pub(crate) has_negative_weight: bool,
+    pub(crate) dictionary: DictionaryLayout,
+    /// Out, then in.
+    pub(crate) sides: [SideLayout; 2],
+    pub(crate) weight: Option<RoleCoding>,
+    pub(crate) time: Option<RoleCoding>,
+    pub(crate) locator: Locator,
+    pub(crate) edge_columns: Option<UserColumnsLayout>,
+    pub(crate) vertex_columns: Option<UserColumnsLayout>,
+}
+
+/// From edge id to row on the out side.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Locator {
+    pub(crate) first_id: u64,
+    /// Every id in ascending order; absent if they are consecutive.
+    pub(crate) ids: Option<Column>,
+    /// The row of each.
+    pub(crate) rows: Column,
+}
+
+/// An open base. Opening reads its checksums and its layout; everything else waits until it is needed.
+pub struct Base {
+    pub(crate) file: Arc<BlockFile>,
+    pub(crate) layout: Layout,
+    sides: [Lazy<Adjacency>; 2],
+    short_weights: [Lazy<Loaded>; 2],
+    /// The sections of the dictionary, if it has been used in bulk and is small enough to keep.
+    kept_dictionary: Lazy<Option<[Loaded; 4]>>,
+    edge_columns: Lazy<UserColumns>,
+    vertex_columns: Lazy<UserColumns>,
+}
+
+impl Base {
+    /// Opens the file that a builder sealed.
+    pub fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, seal: FileSeal) -> Result<Self> {
+        let file = BlockFile::open(io, path, database, seal)?;
+        Ok(Self {
+            layout: file.contents()?,
+            file: Arc::new(file),
+            sides: Default::default(),
+            short_weights: Default::default(),
+            kept_dictionary: Lazy::default(),
+            edge_columns: Lazy::default(),
+            vertex_columns: Lazy::default(),
+        })
+    }
+
+    pub(crate) fn side_layout(&self, side: Side) -> &SideLayout {
+        &self.layout.sides[side as usize]
+    }
+
+    /// A reader of `section`, from `loaded` if that holds it.
+    fn section<'a>(
+        &'a self,
+        section: Section,
+        loaded: Option<&'a Loaded>,
+        counters: &'a Counters,
+    ) -> SectionReader<'a> {
+        match loaded {
+            Some(loaded) => SectionReader::in_memory(section, &loaded.bytes),
+            None => SectionReader::new(&self.file, section, counters),
+        }
+    }
+
+    fn column<'a>(&'a self, column: Column, loaded: Option<&'a Loaded>, counters: &'a Counters) -> ColumnReader<'a> {
+        ColumnReader { coding: column.coding, bytes: self.section(column.section, loaded, counters) }
+    }
+}

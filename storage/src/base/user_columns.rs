@@ -1,0 +1,180 @@
+//! Users' other columns: a Parquet file that lies in one section, and so under the same checksums as the rest.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader, UInt32Array};
+use arrow::compute::{concat_batches, take};
+use bytes::{Buf, Bytes};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelection, RowSelectionPolicy,
+};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::PageIndexPolicy;
+use parquet::file::reader::{ChunkReader, Length};
+use serde::{Deserialize, Serialize};
+
+use super::Base;
+use crate::file::{BlockFile, Section};
+use crate::{BATCH_ROWS, BLOCK_BYTES, Counters, Error, Lazy, Reservation, Result};
+
+/// Batches of wide rows are cut to about this size.
+const BATCH_BYTES: u64 = 2 << 20;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct UserColumnsLayout {
+    pub(crate) section: Section,
+    /// Which of the user's columns the Parquet file holds, ascending.
+    pub(crate) columns: Vec<usize>,
+    /// The mean size of a row in memory.
+    pub(crate) row_bytes: u64,
+}
+
+impl UserColumnsLayout {
+    /// How many rows of this size make a batch.
+    pub(crate) fn batch_rows(row_bytes: u64) -> usize {
+        1 << (BATCH_BYTES / row_bytes.max(1)).clamp(1, BATCH_ROWS as u64).ilog2()
+    }
+}
+
+pub(crate) struct UserColumns {
+    file: Arc<BlockFile>,
+    section: Section,
+    columns: Vec<usize>,
+    metadata: ArrowReaderMetadata,
+    /// The first row of each row group, and the end of the last.
+    group_starts: Vec<u64>,
+    _memory: Reservation,
+}
+
+impl Base {
+    /// The edges' Parquet columns, in the row order of the out side.
+    pub(crate) fn edge_columns(&self, counters: &Arc<Counters>) -> Result<Option<&UserColumns>> {
+        self.user_columns(&self.edge_columns, self.layout.edge_columns.as_ref(), counters)
+    }
+
+    /// The vertices' columns, by rank.
+    pub(crate) fn vertex_columns(&self, counters: &Arc<Counters>) -> Result<Option<&UserColumns>> {
+        self.user_columns(&self.vertex_columns, self.layout.vertex_columns.as_ref(), counters)
+    }
+
+    fn user_columns<'a>(
+        &self,
+        cell: &'a Lazy<UserColumns>,
+        layout: Option<&UserColumnsLayout>,
+        counters: &Arc<Counters>,
+    ) -> Result<Option<&'a UserColumns>> {
+        layout.map(|layout| cell.get_or_load(|| UserColumns::open(&self.file, layout, counters))).transpose()
+    }
+}
+
+impl UserColumns {
+    fn open(file: &Arc<BlockFile>, layout: &UserColumnsLayout, counters: &Arc<Counters>) -> Result<Self> {
+        let source = Source { file: Arc::clone(file), section: layout.section, counters: Arc::clone(counters) };
+        let options = ArrowReaderOptions::new().with_offset_index_policy(PageIndexPolicy::Optional);
+        let metadata = ArrowReaderMetadata::load(&source, options).map_err(|error| unreadable(file, &error))?;
+        let mut group_starts = vec![0];
+        for (nth, group) in metadata.metadata().row_groups().iter().enumerate() {
+            group_starts.push(group_starts[nth] + group.num_rows() as u64);
+        }
+        let _memory = file.budget().reserve(metadata.metadata().memory_size(), "the index of a graph's columns")?;
+        let columns = layout.columns.clone();
+        Ok(Self { file: source.file, section: layout.section, columns, metadata, group_starts, _memory })
+    }
+
+    /// The values of the user's `columns`, which ascend, in `rows`, which are distinct.
+    pub(crate) fn take(&self, rows: &[u64], columns: &[usize], counters: &Arc<Counters>) -> Result<Vec<ArrayRef>> {
+        if rows.is_sorted() {
+            return Ok(self.take_sorted(rows, columns, counters)?.columns().to_vec());
+        }
+        let mut sorted = rows.to_vec();
+        sorted.sort_unstable();
+        let places: UInt32Array = rows.iter().map(|row| sorted.partition_point(|other| other < row) as u32).collect();
+        let batch = self.take_sorted(&sorted, columns, counters)?;
+        batch.columns().iter().map(|column| Ok(take(column, &places, None)?)).collect()
+    }
+
+    fn take_sorted(&self, rows: &[u64], columns: &[usize], counters: &Arc<Counters>) -> Result<RecordBatch> {
+        // The selection counts only the rows of the groups that are read.
+        let (mut groups, mut ranges, mut selectable) = (Vec::new(), Vec::new(), 0);
+        let mut rest = rows;
+        while let Some(first) = rest.first() {
+            let group = self.group_starts.partition_point(|start| start <= first) - 1;
+            let (start, end) = (self.group_starts[group], self.group_starts[group + 1]);
+            let (inside, later) = rest.split_at(rest.partition_point(|row| *row < end));
+            for run in inside.chunk_by(|a, b| a + 1 == *b) {
+                let from = selectable + (run[0] - start) as usize;
+                ranges.push(from..from + run.len());
+            }
+            groups.push(group);
+            selectable += (end - start) as usize;
+            rest = later;
+        }
+        let source = Source { file: Arc::clone(&self.file), section: self.section, counters: Arc::clone(counters) };
+        let roots = columns.iter().map(|column| self.columns.partition_point(|held| held < column));
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(source, self.metadata.clone())
+            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), roots))
+            .with_row_groups(groups)
+            .with_row_selection(RowSelection::from_consecutive_ranges(ranges.into_iter(), selectable))
+            .with_row_selection_policy(RowSelectionPolicy::Selectors)
+            .with_batch_size(rows.len().max(1))
+            .build()
+            .map_err(|error| unreadable(&self.file, &error))?;
+        let schema = reader.schema();
+        let batches = reader.collect::<Result<Vec<_>, _>>().map_err(|error| unreadable(&self.file, &error))?;
+        Ok(concat_batches(&schema, &batches)?)
+    }
+}
+
+/// Parquet turns some of our errors into text on their way out, which then stands in for the cause.
+fn unreadable(file: &BlockFile, error: &(dyn std::error::Error + 'static)) -> Error {
+    Error::wrapped_in(error).unwrap_or_else(|| {
+        Error::new(crate::ErrorKind::Damaged, format!("cannot read the columns in {}: {error}", file.path().display()))
+    })
+}
+
+#[derive(Clone)]
+struct Source {
+    file: Arc<BlockFile>,
+    section: Section,
+    counters: Arc<Counters>,
+}
+
+impl Length for Source {
+    fn len(&self) -> u64 {
+        self.section.bytes
+    }
+}
+
+impl ChunkReader for Source {
+    type T = Tail;
+
+    fn get_read(&self, start: u64) -> parquet::errors::Result<Tail> {
+        Ok(Tail { source: self.clone(), next: start, buffered: Bytes::new() })
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<Bytes> {
+        let bytes = self.file.read(self.section, start..start + length as u64, &self.counters);
+        bytes.map_err(|error| ParquetError::External(Box::new(error)))
+    }
+}
+
+/// The section from some point on.
+struct Tail {
+    source: Source,
+    next: u64,
+    buffered: Bytes,
+}
+
+impl Read for Tail {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.buffered.is_empty() {
+            let Source { file, section, counters } = &self.source;
+            let end = (self.next + buffer.len() as u64).next_multiple_of(BLOCK_BYTES as u64).min(section.bytes);
+            self.buffered = file.read(*section, self.next..end, counters).map_err(io::Error::other)?;
+            self.next = end;
+        }
+        (&mut self.buffered).reader().read(buffer)
+    }
+}

@@ -1,0 +1,187 @@
+//! The builder's work on edges: sorts them by each end, and writes both sides and the locator.
+
+use std::io::{BufWriter, Write};
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::Int64Type;
+
+use super::columns::{ColumnWriter, SlotWriter};
+use super::packing::pack;
+use super::sorter::Sorter;
+use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
+use crate::base::{Coding, Locator, RoleCoding, SideLayout, bits_for};
+use crate::file::FileWriter;
+use crate::{GraphSchema, Result, Side, VertexId};
+
+/// An edge as it is sorted: its list's vertex, its neighbour, then the codes of its id, weight and time, and its
+/// place in the input.
+type Record = [u64; 6];
+
+/// How the columns beside the neighbours are coded.
+pub(super) struct EdgeCodes {
+    edges: u64,
+    ids: Coding,
+    greatest_id_code: u64,
+    /// The weight, then the time: the position among the user's columns, and the coding.
+    roles: [Option<(usize, RoleCoding)>; 2],
+    /// Whether to report the row that each edge of the input ends up in.
+    wants_rows: bool,
+}
+
+impl EdgeCodes {
+    pub(super) fn new(
+        schema: &GraphSchema,
+        (least_id, greatest_id): (i64, i64),
+        [weight, time]: [Option<RoleCoding>; 2],
+        edges: u64,
+        wants_rows: bool,
+    ) -> Self {
+        let ids = Coding::spanning(least_id.min(greatest_id), greatest_id);
+        let roles = [schema.weight.zip(weight), schema.time.zip(time)];
+        Self { edges, ids, greatest_id_code: ids.encode(greatest_id), roles, wants_rows }
+    }
+
+    /// The codes of the ids, weights and times in a batch of the builder's rows. A missing role's are zero.
+    fn of(&self, rows: &RecordBatch) -> Result<[Vec<u64>; 3]> {
+        let ids = rows.column(0).as_primitive::<Int64Type>().values().iter().map(|id| self.ids.encode(*id)).collect();
+        let [weights, times] = self.roles.map(|role| match role {
+            Some((position, role)) => role.encode(rows.column(1 + position)),
+            None => Ok(vec![0; rows.num_rows()]),
+        });
+        Ok([ids, weights?, times?])
+    }
+}
+
+pub(super) struct Sides {
+    pub(super) layouts: [SideLayout; 2],
+    pub(super) locator: Locator,
+    /// If wanted, the row of each edge in input order.
+    pub(super) rows: Option<Spill>,
+}
+
+/// `input` is each edge's ends as ranks, and its id and user's columns.
+pub(super) fn write(
+    file: &FileWriter,
+    codes: &EdgeCodes,
+    input: (&Spill, &Spill),
+    numbers: Vec<u32>,
+    [out_degrees, in_degrees]: [Vec<u32>; 2],
+    memory: usize,
+    scratch: &Scratch,
+) -> Result<Sides> {
+    let (vertex_bits, row_bits) = (bits_for(numbers.len() as u64), bits_for(codes.edges));
+    let (id_bits, input_bits) = (bits_for(codes.greatest_id_code), if codes.wants_rows { row_bits } else { 0 });
+    let [weight_bits, time_bits] = codes.roles.map(|role| role.map_or(0, |(_, role)| 8 * role.coding.width() as u32));
+    let sorted = |side: Side| {
+        let input_bits = if side == Side::Out { input_bits } else { 0 };
+        let bits = [vertex_bits, vertex_bits, id_bits, weight_bits, time_bits, input_bits];
+        let mut sorter = Sorter::new(bits, codes.edges, memory / 8 * 3, scratch);
+        sort_edges(&mut sorter, side, codes, input, &numbers).map(|()| sorter)
+    };
+    let share = if codes.wants_rows { memory / 8 } else { memory / 4 };
+    let mut by_id = Sorter::new([id_bits, row_bits], codes.edges, share, scratch);
+    let mut by_input = codes.wants_rows.then(|| Sorter::new([row_bits, row_bits], codes.edges, share, scratch));
+
+    let mut row = 0;
+    let note_row = |[_, _, id, _, _, input]: Record| {
+        by_id.push([id, row])?;
+        by_input.as_mut().map_or(Ok(()), |sorter| sorter.push([input, row]))?;
+        row += 1;
+        Ok(())
+    };
+    let (out, into) = rayon::join(
+        || write_side(file, codes, sorted(Side::Out)?, out_degrees, note_row),
+        || write_side(file, codes, sorted(Side::In)?, in_degrees, |_| Ok(())),
+    );
+    let layouts = [out?, into?];
+    let (locator, rows) = rayon::join(
+        || write_locator(file, codes, by_id),
+        || by_input.map(|sorter| spill_rows(sorter, scratch)).transpose(),
+    );
+    Ok(Sides { layouts, locator: locator?, rows: rows? })
+}
+
+fn sort_edges(
+    sorter: &mut Sorter<6>,
+    side: Side,
+    codes: &EdgeCodes,
+    (ends, rows): (&Spill, &Spill),
+    numbers: &[u32],
+) -> Result<()> {
+    let (near, keeps_place) = (side as usize, codes.wants_rows && side == Side::Out);
+    let (mut ranks, mut done) = (Vec::<[u32; 2]>::new(), 0);
+    for rows in rows.batches(0..rows.len())? {
+        let [ids, weights, times] = codes.of(&rows?)?;
+        ranks.resize(ids.len(), [0; 2]);
+        ends.read_at(&mut ranks, done * 8)?;
+        for (nth, ranks) in ranks.iter().enumerate() {
+            let ends = ranks.map(|rank| u64::from(numbers[rank as usize]));
+            let place = if keeps_place { done + nth as u64 } else { 0 };
+            sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
+        }
+        done += ids.len() as u64;
+    }
+    Ok(())
+}
+
+fn write_side(
+    file: &FileWriter,
+    codes: &EdgeCodes,
+    sorter: Sorter<6>,
+    degrees: Vec<u32>,
+    mut written: impl FnMut(Record) -> Result<()>,
+) -> Result<SideLayout> {
+    let packing = pack(degrees);
+    let index = &packing.index;
+    let sections = [
+        file.write_section(index.entries.inner())?,
+        file.write_section(index.groups.inner())?,
+        file.write_section(index.outliers.inner())?,
+        file.write_section(index.owners.inner())?,
+    ];
+    let [mut neighbors, mut ids] = [Coding::VERTEX, codes.ids].map(|coding| SlotWriter::new(file, coding, &packing));
+    let mut roles = codes.roles.map(|role| role.map(|(_, role)| SlotWriter::new(file, role.coding, &packing)));
+    let mut slots = 0..0;
+    sorter.drain(|record @ [vertex, neighbor, id, weight, time, _]| {
+        if slots.is_empty() {
+            slots = index.slots(VertexId(vertex as u32));
+        }
+        neighbors.put(slots.start, neighbor)?;
+        ids.put(slots.start, id)?;
+        for (writer, code) in roles.iter_mut().zip([weight, time]) {
+            writer.as_mut().map_or(Ok(()), |writer| writer.put(slots.start, code))?;
+        }
+        slots.start += 1;
+        written(record)
+    })?;
+    let [weights, times] = roles.map(|writer| writer.map(SlotWriter::finish).transpose());
+    Ok(SideLayout {
+        index: sections,
+        short_slots: packing.short_slots,
+        neighbors: neighbors.finish()?,
+        edge_ids: ids.finish()?,
+        weights: weights?,
+        times: times?,
+    })
+}
+
+fn write_locator(file: &FileWriter, codes: &EdgeCodes, by_id: Sorter<2>) -> Result<Locator> {
+    let mut rows = ColumnWriter::new(file, Coding::spanning(0, codes.edges as i64), codes.edges);
+    let has_gaps = codes.greatest_id_code >= codes.edges.max(1);
+    let mut ids = has_gaps.then(|| ColumnWriter::new(file, codes.ids, codes.edges));
+    let mut place = 0;
+    by_id.drain(|[id, row]| {
+        rows.put(place, row)?;
+        ids.as_mut().map_or(Ok(()), |ids| ids.put(place, id))?;
+        place += 1;
+        Ok(())
+    })?;
+    let first_id = codes.ids.integer(0) as u64;
+    Ok(Locator { first_id, ids: ids.map(ColumnWriter::finish).transpose()?, rows: rows.finish()? })
+}
+
+fn spill_rows(by_input: Sorter<2>, scratch: &Scratch) -> Result<Spill> {
+    let mut rows = BufWriter::with_capacity(BUFFER_BYTES, scratch.file()?);
+    by_input.drain(|[_, row]| rows.write_all(&row.to_le_bytes()).map_err(spill_error))?;
+    rows.into_inner().map_err(|error| spill_error(error.into_error()))
+}

@@ -1,0 +1,136 @@
+//! Scratch files, for what does not fit in memory.
+
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
+use arrow::ipc::reader::StreamReader;
+use arrow::ipc::writer::StreamWriter;
+use bytemuck::Pod;
+
+use crate::{Disk, DiskFile, Error, IoContext, Result};
+
+/// The size of a buffer for one sequential reader or writer.
+pub(super) const BUFFER_BYTES: usize = 128 << 10;
+
+/// The size of each buffer when `count` of them share `bytes`.
+pub(super) fn buffer_share(bytes: usize, count: usize) -> usize {
+    (bytes / count.max(1)).clamp(1 << 10, BUFFER_BYTES)
+}
+
+/// Where scratch files go: beside the graph, since a temporary directory is often memory.
+#[derive(Clone)]
+pub(super) struct Scratch {
+    pub(super) disk: Arc<dyn Disk>,
+    pub(super) dir: Arc<Path>,
+}
+
+impl Scratch {
+    pub(super) fn file(&self) -> Result<Spill> {
+        let file = self.disk.scratch(&self.dir).doing("create a scratch file in", &self.dir)?;
+        Ok(Spill { file: file.into(), dir: self.dir.to_path_buf(), len: 0 })
+    }
+}
+
+/// A scratch file. A clone shares the file, and knows its length as it was then.
+#[derive(Clone)]
+pub(super) struct Spill {
+    file: Arc<dyn DiskFile>,
+    dir: PathBuf,
+    len: u64,
+}
+
+impl Spill {
+    pub(super) fn len(&self) -> u64 {
+        self.len
+    }
+
+    pub(super) fn append<T: Pod>(&mut self, values: &[T]) -> Result<()> {
+        self.write_at(values, self.len)?;
+        self.len += size_of_val(values) as u64;
+        Ok(())
+    }
+
+    pub(super) fn write_at<T: Pod>(&self, values: &[T], offset: u64) -> Result<()> {
+        self.file.write_at(bytemuck::cast_slice(values), offset).doing("write a scratch file in", &self.dir)
+    }
+
+    pub(super) fn read_at<T: Pod>(&self, values: &mut [T], offset: u64) -> Result<()> {
+        self.file.read_at(bytemuck::cast_slice_mut(values), offset).doing("read a scratch file in", &self.dir)
+    }
+
+    /// Passes the values at `positions` to `visit` a buffer at a time, with the position of the first.
+    pub(super) fn chunks<T: Pod>(
+        &self,
+        positions: Range<u64>,
+        mut visit: impl FnMut(u64, &mut [T]) -> Result<()>,
+    ) -> Result<()> {
+        let mut buffer = Vec::new();
+        for chunk in crate::batches(positions, BUFFER_BYTES / size_of::<T>()) {
+            buffer.resize((chunk.end - chunk.start) as usize, T::zeroed());
+            self.read_at(&mut buffer, chunk.start * size_of::<T>() as u64)?;
+            visit(chunk.start, &mut buffer)?;
+        }
+        Ok(())
+    }
+
+    /// A buffered reader of some of the file. Its errors hold an [`Error`].
+    pub(super) fn reader(&self, bytes: Range<u64>, buffer: usize) -> BufReader<SpillReader> {
+        BufReader::with_capacity(buffer, SpillReader { spill: self.clone(), bytes })
+    }
+
+    /// The batches that a [`BatchWriter`] put in `bytes`.
+    pub(super) fn batches(&self, bytes: Range<u64>) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        let reader = StreamReader::try_new(self.reader(bytes, 8 << 10), None)?;
+        Ok(reader.map(|batch| Ok(batch?)))
+    }
+}
+
+impl Write for Spill {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.append(bytes).map(|()| bytes.len()).map_err(io::Error::other)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub(super) struct SpillReader {
+    spill: Spill,
+    bytes: Range<u64>,
+}
+
+impl Read for SpillReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = buffer.len().min((self.bytes.end - self.bytes.start) as usize);
+        self.spill.read_at(&mut buffer[..count], self.bytes.start).map_err(io::Error::other)?;
+        self.bytes.start += count as u64;
+        Ok(count)
+    }
+}
+
+/// The [`Error`] inside a failure of a spill's `Read` or `Write`.
+pub(super) fn spill_error(error: io::Error) -> Error {
+    Error::wrapped_in(&error).unwrap_or_else(|| Error::internal(error))
+}
+
+/// Appends batches to a spill, as an Arrow stream.
+pub(super) struct BatchWriter(StreamWriter<BufWriter<Spill>>);
+
+impl BatchWriter {
+    pub(super) fn new(spill: Spill, schema: &Schema) -> Result<Self> {
+        Ok(Self(StreamWriter::try_new(BufWriter::with_capacity(BUFFER_BYTES, spill), schema)?))
+    }
+
+    pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        Ok(self.0.write(batch)?)
+    }
+
+    pub(super) fn finish(self) -> Result<Spill> {
+        self.0.into_inner()?.into_inner().map_err(|error| spill_error(error.into_error()))
+    }
+}

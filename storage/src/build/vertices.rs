@@ -1,0 +1,127 @@
+//! The builder's work on vertices: the dictionary, the degrees and the numbering.
+
+use std::io::{BufWriter, Write};
+
+use super::columns::{ColumnWriter, write_vertices};
+use super::interner::{Interner, Ranks, integer_key};
+use super::numbering;
+use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
+use crate::base::{Coding, Column, DictionaryLayout};
+use crate::file::{FileWriter, Section};
+use crate::{Error, KeyType, Result};
+
+/// The most bytes for each vertex that [`number`] allocates: two degrees, and the numbering's own.
+pub(super) const BYTES_PER_VERTEX: usize = 8 + numbering::BYTES_PER_VERTEX;
+
+/// The keys, written in order.
+pub(super) struct SortedKeys {
+    keys: Column,
+    text: Section,
+    pub(super) ranks: Ranks,
+}
+
+pub(super) struct Vertices {
+    pub(super) dictionary: DictionaryLayout,
+    /// The number of the vertex with each rank.
+    pub(super) numbers: Vec<u32>,
+    /// Out and in, by number.
+    pub(super) degrees: [Vec<u32>; 2],
+    pub(super) self_loops: u64,
+}
+
+pub(super) fn write_keys(
+    interner: Interner,
+    key_type: KeyType,
+    file: &mut FileWriter,
+    memory: usize,
+    scratch: &Scratch,
+) -> Result<SortedKeys> {
+    // The values ascend, but their coding depends on the last, so they wait in a scratch file.
+    let mut values = scratch.file()?;
+    let mut buffered = BufWriter::with_capacity(BUFFER_BYTES, &mut values);
+    let (mut text, mut span) = (file.growing_section(), None);
+    let ranks = interner.merge(memory, scratch, |key| {
+        let value = match key_type {
+            KeyType::Int => integer_key(key),
+            KeyType::Text => text.append(key).map(|()| text.position() as i64)?,
+        };
+        span.get_or_insert((value, value)).1 = value;
+        buffered.write_all(&value.to_le_bytes()).map_err(spill_error)
+    })?;
+    buffered.flush().map_err(spill_error)?;
+    drop(buffered);
+    let text = text.finish()?;
+
+    let (min, max) = span.unwrap_or_default();
+    let coding = Coding::spanning(min, max);
+    let mut keys = ColumnWriter::new(file, coding, ranks.count.into());
+    values.chunks::<i64>(0..ranks.count.into(), |first, values| {
+        values.iter().zip(first..).try_for_each(|(value, rank)| keys.put(rank, coding.encode(*value)))
+    })?;
+    Ok(SortedKeys { keys: keys.finish()?, text, ranks })
+}
+
+/// Rewrites `ends` and `named` as ranks, and numbers the vertices.
+pub(super) fn number(
+    sorted: SortedKeys,
+    epochs: &[[u64; 2]],
+    ends: &Spill,
+    named: &Spill,
+    file: &FileWriter,
+) -> Result<Vertices> {
+    let count = sorted.ranks.count as usize;
+    let mut degrees = [vec![0_u32; count], vec![0_u32; count]];
+    let (mut self_loops, mut done) = (0, [0, 0]);
+    for (epoch, [edges, rows]) in epochs.iter().copied().enumerate() {
+        let ranks = sorted.ranks.of_epoch(epoch)?;
+        ends.chunks::<[u32; 2]>(done[0]..edges, |first, edges| {
+            for edge in edges.iter_mut() {
+                self_loops += u64::from(edge[0] == edge[1]);
+                *edge = edge.map(|number| ranks[number as usize]);
+                for (degrees, rank) in degrees.iter_mut().zip(*edge) {
+                    let degree = &mut degrees[rank as usize];
+                    *degree = degree.checked_add(1).ok_or_else(too_many_edges)?;
+                }
+            }
+            ends.write_at(edges, first * 8)
+        })?;
+        named.chunks::<u32>(done[1]..rows, |first, rows| {
+            rows.iter_mut().for_each(|number| *number = ranks[*number as usize]);
+            named.write_at(rows, first * 4)
+        })?;
+        done = [edges, rows];
+    }
+
+    let numbers = numbering::number(ends, &degrees)?;
+    let mut ranks = vec![0; count];
+    numbers.iter().zip(0..).for_each(|(number, rank)| ranks[*number as usize] = rank);
+    let dictionary = DictionaryLayout {
+        keys: sorted.keys,
+        text: sorted.text,
+        vertex_of_rank: write_vertices(file, &numbers)?,
+        rank_of_vertex: write_vertices(file, &ranks)?,
+    };
+    let degrees = degrees.map(|by_rank| ranks.iter().map(|rank| by_rank[*rank as usize]).collect());
+    Ok(Vertices { dictionary, numbers, degrees, self_loops })
+}
+
+#[cold]
+fn too_many_edges() -> Error {
+    Error::invalid(format!("a vertex can have at most {} edges in each direction", u32::MAX))
+}
+
+/// Refuses a second row for the same vertex. `named` holds the rank of each of `rows`.
+pub(super) fn check_distinct(rows: &Spill, named: &Spill, vertices: u32) -> Result<()> {
+    let (mut seen, mut offset) = (vec![false; vertices as usize], 0);
+    for batch in rows.batches(0..rows.len())? {
+        let batch = batch?;
+        let mut ranks = vec![0_u32; batch.num_rows()];
+        named.read_at(&mut ranks, offset)?;
+        offset += 4 * ranks.len() as u64;
+        if let Some(row) = ranks.iter().position(|rank| std::mem::replace(&mut seen[*rank as usize], true)) {
+            let key = crate::Key::in_column(batch.column(0), row);
+            return Err(Error::invalid(format!("vertex {key} has more than one row; keep one of them")));
+        }
+    }
+    Ok(())
+}

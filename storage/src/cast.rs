@@ -1,0 +1,107 @@
+//! Casts that lose nothing, or say where they would.
+
+use arrow::array::{Array, ArrayRef, make_comparator};
+use arrow::compute::{SortOptions, can_cast_types, cast};
+use arrow::datatypes::DataType;
+use arrow::util::display::array_value_to_string;
+
+use crate::{Error, KeyType, Result};
+
+/// A value that a cast would change or drop.
+#[derive(Clone, Debug)]
+pub struct Misfit {
+    /// Its row.
+    pub row: usize,
+    /// What is wrong with it.
+    pub error: Error,
+}
+
+/// The values as another type, if each can be had back from that.
+///
+/// Text is parsed, and must be in the plain spelling only where it becomes an integer.
+pub fn cast_exactly(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Misfit> {
+    let from = values.data_type();
+    if from == to {
+        return Ok(ArrayRef::clone(values));
+    }
+    let misfit = |row: usize| {
+        let value = array_value_to_string(values, row).unwrap_or_default();
+        Misfit {
+            row,
+            error: Error::invalid(format!("'{value}' is {} and cannot be held as {}", sql_name(from), sql_name(to))),
+        }
+    };
+    let refused =
+        |_| Misfit { row: 0, error: Error::invalid(format!("{} cannot be cast to {}", sql_name(from), sql_name(to))) };
+    if let DataType::Dictionary(_, plain) = from {
+        return cast_exactly(&cast(values, plain).map_err(refused)?, to);
+    }
+    let result = cast(values, to).map_err(refused)?;
+    let was_valid = values.logical_nulls();
+    let mut rows = (0..values.len()).filter(|row| was_valid.as_ref().is_none_or(|valid| valid.is_valid(*row)));
+    let changed = if from.is_null() || (from.is_string() && !to.is_integer()) || !can_cast_types(to, from) {
+        rows.find(|row| result.is_null(*row))
+    } else {
+        let back = cast(&result, from).map_err(refused)?;
+        let compare = make_comparator(values, &back, SortOptions::default()).map_err(refused)?;
+        rows.find(|row| compare(*row, *row).is_ne())
+    };
+    changed.map_or(Ok(result), |row| Err(misfit(row)))
+}
+
+/// The values as keys. A number becomes a text key only if it is whole.
+pub fn cast_keys(values: &ArrayRef, to: KeyType) -> Result<ArrayRef, Misfit> {
+    match values.data_type() {
+        DataType::Dictionary(_, plain) => cast_keys(&cast_exactly(values, plain)?, to),
+        from if to == KeyType::Text && from.is_numeric() && !from.is_integer() => {
+            cast_exactly(&cast_exactly(values, &DataType::Decimal128(38, 0))?, &DataType::Utf8)
+        }
+        from if from.is_numeric() || from.is_string() || from.is_null() => cast_exactly(values, &to.data_type()),
+        from => {
+            let message = format!("a key is BIGINT or TEXT, not {}; cast it to one of those", sql_name(from));
+            Err(Misfit { row: 0, error: Error::invalid(message) })
+        }
+    }
+}
+
+/// What SQL calls a type.
+pub fn sql_name(data_type: &DataType) -> String {
+    match data_type {
+        DataType::Boolean => "BOOLEAN".to_owned(),
+        DataType::Int32 => "INTEGER".to_owned(),
+        DataType::Int64 => "BIGINT".to_owned(),
+        DataType::Float32 => "REAL".to_owned(),
+        DataType::Float64 => "DOUBLE".to_owned(),
+        DataType::Date32 => "DATE".to_owned(),
+        DataType::Timestamp(_, None) => "TIMESTAMP".to_owned(),
+        DataType::Timestamp(_, Some(_)) => "TIMESTAMP WITH TIME ZONE".to_owned(),
+        DataType::Decimal128(digits, scale) | DataType::Decimal256(digits, scale) => {
+            format!("DECIMAL({digits},{scale})")
+        }
+        text if text.is_string() => "TEXT".to_owned(),
+        other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow::array::{Float64Array, Int64Array, StringArray, UInt64Array};
+
+    use super::*;
+
+    fn first_misfit(values: impl Array + 'static, to: KeyType) -> Option<usize> {
+        cast_keys(&(Arc::new(values) as ArrayRef), to).err().map(|misfit| misfit.row)
+    }
+
+    #[test]
+    fn a_key_is_cast_only_if_nothing_is_lost() {
+        assert_eq!(first_misfit(StringArray::from(vec![Some("7"), None, Some("007")]), KeyType::Int), Some(2));
+        assert_eq!(first_misfit(Float64Array::from(vec![7.0, 7.5]), KeyType::Int), Some(1));
+        assert_eq!(first_misfit(Float64Array::from(vec![7.0, 7.5]), KeyType::Text), Some(1));
+        assert_eq!(first_misfit(UInt64Array::from(vec![1, 1 << 63]), KeyType::Int), Some(1));
+        assert_eq!(first_misfit(UInt64Array::from(vec![1, 1 << 63]), KeyType::Text), None);
+        assert_eq!(first_misfit(Int64Array::from(vec![i64::MIN]), KeyType::Text), None);
+    }
+}

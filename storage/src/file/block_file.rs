@@ -1,0 +1,204 @@
+//! An open graph file. No block leaves here unverified.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use arrow::buffer::ScalarBuffer;
+use arrow::datatypes::ArrowNativeType;
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+
+use super::header::GRAPH_MAGIC;
+use super::{BLOCK_BYTES, FileSeal, Section, Stamp};
+use crate::io::{BufferPool, Mapping, aligned_buffer};
+use crate::{Counters, DatabaseId, DiskFile, Error, ErrorKind, Io, IoContext, IoMode, Reservation, Result, codec};
+
+pub(crate) struct BlockFile {
+    pub(super) io: Arc<Io>,
+    pub(super) path: PathBuf,
+    pub(super) backing: Backing,
+    seal: FileSeal,
+    checksums: ScalarBuffer<u32>,
+    _memory: Reservation,
+}
+
+pub(super) enum Backing {
+    Mapped(Mapping),
+    Paged(Paged),
+}
+
+pub(super) struct Paged {
+    pub(super) file: Arc<dyn DiskFile>,
+    pub(super) pool: Arc<BufferPool>,
+    /// Tells this file's blocks from others' in the pool.
+    pub(super) serial: u64,
+    pub(super) mode: IoMode,
+}
+
+/// A whole section in memory, with its share of the budget.
+pub(crate) struct Loaded {
+    pub(crate) bytes: Bytes,
+    _memory: Reservation,
+}
+
+impl Loaded {
+    pub(crate) fn array<T: ArrowNativeType>(&self) -> ScalarBuffer<T> {
+        typed(self.bytes.clone())
+    }
+}
+
+fn typed<T: ArrowNativeType>(bytes: Bytes) -> ScalarBuffer<T> {
+    if bytes.is_empty() { Vec::new().into() } else { arrow::buffer::Buffer::from(bytes).into() }
+}
+
+impl BlockFile {
+    /// Opens the file, and makes sure that it is the one that was sealed.
+    pub(crate) fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, seal: FileSeal) -> Result<Self> {
+        let file = io.disk().open(path).doing("open", path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => Error::damaged(path, "it is missing"),
+            _ => error,
+        })?;
+        let (found, expected) = (file.size().doing("read", path)?, seal.file_bytes());
+        if found != expected {
+            return Err(Error::damaged(path, format!("it has {found} bytes and should have {expected}")));
+        }
+        let (backing, memory) = Backing::choose(io, path, file, seal)?;
+
+        let header = backing.unverified(0..1, path)?;
+        let stamp = Stamp::<FileSeal>::decode(&header, GRAPH_MAGIC, path, |format| match format {
+            super::FORMAT_VERSION => Ok(()),
+            _ => Err(Error::damaged(path, format!("it has format {format}, which is not its database's"))),
+        })?;
+        if stamp.database != database {
+            return Err(Error::damaged(path, "it belongs to another database"));
+        }
+        if stamp.record != seal {
+            return Err(Error::damaged(path, "it is not the file that the catalog names"));
+        }
+        let table = backing.unverified(seal.table().blocks(), path)?.slice(..seal.table().bytes as usize);
+        if crc32fast::hash(&table) != seal.table_checksum {
+            return Err(Error::damaged(path, "its table of checksums fails its own"));
+        }
+        Ok(Self { io: Arc::clone(io), path: path.into(), backing, seal, checksums: typed(table), _memory: memory })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn budget(&self) -> &crate::Budget {
+        self.io.budget()
+    }
+
+    /// How the file is read; never `Auto`.
+    pub(crate) fn mode(&self) -> IoMode {
+        match &self.backing {
+            Backing::Mapped(_) => IoMode::Mmap,
+            Backing::Paged(paged) => paged.mode,
+        }
+    }
+
+    /// The frames in the pool, or `None` if the file is mapped.
+    pub(crate) fn pool_capacity(&self) -> Option<usize> {
+        match &self.backing {
+            Backing::Mapped(_) => None,
+            Backing::Paged(paged) => Some(paged.pool.capacity()),
+        }
+    }
+
+    /// The record that describes the sections.
+    pub(crate) fn contents<T: DeserializeOwned>(&self) -> Result<T> {
+        let section = self.seal.contents();
+        let bytes = self.read(section, 0..section.bytes, &Counters::default())?;
+        codec::decode(&bytes).map_err(|error| error.at(self.path.display()))
+    }
+
+    /// Brings a section into memory to stay.
+    pub(crate) fn load(&self, section: Section, purpose: &'static str, counters: &Counters) -> Result<Loaded> {
+        let copied = if self.mode().is_paged() { section.bytes as usize } else { 0 };
+        let memory = self.io.budget().reserve(copied, purpose)?;
+        Ok(Loaded { bytes: self.read(section, 0..section.bytes, counters)?, _memory: memory })
+    }
+
+    /// Part of a section as one piece, read past the pool.
+    pub(crate) fn read(&self, section: Section, bytes: Range<u64>, counters: &Counters) -> Result<Bytes> {
+        if bytes.end > section.bytes {
+            return Err(Error::damaged(&self.path, "something in it points past the end of a section"));
+        }
+        if bytes.is_empty() {
+            return Ok(Bytes::new());
+        }
+        let blocks = section.blocks_of(bytes.clone());
+        let data = self.backing.unverified(blocks.clone(), &self.path)?;
+        for (block, contents) in blocks.zip(data.chunks(BLOCK_BYTES)) {
+            match &self.backing {
+                Backing::Mapped(mapping) => self.verify_mapped(mapping, block, counters)?,
+                Backing::Paged(_) => self.verify(block, contents, counters)?,
+            }
+        }
+        let start = bytes.start as usize % BLOCK_BYTES;
+        Ok(data.slice(start..start + (bytes.end - bytes.start) as usize))
+    }
+
+    /// Checks a mapped block, the first time that it is used.
+    #[inline]
+    pub(super) fn verify_mapped(&self, mapping: &Mapping, block: u64, counters: &Counters) -> Result<()> {
+        if !mapping.is_verified(block) {
+            self.verify(block, &mapping.bytes()[block as usize * BLOCK_BYTES..][..BLOCK_BYTES], counters)?;
+            mapping.set_verified(block);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn verify(&self, block: u64, contents: &[u8], counters: &Counters) -> Result<()> {
+        counters.add_blocks(1);
+        if self.checksums.get(block as usize) == Some(&crc32fast::hash(contents)) {
+            Ok(())
+        } else {
+            Err(Error::damaged(&self.path, format!("block {block} fails its checksum")))
+        }
+    }
+}
+
+impl Backing {
+    fn choose(io: &Io, path: &Path, file: Box<dyn DiskFile>, seal: FileSeal) -> Result<(Self, Reservation)> {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let (budget, size) = (io.budget(), seal.file_bytes() as usize);
+        // Mapped pages count as the process's memory, so they may take the budget down to half and no further.
+        let fits = io.mode() == IoMode::Auto && budget.free().saturating_sub(size) >= budget.limit() / 2;
+        if let Some(file) = file.os_file().filter(|_| fits || io.mode() == IoMode::Mmap) {
+            let memory = budget.reserve(if fits { size } else { 0 }, "a mapped graph")?;
+            return Ok((Self::Mapped(Mapping::new(file).doing("map", path)?), memory));
+        }
+
+        // Some file systems accept O_DIRECT when a file is opened and refuse it on the first read.
+        let direct = io.disk().open_direct(path).and_then(|file| {
+            file.read_at(&mut aligned_buffer(BLOCK_BYTES), 0)?;
+            Ok(file)
+        });
+        let can_ring = direct.as_ref().is_ok_and(|file| file.os_file().is_some()) || io.mode() == IoMode::Uring;
+        let ring = can_ring && io.mode() != IoMode::Pread && io.uring_refusal().is_none();
+        let paged = Paged {
+            file: direct.unwrap_or(file).into(),
+            pool: io.pool()?,
+            serial: SERIAL.fetch_add(1, Relaxed),
+            mode: if ring { IoMode::Uring } else { IoMode::Pread },
+        };
+        Ok((Self::Paged(paged), budget.reserve(seal.table().bytes as usize, "a graph's checksums")?))
+    }
+
+    fn unverified(&self, blocks: Range<u64>, path: &Path) -> Result<Bytes> {
+        let bytes = blocks.start as usize * BLOCK_BYTES..blocks.end as usize * BLOCK_BYTES;
+        match self {
+            Self::Mapped(mapping) => Ok(mapping.bytes().slice(bytes)),
+            Self::Paged(paged) => {
+                let mut buffer = aligned_buffer(bytes.len());
+                paged.file.read_at(&mut buffer, bytes.start as u64).doing("read", path)?;
+                Ok(buffer.freeze())
+            }
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! A file mapped into memory, with a record of which blocks have been verified.
+#![expect(unsafe_code, reason = "mapping a file")]
+
+use std::fs::File;
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bytes::Bytes;
+
+use crate::BLOCK_BYTES;
+
+pub(crate) struct Mapping {
+    bytes: Bytes,
+    verified: Box<[AtomicU64]>,
+}
+
+impl Mapping {
+    pub(crate) fn new(file: &File) -> io::Result<Self> {
+        // SAFETY: a graph file is never written or shortened once the catalog names it, and only such files are
+        // mapped. Removing it leaves the mapping whole. No library can guard against other programs writing to it.
+        let bytes = Bytes::from_owner(unsafe { memmap2::Mmap::map(file)? });
+        let verified = (0..bytes.len().div_ceil(BLOCK_BYTES * 64)).map(|_| AtomicU64::new(0)).collect();
+        Ok(Self { bytes, verified })
+    }
+
+    /// The whole file, verified or not.
+    #[inline]
+    pub(crate) fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    #[inline]
+    pub(crate) fn is_verified(&self, block: u64) -> bool {
+        self.verified[block as usize / 64].load(Relaxed) & (1 << (block % 64)) != 0
+    }
+
+    pub(crate) fn set_verified(&self, block: u64) {
+        self.verified[block as usize / 64].fetch_or(1 << (block % 64), Relaxed);
+    }
+}

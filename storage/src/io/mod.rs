@@ -1,0 +1,157 @@
+//! How blocks get from a file into memory: mapped, or read into the buffer pool.
+
+mod buffer_pool;
+mod mapping;
+mod pread;
+mod read_queue;
+#[cfg(target_os = "linux")]
+mod uring;
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+pub(crate) use buffer_pool::{BufferPool, Frame, PoolKey, aligned_buffer};
+pub(crate) use mapping::Mapping;
+pub(crate) use read_queue::{Read, ReadQueue};
+
+use crate::{BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};
+use pread::PreadThreads;
+
+/// How graph files are read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IoMode {
+    /// Map the graphs that fit in half of the memory budget. Page the others, with io_uring where it is allowed.
+    #[default]
+    Auto,
+    /// Resident: map every file, whatever the budget.
+    Mmap,
+    /// Paged, with io_uring and direct reads.
+    Uring,
+    /// Paged, with threads that call `pread`.
+    Pread,
+}
+
+impl IoMode {
+    const NAMES: [(Self, &str); 4] =
+        [(Self::Auto, "auto"), (Self::Mmap, "mmap"), (Self::Uring, "uring"), (Self::Pread, "pread")];
+
+    /// Whether blocks pass through the buffer pool.
+    pub fn is_paged(self) -> bool {
+        matches!(self, Self::Uring | Self::Pread)
+    }
+}
+
+impl fmt::Display for IoMode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Self::NAMES.iter().filter(|(mode, _)| mode == self).try_for_each(|(_, name)| f.write_str(name))
+    }
+}
+
+impl FromStr for IoMode {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let known = Self::NAMES.iter().find(|(_, name)| *name == text).map(|(mode, _)| *mode);
+        known.ok_or_else(|| Error::invalid(format!("'{text}' is no I/O mode; choose auto, mmap, uring or pread")))
+    }
+}
+
+/// What all the files of one database share: the disk, the budget, the buffer pool and the read queues.
+pub struct Io {
+    disk: Arc<dyn Disk>,
+    budget: Budget,
+    mode: IoMode,
+    pool_bytes: usize,
+    /// Reserved when the first file is paged.
+    pool: Mutex<Option<Arc<BufferPool>>>,
+    uring_refusal: OnceLock<Option<String>>,
+    /// Setting up a ring takes longer than a point query, so they are kept.
+    idle_rings: Mutex<Vec<Box<dyn ReadQueue>>>,
+    pread_threads: OnceLock<PreadThreads>,
+}
+
+impl Io {
+    /// The buffer pool takes `pool_bytes` of the budget, or by default a quarter.
+    pub fn new(disk: Arc<dyn Disk>, budget: Budget, mode: IoMode, pool_bytes: Option<usize>) -> Result<Arc<Self>> {
+        let io = Self {
+            pool_bytes: pool_bytes.unwrap_or(budget.limit() / 4).max(BLOCK_BYTES),
+            disk,
+            budget,
+            mode,
+            pool: Mutex::default(),
+            uring_refusal: OnceLock::new(),
+            idle_rings: Mutex::default(),
+            pread_threads: OnceLock::new(),
+        };
+        if mode == IoMode::Uring
+            && let Some(cause) = io.uring_refusal()
+        {
+            let message = format!("io_uring is not available here ({cause}); use --io auto or --io pread");
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        Ok(Arc::new(io))
+    }
+
+    /// The file system.
+    pub fn disk(&self) -> &Arc<dyn Disk> {
+        &self.disk
+    }
+
+    /// The memory budget.
+    pub fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    /// The mode that was asked for.
+    pub fn mode(&self) -> IoMode {
+        self.mode
+    }
+
+    pub(crate) fn pool(&self) -> Result<Arc<BufferPool>> {
+        let mut pool = self.pool.lock();
+        match &*pool {
+            Some(pool) => Ok(Arc::clone(pool)),
+            None => {
+                let memory = self.budget.reserve(self.pool_bytes, "the buffer pool")?;
+                Ok(Arc::clone(pool.insert(Arc::new(BufferPool::new(memory)))))
+            }
+        }
+    }
+
+    /// Why io_uring cannot be used, if it cannot.
+    pub(crate) fn uring_refusal(&self) -> Option<&str> {
+        let probe = || new_ring().map(|ring| self.idle_rings.lock().push(ring)).err().map(|error| error.to_string());
+        self.uring_refusal.get_or_init(probe).as_deref()
+    }
+
+    /// An empty queue. Threads stand in when the kernel has no more rings to give.
+    pub(crate) fn take_queue(&self, mode: IoMode) -> Box<dyn ReadQueue> {
+        let ring = || self.idle_rings.lock().pop().or_else(|| new_ring().ok());
+        let threads = || Box::new(self.pread_threads.get_or_init(PreadThreads::start).queue()) as _;
+        (mode == IoMode::Uring).then(ring).flatten().unwrap_or_else(threads)
+    }
+
+    /// Takes back a queue that has no reads in flight.
+    pub(crate) fn return_queue(&self, queue: Box<dyn ReadQueue>) {
+        if queue.is_ring() {
+            self.idle_rings.lock().push(queue);
+        }
+    }
+}
+
+impl fmt::Debug for Io {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Io").field("mode", &self.mode).field("budget", &self.budget).finish_non_exhaustive()
+    }
+}
+
+fn new_ring() -> std::io::Result<Box<dyn ReadQueue>> {
+    #[cfg(target_os = "linux")]
+    return Ok(Box::new(uring::Ring::new()?));
+    #[cfg(not(target_os = "linux"))]
+    return Err(std::io::Error::other("it needs Linux"));
+}

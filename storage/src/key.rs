@@ -1,0 +1,151 @@
+//! The keys by which users name vertices.
+
+use std::fmt;
+
+use arrow::array::{Array, AsArray};
+use arrow::datatypes::{DataType, Int64Type};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// The type of all of a graph's vertex keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum KeyType {
+    /// `BIGINT`.
+    Int,
+    /// `TEXT`, ordered by its bytes.
+    Text,
+}
+
+impl KeyType {
+    /// The Arrow type of a column of such keys.
+    pub fn data_type(self) -> DataType {
+        match self {
+            Self::Int => DataType::Int64,
+            Self::Text => DataType::Utf8,
+        }
+    }
+}
+
+impl fmt::Display for KeyType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Int => "BIGINT",
+            Self::Text => "TEXT",
+        })
+    }
+}
+
+/// The name of a vertex.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Key {
+    /// A key in a graph with `BIGINT` keys.
+    Int(i64),
+    /// A key in a graph with `TEXT` keys.
+    Text(String),
+}
+
+#[doc(hidden)]
+impl Key {
+    /// The key as the given type, unless that would lose something: `'7'` is 7, but `'007'` is no integer.
+    pub fn cast(self, to: KeyType) -> Result<Self> {
+        match (self, to) {
+            (Self::Int(number), KeyType::Text) => Ok(Self::Text(number.to_string())),
+            (Self::Text(text), KeyType::Int) => plain_integer(text.as_bytes()).map(Self::Int).ok_or_else(|| {
+                Error::invalid(format!("'{text}' cannot be a key of this graph, whose keys are BIGINT"))
+            }),
+            (key, _) => Ok(key),
+        }
+    }
+
+    /// The key in one row of a column whose type is a [`KeyType::data_type`].
+    pub fn in_column(keys: &dyn Array, row: usize) -> Self {
+        match keys.as_primitive_opt::<Int64Type>() {
+            Some(numbers) => Self::Int(numbers.value(row)),
+            None => Self::Text(keys.as_string::<i32>().value(row).to_owned()),
+        }
+    }
+}
+
+/// The integer that `text` spells, if printing it gives `text` back: no sign but `-`, and no leading zero.
+#[inline]
+pub fn plain_integer(text: &[u8]) -> Option<i64> {
+    let (negative, digits) = match text {
+        [b'0'] => return Some(0),
+        [b'-', digits @ ..] => (true, digits),
+        digits => (false, digits),
+    };
+    if !matches!(digits.first(), Some(b'1'..=b'9')) || digits.len() > 19 {
+        return None;
+    }
+    let mut magnitude = 0_u64;
+    for byte in digits {
+        let digit = byte.wrapping_sub(b'0');
+        if digit > 9 {
+            return None;
+        }
+        magnitude = magnitude * 10 + u64::from(digit);
+    }
+    if negative { 0_i64.checked_sub_unsigned(magnitude) } else { i64::try_from(magnitude).ok() }
+}
+
+impl fmt::Display for Key {
+    /// Writes the key as an SQL literal.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Int(number) => number.fmt(f),
+            Self::Text(text) => write!(f, "'{}'", text.replace('\'', "''")),
+        }
+    }
+}
+
+impl From<i64> for Key {
+    fn from(number: i64) -> Self {
+        Self::Int(number)
+    }
+}
+
+impl From<i32> for Key {
+    fn from(number: i32) -> Self {
+        Self::Int(number.into())
+    }
+}
+
+impl From<u32> for Key {
+    fn from(number: u32) -> Self {
+        Self::Int(number.into())
+    }
+}
+
+impl From<&str> for Key {
+    fn from(text: &str) -> Self {
+        Self::Text(text.to_owned())
+    }
+}
+
+impl From<String> for Key {
+    fn from(text: String) -> Self {
+        Self::Text(text)
+    }
+}
+
+impl From<&Key> for Key {
+    fn from(key: &Key) -> Self {
+        key.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_plain_spelling_is_an_integer() {
+        for number in [0, 7, -7, 10, i64::MAX, i64::MIN] {
+            assert_eq!(plain_integer(number.to_string().as_bytes()), Some(number));
+        }
+        for text in ["", "-", "-0", "007", "+7", "7.0", " 7", "9223372036854775808", "-9223372036854775809"] {
+            assert_eq!(plain_integer(text.as_bytes()), None, "{text}");
+        }
+    }
+}

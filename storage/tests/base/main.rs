@@ -1,0 +1,244 @@
+//! What goes into the builder comes out of the base, in any budget and any I/O mode, or damage is named.
+#![expect(clippy::unwrap_used, reason = "test helpers")]
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, AsArray, BooleanArray, Decimal128Array, Int64Array, RecordBatch, StringArray, TimestampSecondArray,
+};
+use arrow::compute::{concat_batches, filter_record_batch, sort_to_indices, take_record_batch};
+use arrow::datatypes::{Field, Int64Type, SchemaRef};
+use fastrand::Rng;
+use tempfile::TempDir;
+use wendb_storage::{
+    BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Emit, ErrorKind, FileSeal, GraphSchema, Io,
+    IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, VertexId, Wants,
+};
+
+const DATABASE: DatabaseId = DatabaseId([7; 16]);
+
+struct Sample {
+    edges: RecordBatch,
+    /// Every vertex, those that were given no row too.
+    vertices: RecordBatch,
+    path: PathBuf,
+    seal: FileSeal,
+    _dir: TempDir,
+}
+
+fn io(mode: IoMode, memory: usize) -> Arc<Io> {
+    Io::new(Arc::new(OsDisk), Budget::new(memory), mode, Some(40 * BLOCK_BYTES)).unwrap()
+}
+
+fn keys(key_type: KeyType, numbers: &[usize]) -> ArrayRef {
+    match key_type {
+        KeyType::Int => Arc::new(Int64Array::from_iter_values(
+            numbers.iter().map(|n| (*n as i64).wrapping_mul(0x0123_4567_89ab_cdef)),
+        )),
+        KeyType::Text => {
+            Arc::new(StringArray::from_iter_values(numbers.iter().map(|n| format!("{}é{n}", "k".repeat(n * n % 41)))))
+        }
+    }
+}
+
+fn sorted(schema: &SchemaRef, batches: &[RecordBatch]) -> RecordBatch {
+    let all = concat_batches(schema, batches).unwrap();
+    take_record_batch(&all, &sort_to_indices(all.column(0), None, None).unwrap()).unwrap()
+}
+
+fn collect(schema: &SchemaRef, read: impl FnOnce(Emit<'_>) -> Result<()>) -> Result<RecordBatch> {
+    let mut batches = Vec::new();
+    read(&mut |batch| {
+        batches.push(batch);
+        Ok(())
+    })?;
+    Ok(sorted(schema, &batches))
+}
+
+impl Sample {
+    /// Odd seeds have text keys, ids with gaps, and weights that only Parquet can hold.
+    fn new(seed: u64, edge_count: usize, memory: usize) -> Self {
+        let (mut random, is_odd, vertex_count) = (Rng::with_seed(seed), seed % 2 == 1, edge_count / 3 + 1);
+        let key_type = if is_odd { KeyType::Text } else { KeyType::Int };
+        let mut ends =
+            || (0..edge_count).map(|_| random.usize(..vertex_count) >> (4 * random.u8(..4))).collect::<Vec<_>>();
+        let (src, dst) = (ends(), ends());
+        let mut ids: Vec<i64> = (0..edge_count as i64).map(|nth| if is_odd { 5 + 3 * nth } else { 1 + nth }).collect();
+        random.shuffle(&mut ids);
+        let amounts = ids.iter().map(|id| i128::from(*id) << if is_odd { 70 } else { 0 });
+        let columns: [(&str, ArrayRef); 3] = [
+            (
+                "memo",
+                Arc::new(ids.iter().map(|id| (id % 5 != 0).then(|| format!("memo {id}"))).collect::<StringArray>()),
+            ),
+            ("amount", Arc::new(Decimal128Array::from_iter_values(amounts).with_precision_and_scale(38, 2).unwrap())),
+            ("ts", Arc::new(ids.iter().map(|id| (id % 7 != 0).then_some(id * 1000)).collect::<TimestampSecondArray>())),
+        ];
+        let numbers: Vec<usize> = (0..vertex_count).collect();
+        let has_row: BooleanArray =
+            numbers.iter().map(|n| Some(n % 2 == 0 || !(src[..edge_count.min(50)].contains(n)))).collect();
+        let ages: ArrayRef =
+            Arc::new(numbers.iter().zip(&has_row).map(|(n, has)| has?.then_some(*n as i64)).collect::<Int64Array>());
+        let field = |name: &str, values: &ArrayRef| Field::new(name, values.data_type().clone(), true);
+        let schema = GraphSchema {
+            edge_columns: columns.iter().map(|(name, values)| field(name, values)).collect(),
+            vertex_columns: vec![field("age", &ages)].into(),
+            weight: Some(1),
+            time: Some(2),
+            ..GraphSchema::new(key_type)
+        };
+        let ours: [ArrayRef; 3] = [Arc::new(Int64Array::from(ids)), keys(key_type, &src), keys(key_type, &dst)];
+        let edges = RecordBatch::try_new(
+            schema.edge_table(),
+            ours.into_iter().chain(columns.map(|(_, values)| values)).collect(),
+        )
+        .unwrap();
+        let vertices = RecordBatch::try_new(schema.vertex_table(), vec![keys(key_type, &numbers), ages]).unwrap();
+
+        let dir = tempfile::tempdir().unwrap();
+        let mut builder = Builder::new(&io(IoMode::Mmap, memory), schema, dir.path()).unwrap();
+        (0..edge_count)
+            .step_by(1000)
+            .for_each(|start| builder.add_edges(&edges.slice(start, 1000.min(edge_count - start))).unwrap());
+        builder.add_vertices(&filter_record_batch(&vertices, &has_row).unwrap()).unwrap();
+        let path = dir.path().join("graph");
+        let seal = builder.finish(&path, DATABASE).unwrap().seal;
+        let [edges, vertices] = [edges, vertices].map(|rows| sorted(&rows.schema(), &[rows]));
+        Self { edges, vertices, path, seal, _dir: dir }
+    }
+
+    fn open(&self, mode: IoMode) -> Result<Snapshot> {
+        Ok(Snapshot::new(Arc::new(Base::open(&io(mode, 64 << 20), &self.path, DATABASE, self.seal)?)))
+    }
+
+    /// Reads every section of the file, and compares the tables.
+    fn check_tables(&self, snapshot: &Snapshot) -> Result<()> {
+        let (partitions, all) = ((0..3).map(|nth| Partition { nth, of: 3 }), [0, 1, 2, 3, 4, 5]);
+        let schema = self.edges.schema();
+        let scan = |emit: Emit<'_>| partitions.clone().try_for_each(|part| snapshot.scan_edges(part, &all, emit));
+        assert_eq!(collect(&schema, scan)?, self.edges);
+        let scan = |emit: Emit<'_>| partitions.clone().try_for_each(|part| snapshot.scan_vertices(part, &[0, 1], emit));
+        assert_eq!(collect(&self.vertices.schema(), scan)?, self.vertices);
+        let targets = (0..self.vertices.num_rows()).map(|row| Key::in_column(self.vertices.column(0), row)).collect();
+        let lookup = EdgeLookup { targets, ..EdgeLookup::default() };
+        assert_eq!(collect(&schema, |emit| snapshot.find_edges(&lookup, &all, emit))?, self.edges);
+        Ok(())
+    }
+}
+
+#[test]
+fn the_tables_come_back_whole_from_any_budget() {
+    for (seed, edges, memory) in
+        [(0, 0, 1 << 26), (1, 1, 1 << 26), (2, 30_000, 1 << 26), (3, 30_000, 500_000), (4, 30_000, 500_000)]
+    {
+        let sample = Sample::new(seed, edges, memory);
+        for mode in [IoMode::Mmap, IoMode::Pread] {
+            sample.check_tables(&sample.open(mode).unwrap()).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_lookup_finds_each_matching_edge_once() {
+    for seed in 0..4 {
+        let (sample, mut random) = (Sample::new(seed, 9000, 1 << 26), Rng::with_seed(seed));
+        let snapshot = sample.open(IoMode::Pread).unwrap();
+        for round in 1..8 {
+            let mut some_keys = |column: usize| -> Vec<Key> {
+                let count = if round & (1 << column) == 0 { 0 } else { 3 };
+                (0..count).map(|_| Key::in_column(sample.edges.column(column), random.usize(..9000))).collect()
+            };
+            let ids = if round & 1 == 0 { Vec::new() } else { vec![40..90, 0..9, 60..61, 8990..u64::MAX] };
+            let lookup = EdgeLookup { sources: some_keys(1), targets: some_keys(2), ids };
+            let matches = |row: usize| {
+                let id = sample.edges.column(0).as_primitive::<Int64Type>().value(row) as u64;
+                let [src, dst] = [1, 2].map(|column| Key::in_column(sample.edges.column(column), row));
+                Some(
+                    lookup.sources.contains(&src)
+                        || lookup.targets.contains(&dst)
+                        || lookup.ids.iter().any(|ids| ids.contains(&id)),
+                )
+            };
+            let expected = filter_record_batch(&sample.edges, &(0..9000).map(matches).collect())
+                .unwrap()
+                .project(&[0, 5, 3, 1])
+                .unwrap();
+            let found = collect(&expected.schema(), |emit| snapshot.find_edges(&lookup, &[0, 5, 3, 1], emit));
+            assert_eq!(found.unwrap(), expected, "seed {seed}, round {round}");
+        }
+    }
+}
+
+#[test]
+fn a_flipped_byte_in_any_block_is_named_or_harmless() {
+    let sample = Sample::new(5, 600, 1 << 26);
+    let good = fs::read(&sample.path).unwrap();
+    let mut unnoticed = 0;
+    for (nth, block) in (0..good.len()).step_by(BLOCK_BYTES).enumerate() {
+        let mut bytes = good.clone();
+        bytes[block + 13] ^= 0x10;
+        fs::write(&sample.path, bytes).unwrap();
+        match sample.open([IoMode::Mmap, IoMode::Pread][nth % 2]).and_then(|snapshot| sample.check_tables(&snapshot)) {
+            Ok(()) => unnoticed += 1,
+            Err(error) => assert!(error.kind() == ErrorKind::Damaged && error.to_string().contains("graph"), "{error}"),
+        }
+    }
+    // These weights are read from Parquet, so their codes, short and packed on each side, go unread.
+    assert!(unnoticed <= 6, "{unnoticed} blocks");
+}
+
+#[test]
+fn a_short_missing_or_foreign_file_is_refused() {
+    let sample = Sample::new(6, 100, 1 << 26);
+    let refusal = |database| {
+        Base::open(&io(IoMode::Auto, 1 << 26), &sample.path, database, sample.seal).err().unwrap().to_string()
+    };
+    assert!(refusal(DatabaseId([8; 16])).contains("belongs to another database"));
+    fs::copy(&Sample::new(8, 100, 1 << 26).path, &sample.path).unwrap();
+    assert!(refusal(DATABASE).contains("not the file that the catalog names"));
+    fs::File::options().write(true).open(&sample.path).unwrap().set_len(sample.seal.file_bytes() - 100).unwrap();
+    assert!(refusal(DATABASE).contains("should have"));
+    fs::remove_file(&sample.path).unwrap();
+    assert!(refusal(DATABASE).contains("it is missing"));
+}
+
+#[test]
+fn a_shuffled_grid_is_numbered_in_compact_regions() {
+    const SIDE: i64 = 150;
+    let mut names: Vec<i64> = (0..SIDE * SIDE).collect();
+    let mut random = Rng::with_seed(9);
+    random.shuffle(&mut names);
+    let steps = (0..SIDE * SIDE).flat_map(|at| [(at, at + 1), (at, at + SIDE)]);
+    let mut ends: Vec<_> = steps.filter(|(at, to)| *to < SIDE * SIDE && (to - at == SIDE || to % SIDE != 0)).collect();
+    random.shuffle(&mut ends);
+    let column = |end: fn(&(i64, i64)) -> i64| {
+        Arc::new(Int64Array::from_iter_values(ends.iter().map(|edge| names[end(edge) as usize])))
+    };
+    let ids = Arc::new(Int64Array::from_iter_values(1..=ends.len() as i64));
+    let (schema, dir, io) = (GraphSchema::new(KeyType::Int), tempfile::tempdir().unwrap(), io(IoMode::Mmap, 1 << 26));
+    let mut builder = Builder::new(&io, schema.clone(), dir.path()).unwrap();
+    builder
+        .add_edges(
+            &RecordBatch::try_new(schema.edge_table(), vec![ids, column(|edge| edge.0), column(|edge| edge.1)])
+                .unwrap(),
+        )
+        .unwrap();
+    let path = dir.path().join("graph");
+    let seal = builder.finish(&path, DATABASE).unwrap().seal;
+
+    let counters = Arc::<Counters>::default();
+    let snapshot =
+        Snapshot::new(Arc::new(Base::open(&io, &path, DATABASE, seal).unwrap())).counted_in(Arc::clone(&counters));
+    let (mut cursor, mut near) = (snapshot.lists(Side::Out).unwrap().cursor(Wants::default()).unwrap(), 0);
+    for vertex in (0..snapshot.vertex_bound() as u32).map(VertexId) {
+        cursor
+            .visit(vertex, |edges| near += edges.neighbors.iter().filter(|to| to.0.abs_diff(vertex.0) < 512).count())
+            .unwrap();
+    }
+    drop(cursor);
+    // In the order of the keys, one edge in twenty would be this near.
+    assert!(near * 4 > ends.len() * 3, "{near} of {}", ends.len());
+    assert_eq!(counters.stats().edges_scanned, ends.len() as u64);
+}
