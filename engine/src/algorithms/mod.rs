@@ -1,0 +1,9 @@
+//! One file for each algorithm. Each is checked against a plain serial version in `tests/`.
+
+pub(crate) mod bfs;
+pub(crate) mod degrees;
+pub(crate) mod neighbors;
+pub(crate) mod pagerank;
+pub(crate) mod shortest_path;
+pub(crate) mod sssp;
+pub(crate) mod wcc;

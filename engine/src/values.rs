@@ -1,0 +1,80 @@
+//! Vertex state, and the results that are left in it.
+
+use arrow::array::{ArrayRef, BooleanArray};
+use arrow::compute::filter;
+use rayon::prelude::*;
+use wendb_storage::{Reservation, Result, Snapshot, VertexId};
+
+use crate::View;
+
+/// An array with an entry for every vertex, counted against the budget.
+pub(crate) struct State<T> {
+    pub(crate) entries: Vec<T>,
+    memory: Reservation,
+}
+
+impl<T: Send> State<T> {
+    pub(crate) fn new(view: &View, initial: impl Fn(VertexId) -> T + Send + Sync) -> Result<Self> {
+        let count = view.snapshot.vertex_bound();
+        let memory = view.snapshot.budget().reserve(count * size_of::<T>(), "the state of the vertices")?;
+        let vertices = (0..count as u32).into_par_iter().with_min_len(1 << 15).map(VertexId);
+        Ok(Self { entries: view.workers.pool().install(|| vertices.map(initial).collect()), memory })
+    }
+
+    /// The result that the state stands for. Entries keep their size, so this reuses their memory.
+    pub(crate) fn into_values<V>(self, view: &View, convert: impl FnMut(T) -> V) -> Values<V> {
+        let entries = self.entries.into_iter().map(convert).collect();
+        Values { snapshot: view.snapshot.clone(), entries, _memory: self.memory }
+    }
+}
+
+/// What an algorithm computes for a vertex.
+pub trait Value: Copy {
+    /// False for the mark of a vertex that has no result, such as one that was not reached.
+    fn is_present(self) -> bool;
+}
+
+impl Value for u32 {
+    fn is_present(self) -> bool {
+        self != u32::MAX
+    }
+}
+
+impl Value for f64 {
+    fn is_present(self) -> bool {
+        !self.is_nan()
+    }
+}
+
+impl Value for VertexId {
+    fn is_present(self) -> bool {
+        self.0.is_present()
+    }
+}
+
+/// A result for each vertex of a snapshot.
+pub struct Values<T> {
+    snapshot: Snapshot,
+    entries: Vec<T>,
+    _memory: Reservation,
+}
+
+impl<T: Value> Values<T> {
+    /// The result for one vertex.
+    pub fn get(&self, vertex: VertexId) -> Option<T> {
+        Some(self.entries[vertex.index()]).filter(|value| value.is_present())
+    }
+
+    /// Passes the keys of the vertices that have results, and those results, in key order and in batches.
+    pub fn rows(&self, mut visit: impl FnMut(ArrayRef, Vec<T>) -> Result<()>) -> Result<()> {
+        self.snapshot.in_key_order(|vertices, mut keys| {
+            let mut values: Vec<T> = vertices.iter().map(|vertex| self.entries[vertex.index()]).collect();
+            if !values.iter().all(|value| value.is_present()) {
+                let present: Vec<bool> = values.iter().map(|value| value.is_present()).collect();
+                keys = filter(&keys, &BooleanArray::from(present))?;
+                values.retain(|value| value.is_present());
+            }
+            if values.is_empty() { Ok(()) } else { visit(keys, values) }
+        })
+    }
+}

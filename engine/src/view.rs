@@ -1,0 +1,101 @@
+//! A snapshot as one run of an algorithm sees it.
+
+use std::str::FromStr;
+
+use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Result, Side, Snapshot, Wants};
+
+use crate::{Cancel, Workers};
+
+/// Which way edges are followed. In an undirected graph they are always followed both ways.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// From `src` to `dst`.
+    #[default]
+    Out,
+    /// From `dst` to `src`.
+    In,
+    /// Either way.
+    Both,
+}
+
+impl FromStr for Direction {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let known = [("out", Self::Out), ("in", Self::In), ("both", Self::Both)];
+        let found = known.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(text)).map(|(_, direction)| direction);
+        found.ok_or_else(|| Error::invalid(format!("'{text}' is no direction; choose 'out', 'in' or 'both'")))
+    }
+}
+
+/// The graph, how its edges are to be followed and weighed, and the threads to do it on.
+#[derive(Clone)]
+pub struct View {
+    /// The graph.
+    pub snapshot: Snapshot,
+    /// Which way edges are followed.
+    pub direction: Direction,
+    /// If false, every edge weighs 1.
+    pub weighted: bool,
+    /// Where parallel work runs.
+    pub workers: Workers,
+    /// Stops the run.
+    pub cancel: Cancel,
+}
+
+impl View {
+    /// Follows edges forwards, by their weights.
+    pub fn new(snapshot: Snapshot, workers: Workers) -> Self {
+        Self { snapshot, direction: Direction::Out, weighted: true, workers, cancel: Cancel::default() }
+    }
+
+    /// The lists that lead onwards from a vertex. If there are two, each holds the vertex's loops.
+    pub(crate) fn forward(&self) -> Result<Vec<Lists<'_>>> {
+        self.lists([Side::Out, Side::In])
+    }
+
+    /// The lists that lead back from a vertex.
+    pub(crate) fn backward(&self) -> Result<Vec<Lists<'_>>> {
+        self.lists([Side::In, Side::Out])
+    }
+
+    fn lists(&self, [along, against]: [Side; 2]) -> Result<Vec<Lists<'_>>> {
+        let sides: &[Side] = match self.direction {
+            Direction::Out if self.snapshot.schema().directed => &[along],
+            Direction::In if self.snapshot.schema().directed => &[against],
+            _ => &[Side::Out, Side::In],
+        };
+        sides.iter().map(|side| self.snapshot.lists(*side)).collect()
+    }
+
+    /// Whether any edge may weigh other than 1.
+    pub(crate) fn has_weights(&self) -> bool {
+        self.weighted && self.snapshot.schema().weight.is_some()
+    }
+
+    /// What a cursor must read to weigh edges.
+    pub(crate) fn wants(&self) -> Wants {
+        Wants { weights: self.has_weights(), ids: false }
+    }
+
+    /// Fails, naming an edge, if any weight is negative.
+    pub(crate) fn refuse_negative_weights(&self) -> Result<()> {
+        let negative = if self.has_weights() { self.snapshot.negative_edge()? } else { None };
+        let Some((id, weight)) = negative else { return Ok(()) };
+        let mut ends = String::new();
+        let lookup = EdgeLookup { ids: std::iter::once(id.0..id.0 + 1).collect(), ..EdgeLookup::default() };
+        self.snapshot.find_edges(&lookup, &[1, 2], &mut |row| {
+            ends = format!("from {} to {}", Key::in_column(row.column(0), 0), Key::in_column(row.column(1), 0));
+            Ok(())
+        })?;
+        Err(Error::invalid(format!(
+            "edge {id} {ends} has the negative weight {weight}, which this function cannot use; \
+             pass weighted => false to count every edge as 1"
+        )))
+    }
+}
+
+/// A cursor for each of `lists`.
+pub(crate) fn cursors<'a>(lists: &[Lists<'a>], wants: Wants) -> Result<Vec<Cursor<'a>>> {
+    lists.iter().map(|lists| lists.cursor(wants)).collect()
+}

@@ -1,0 +1,54 @@
+//! The threads that compute, and the flag that stops them.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use wendb_storage::{Error, ErrorKind, Result};
+
+/// A database's own threads. The host's global rayon pool is never used.
+#[derive(Clone, Debug)]
+pub struct Workers(Arc<ThreadPool>);
+
+impl Workers {
+    /// Starts `threads` threads.
+    pub fn new(threads: usize) -> Result<Self> {
+        let pool = ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("wendb-{n}")).build();
+        let failed =
+            |cause| Error::new(ErrorKind::Io, format!("cannot start {threads} threads: {cause}; ask for fewer"));
+        Ok(Self(Arc::new(pool.map_err(failed)?)))
+    }
+
+    /// The pool itself.
+    pub fn pool(&self) -> &Arc<ThreadPool> {
+        &self.0
+    }
+
+    /// The number of threads.
+    pub fn count(&self) -> usize {
+        self.0.current_num_threads()
+    }
+
+    /// Calls `work` once for each thread. The calls may run one after another, if other jobs hold threads.
+    pub(crate) fn each(&self, work: impl Fn() -> Result<()> + Sync) -> Result<()> {
+        self.0.install(|| (0..self.count()).into_par_iter().with_max_len(1).try_for_each(|_| work()))
+    }
+}
+
+/// Asks running work to stop. Algorithms look at it between blocks.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Makes every later [`check`](Self::check) fail.
+    pub fn cancel(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    /// Fails if the work has been cancelled.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.0.load(Relaxed) { Err(Error::new(ErrorKind::Cancelled, "the query was cancelled")) } else { Ok(()) }
+    }
+}
