@@ -1,0 +1,13 @@
+//! Internal to wendb: users' files as Arrow batches.
+//!
+//! Use the crate `wendb` instead. Nothing here is stable.
+
+mod graph_files;
+mod input;
+mod parquet_file;
+mod roles;
+mod table;
+mod text;
+
+pub use graph_files::{GraphFiles, ReadOptions, Rows};
+pub use table::{Fit, Table};

@@ -1,0 +1,176 @@
+//! Turns a column of cells into an Arrow array, and says which cells do not fit.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, NullBufferBuilder, PrimitiveArray, StringArray};
+use arrow::compute::cast;
+use arrow::compute::kernels::cast_utils::parse_decimal;
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Date32Type, Decimal128Type, Decimal256Type, DecimalType, Float64Type, Int64Type,
+    TimeUnit,
+};
+use wendb_storage::{Result, plain_integer, sql_name};
+
+use super::cells::Cell;
+use super::profile::{self, Digits, is_missing};
+
+/// What a column's role asks of its cells.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Demand {
+    #[default]
+    Any,
+    Key,
+    Weight,
+    Time,
+}
+
+impl Demand {
+    /// Why a cell can be of no type that the role allows, if so.
+    pub(crate) fn objection(self, cell: Cell<'_>) -> Option<&'static str> {
+        let is_number = || Digits::of(cell.text).is_some() || profile::float(cell.text).is_some_and(f64::is_finite);
+        match self {
+            Self::Key if cell.text.is_empty() => Some("a key cannot be empty"),
+            Self::Weight if !is_number() => Some("a weight must be a finite number"),
+            Self::Time if !is_missing(cell.text) && !is_number() && profile::timestamp(cell.text).is_none() => {
+                Some("a time must be a number, or a date or time such as 2024-03-04 10:30:00")
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A cell that became NULL because it could not be converted.
+pub(crate) struct Fault {
+    pub(crate) row: usize,
+    pub(crate) cause: String,
+    /// Whether the cell would do if the column had a wider type.
+    pub(crate) wants_widening: bool,
+}
+
+/// The cells as `data_type`. With `is_guess`, that came from a sample, and cells that suggest another are faults.
+pub(crate) fn convert<'a>(
+    cells: impl ExactSizeIterator<Item = Cell<'a>>,
+    data_type: &DataType,
+    demand: Demand,
+    is_guess: bool,
+) -> Result<(ArrayRef, Vec<Fault>)> {
+    let mut column = Converter { data_type, demand, faults: Vec::new() };
+    let array: ArrayRef = match data_type {
+        DataType::Int64 if demand == Demand::Key => {
+            column.numbers::<Int64Type>(cells, |text| plain_integer(text.as_bytes()))
+        }
+        DataType::Int64 => column.numbers::<Int64Type>(cells, profile::integer),
+        DataType::Float32 | DataType::Float64 => column.numbers::<Float64Type>(cells, |text| {
+            let value = if is_guess { profile::float(text) } else { text.parse().ok() };
+            let largest = if *data_type == DataType::Float32 { f32::MAX.into() } else { f64::MAX };
+            value.filter(|value: &f64| value.abs() <= largest || (demand == Demand::Any && !value.is_finite()))
+        }),
+        DataType::Decimal128(digits, scale) => column.decimals::<Decimal128Type>(cells, *digits, *scale),
+        DataType::Decimal256(digits, scale) => column.decimals::<Decimal256Type>(cells, *digits, *scale),
+        DataType::Date32 => column.numbers::<Date32Type>(cells, profile::date),
+        DataType::Timestamp(unit, zone) => column.numbers::<Int64Type>(cells, |text| {
+            let (nanos, per_unit) = (profile::timestamp(text)?, nanos_in(*unit));
+            let fits = nanos % per_unit == 0 && !(is_guess && zone.is_none() && profile::has_zone(text));
+            i64::try_from(nanos / per_unit).ok().filter(|_| fits)
+        }),
+        DataType::Boolean => {
+            Arc::new(cells.enumerate().map(|cell| column.cell(cell, profile::boolean)).collect::<BooleanArray>())
+        }
+        _ => column.others(cells)?,
+    };
+    Ok((cast(&array, data_type)?, column.faults))
+}
+
+fn nanos_in(unit: TimeUnit) -> i128 {
+    match unit {
+        TimeUnit::Second => 1_000_000_000,
+        TimeUnit::Millisecond => 1_000_000,
+        TimeUnit::Microsecond => 1000,
+        TimeUnit::Nanosecond => 1,
+    }
+}
+
+struct Converter<'a> {
+    data_type: &'a DataType,
+    demand: Demand,
+    faults: Vec<Fault>,
+}
+
+impl Converter<'_> {
+    #[inline]
+    fn cell<T>(&mut self, (row, cell): (usize, Cell<'_>), parse: impl Fn(&str) -> Option<T>) -> Option<T> {
+        let value = parse(cell.text);
+        if value.is_none() {
+            self.unparsed(row, cell);
+        }
+        value
+    }
+
+    #[cold]
+    fn unparsed(&mut self, row: usize, cell: Cell<'_>) {
+        const SHOWN: usize = 60;
+        let objection = self.demand.objection(cell);
+        if objection.is_none() && is_missing(cell.text) && self.demand != Demand::Key {
+            return;
+        }
+        let shown: String = cell.text.chars().take(SHOWN).chain(cell.text.chars().nth(SHOWN).map(|_| '…')).collect();
+        let cause = match objection {
+            Some(objection) if shown.is_empty() => format!("is empty, but {objection}"),
+            Some(objection) => format!("has '{}', but {objection}", shown.escape_debug()),
+            None => format!("has '{}', which cannot be held as {}", shown.escape_debug(), sql_name(self.data_type)),
+        };
+        self.faults.push(Fault { row, cause, wants_widening: objection.is_none() });
+    }
+
+    fn numbers<'c, T: ArrowPrimitiveType>(
+        &mut self,
+        cells: impl ExactSizeIterator<Item = Cell<'c>>,
+        parse: impl Fn(&str) -> Option<T::Native>,
+    ) -> ArrayRef {
+        Arc::new(self.primitives::<T>(cells, parse))
+    }
+
+    fn primitives<'c, T: ArrowPrimitiveType>(
+        &mut self,
+        cells: impl ExactSizeIterator<Item = Cell<'c>>,
+        parse: impl Fn(&str) -> Option<T::Native>,
+    ) -> PrimitiveArray<T> {
+        let mut valid = NullBufferBuilder::new(cells.len());
+        let values = cells.enumerate().map(|cell| {
+            let value = self.cell(cell, &parse);
+            valid.append(value.is_some());
+            value.unwrap_or_default()
+        });
+        PrimitiveArray::new(values.collect::<Vec<_>>().into(), valid.finish())
+    }
+
+    /// Arrow's parser would drop digits that the scale has no room for.
+    fn decimals<'c, T: DecimalType>(
+        &mut self,
+        cells: impl ExactSizeIterator<Item = Cell<'c>>,
+        digits: u8,
+        scale: i8,
+    ) -> ArrayRef {
+        let parse = |text: &str| {
+            let Digits { whole, fraction } = Digits::of(text)?;
+            let fits = fraction.len() as i64 <= scale.into() && whole.len() as i64 + i64::from(scale) <= digits.into();
+            parse_decimal::<T>(text, digits, scale).ok().filter(|_| fits)
+        };
+        Arc::new(self.primitives::<T>(cells, parse).with_data_type(self.data_type.clone()))
+    }
+
+    /// Text, or a type that Arrow parses from text.
+    fn others<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) -> Result<ArrayRef> {
+        let cells: Vec<Cell<'_>> = cells.collect();
+        let is_null = |cell: &Cell<'_>| match self.demand {
+            Demand::Key => cell.text.is_empty(),
+            _ => !cell.is_quoted && matches!(cell.text, "" | "\\N"),
+        };
+        let texts: StringArray = cells.iter().map(|cell| Some(cell.text).filter(|_| !is_null(cell))).collect();
+        let values = cast(&texts, self.data_type)?;
+        for (row, cell) in cells.into_iter().enumerate().filter(|(row, _)| values.is_null(*row)) {
+            self.unparsed(row, cell);
+        }
+        Ok(values)
+    }
+}

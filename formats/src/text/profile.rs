@@ -1,0 +1,207 @@
+//! Finds the type of a column from its cells: the first that holds every one of them exactly.
+
+use std::sync::LazyLock;
+
+use arrow::array::timezone::Tz;
+use arrow::compute::kernels::cast_utils::{Parser, string_to_datetime};
+use arrow::datatypes::{DataType, Date32Type, TimeUnit};
+use wendb_storage::plain_integer;
+
+/// Any decimal number of up to this many digits survives as a `DOUBLE`.
+const FLOAT_DIGITS: usize = 15;
+const UTC: &str = "+00:00";
+
+/// Whether a cell stands for NULL in a column that is not text.
+#[inline]
+pub(super) fn is_missing(text: &str) -> bool {
+    matches!(text, "" | "\\N" | "NULL" | "null" | "NA" | "N/A" | "n/a" | "#N/A")
+}
+
+pub(super) fn boolean(text: &str) -> Option<bool> {
+    [("true", true), ("false", false)]
+        .into_iter()
+        .find(|(word, _)| word.eq_ignore_ascii_case(text))
+        .map(|(_, value)| value)
+}
+
+/// An integer with no leading zero, which would make it a code.
+#[inline]
+pub(super) fn integer(text: &str) -> Option<i64> {
+    plain_integer(text.as_bytes())
+        .or_else(|| plain_integer(text.strip_prefix('+').filter(|rest| !rest.starts_with('-'))?.as_bytes()))
+}
+
+/// A number without an exponent, as its digits before and after the point.
+pub(super) struct Digits<'a> {
+    pub(super) whole: &'a str,
+    /// Without the zeros at its end.
+    pub(super) fraction: &'a str,
+}
+
+impl<'a> Digits<'a> {
+    pub(super) fn of(text: &'a str) -> Option<Self> {
+        let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+        let all_digits = whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+        let is_code = whole.len() > 1 && whole.starts_with('0');
+        (all_digits && !is_code && whole.len() + fraction.len() > 0)
+            .then(|| Self { whole: whole.trim_start_matches('0'), fraction: fraction.trim_end_matches('0') })
+    }
+
+    fn significant(&self) -> usize {
+        if self.whole.is_empty() {
+            self.fraction.trim_start_matches('0').len()
+        } else {
+            self.whole.len() + self.fraction.len()
+        }
+    }
+}
+
+/// The number, if a `DOUBLE` gives its digits back. One with an exponent was a float when it was written.
+pub(super) fn float(text: &str) -> Option<f64> {
+    let value: f64 = text.parse().ok()?;
+    let is_exact = match Digits::of(text) {
+        Some(digits) if digits.significant() <= FLOAT_DIGITS => true,
+        Some(digits) => [format!("{value}"), format!("{value:.*}", digits.fraction.len())].iter().any(|printed| {
+            Digits::of(printed).is_some_and(|back| (back.whole, back.fraction) == (digits.whole, digits.fraction))
+        }),
+        None if text.contains(['e', 'E']) => value.is_finite() && Digits::of(text.split(['e', 'E']).next()?).is_some(),
+        None => !value.is_finite(),
+    };
+    is_exact.then_some(value)
+}
+
+/// Days since 1970 of a date written `2024-03-04`.
+pub(super) fn date(text: &str) -> Option<i32> {
+    (text.len() == 10 && text.as_bytes()[4] == b'-').then(|| Date32Type::parse(text))?
+}
+
+/// Nanoseconds since 1970 of an ISO 8601 date or time. One with no zone is taken as UTC.
+pub(super) fn timestamp(text: &str) -> Option<i128> {
+    static ZONE: LazyLock<Option<Tz>> = LazyLock::new(|| UTC.parse().ok());
+    let time = string_to_datetime(ZONE.as_ref().filter(|_| text.as_bytes().get(4) == Some(&b'-'))?, text).ok()?;
+    Some(i128::from(time.timestamp()) * 1_000_000_000 + i128::from(time.timestamp_subsec_nanos()))
+}
+
+pub(super) fn has_zone(timestamp: &str) -> bool {
+    timestamp.bytes().skip(11).any(|byte| matches!(byte, b'+' | b'-') || byte.is_ascii_alphabetic())
+}
+
+/// What the cells of a column so far rule out.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Profile {
+    has_values: bool,
+    not_int_key: bool,
+    not_boolean: bool,
+    not_integer: bool,
+    not_float: bool,
+    not_decimal: bool,
+    not_date: bool,
+    not_micros: bool,
+    not_nanos: bool,
+    has_zone: bool,
+    whole_digits: usize,
+    scale: usize,
+    has_point: bool,
+}
+
+impl Profile {
+    pub(crate) fn add(&mut self, text: &str) {
+        self.not_int_key |= !text.is_empty() && plain_integer(text.as_bytes()).is_none();
+        if is_missing(text) {
+            return;
+        }
+        self.has_values = true;
+        self.not_boolean = self.not_boolean || boolean(text).is_none();
+        self.not_integer = self.not_integer || integer(text).is_none();
+        self.not_float = self.not_float || float(text).is_none();
+        self.not_date = self.not_date || date(text).is_none();
+        match (!self.not_decimal).then(|| Digits::of(text)).flatten() {
+            Some(Digits { whole, fraction }) => {
+                self.whole_digits = self.whole_digits.max(whole.len());
+                self.scale = self.scale.max(fraction.len());
+                self.has_point |= text.contains('.');
+            }
+            None => self.not_decimal = true,
+        }
+        let nanos = (!self.not_micros || !self.not_nanos).then(|| timestamp(text)).flatten();
+        self.not_micros |= nanos.is_none_or(|nanos| nanos % 1000 != 0);
+        self.not_nanos |= nanos.is_none_or(|nanos| i64::try_from(nanos).is_err());
+        self.has_zone |= nanos.is_some() && has_zone(text);
+    }
+
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.has_values |= other.has_values;
+        self.not_int_key |= other.not_int_key;
+        self.not_boolean |= other.not_boolean;
+        self.not_integer |= other.not_integer;
+        self.not_float |= other.not_float;
+        self.not_decimal |= other.not_decimal;
+        self.not_date |= other.not_date;
+        self.not_micros |= other.not_micros;
+        self.not_nanos |= other.not_nanos;
+        self.has_zone |= other.has_zone;
+        self.has_point |= other.has_point;
+        self.whole_digits = self.whole_digits.max(other.whole_digits);
+        self.scale = self.scale.max(other.scale);
+    }
+
+    pub(crate) fn has_values(&self) -> bool {
+        self.has_values
+    }
+
+    /// Whether every cell is an integer in its plain spelling.
+    pub(crate) fn is_int_key(&self) -> bool {
+        !self.not_int_key
+    }
+
+    pub(crate) fn data_type(&self) -> DataType {
+        let digits = if self.not_decimal { usize::MAX } else { self.whole_digits + self.scale };
+        let zone = self.has_zone.then(|| UTC.into());
+        // Whole numbers past 2^63 stay whole, even if a float happens to hold each of them.
+        let is_float = !self.not_float && (self.has_point || digits > 76);
+        match self {
+            Self { has_values: false, .. } => DataType::Utf8,
+            Self { not_boolean: false, .. } => DataType::Boolean,
+            Self { not_integer: false, .. } => DataType::Int64,
+            _ if is_float => DataType::Float64,
+            _ if digits <= 38 => DataType::Decimal128(38, self.scale as i8),
+            _ if digits <= 76 => DataType::Decimal256(76, self.scale as i8),
+            Self { not_date: false, .. } => DataType::Date32,
+            Self { not_micros: false, .. } => DataType::Timestamp(TimeUnit::Microsecond, zone),
+            Self { not_nanos: false, .. } => DataType::Timestamp(TimeUnit::Nanosecond, zone),
+            _ => DataType::Utf8,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use wendb_storage::sql_name;
+
+    use super::*;
+
+    #[test]
+    fn a_column_gets_the_first_type_that_keeps_every_value() {
+        for (cells, expected) in [
+            ("1|-2|+3||NA", "BIGINT"),
+            ("1|2.50|-.27|1e-3|NaN", "DOUBLE"),
+            ("0.30000000000000004|0.10000000000000001", "DOUBLE"),
+            ("1|100000000000000000000", "DECIMAL(38,0)"),
+            ("9007199254740993|0.5", "DECIMAL(38,1)"),
+            ("12345678901234567.89", "DECIMAL(38,2)"),
+            ("1|007", "TEXT"),
+            ("1|1e999", "TEXT"),
+            ("TRUE|false", "BOOLEAN"),
+            ("2024-03-04", "DATE"),
+            ("2024-03-04|2024-03-04 10:00:00", "TIMESTAMP"),
+            ("2024-03-04T10:00:00+02:00", "TIMESTAMP WITH TIME ZONE"),
+            ("3/4/2024", "TEXT"),
+            ("NA|NA", "TEXT"),
+        ] {
+            let mut profile = Profile::default();
+            cells.split('|').for_each(|cell| profile.add(cell));
+            assert_eq!(sql_name(&profile.data_type()), expected, "{cells}");
+        }
+    }
+}
