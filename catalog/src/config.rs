@@ -1,0 +1,71 @@
+//! How a database is to be opened.
+
+use std::num::NonZero;
+use std::sync::Arc;
+
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+use wendb_engine::Workers;
+use wendb_storage::{Budget, Disk, Error, Io, IoMode, OsDisk, Result};
+
+/// More threads than this is a mistake, and would take minutes to start.
+const MAX_THREADS: usize = 1024;
+
+/// What the process may do to the database.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    /// Write, and create the database at once if there is none.
+    #[default]
+    Write,
+    /// Write, but create the database only when something is first written.
+    WriteLazily,
+    /// Read beside a writer in another process.
+    Read,
+}
+
+/// The settings of an open database. None is stored in it.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// What the process may do.
+    pub access: Access,
+    /// The memory budget in bytes; by default half of the machine's memory, or of the container's.
+    pub memory: Option<usize>,
+    /// The part of the budget that is the buffer pool; by default a quarter.
+    pub buffer_pool: Option<usize>,
+    /// The threads that compute; by default one for each core.
+    pub threads: Option<usize>,
+    /// How graph files are read.
+    pub io: IoMode,
+    /// The file system.
+    pub disk: Arc<dyn Disk>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        let (access, io) = Default::default();
+        Self { access, memory: None, buffer_pool: None, threads: None, io, disk: Arc::new(OsDisk) }
+    }
+}
+
+impl Config {
+    pub(crate) fn start_io(&self) -> Result<Arc<Io>> {
+        let budget = Budget::new(self.memory.unwrap_or_else(default_memory));
+        Io::new(Arc::clone(&self.disk), budget, self.io, self.buffer_pool)
+    }
+
+    pub(crate) fn start_workers(&self) -> Result<Workers> {
+        match self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get)) {
+            threads @ 1..=MAX_THREADS => Workers::new(threads),
+            threads => {
+                Err(Error::invalid(format!("the number of threads must be from 1 to {MAX_THREADS}, not {threads}")))
+            }
+        }
+    }
+}
+
+fn default_memory() -> usize {
+    const IF_UNKNOWN: u64 = 2 << 30;
+    let system =
+        System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()));
+    let limits = [Some(system.total_memory()), system.cgroup_limits().map(|limits| limits.total_memory)];
+    (limits.into_iter().flatten().filter(|bytes| *bytes > 0).min().unwrap_or(IF_UNKNOWN) / 2) as usize
+}
