@@ -1,0 +1,157 @@
+//! The analyzer rule that ties every graph table and function in a plan to one state of the database.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{DFSchema, ScalarValue, TableReference};
+use datafusion::datasource::{provider_as_source, source_as_provider};
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, TableType};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::physical_plan::ExecutionPlan;
+use wendb_storage::{Error, Result};
+
+use crate::call_node::CallNode;
+use crate::error::{FromDataFusion, IntoDataFusion};
+use crate::functions::{self, Body, Call, Function, Output, Parameter};
+use crate::graph_table::GraphTable;
+use crate::rows_exec::{RowsExec, Run};
+use crate::scope::{Scope, Source};
+use crate::{scalar_udf, text_keys};
+
+pub(crate) const RULE_NAME: &str = "wendb";
+
+#[derive(Debug)]
+pub(crate) struct Bind {
+    source: Arc<Source>,
+}
+
+impl Bind {
+    pub(crate) fn new(source: &Arc<Source>) -> Self {
+        Self { source: Arc::clone(source) }
+    }
+}
+
+impl AnalyzerRule for Bind {
+    fn name(&self) -> &str {
+        RULE_NAME
+    }
+
+    fn analyze(&self, plan: LogicalPlan, options: &ConfigOptions) -> datafusion::error::Result<LogicalPlan> {
+        // A host's statement that has nothing of ours in it never touches the database.
+        let scope = wendb_storage::Lazy::default();
+        let scope = || scope.get_or_load(|| self.source.scope(options));
+        let bound = plan.transform_up_with_subqueries(|plan| {
+            let plan = match plan {
+                LogicalPlan::Extension(extension) => match extension.node.as_any().downcast_ref() {
+                    Some(node) => scope().and_then(|scope| bind_call(node, scope)).theirs()?,
+                    None => LogicalPlan::Extension(extension),
+                },
+                LogicalPlan::TableScan(scan) => LogicalPlan::TableScan(bind_scan(scan, scope).theirs()?),
+                LogicalPlan::Join(join) => LogicalPlan::Join(text_keys::join_as_text(join)?),
+                other => other,
+            };
+            let bound =
+                plan.map_expressions(|expr| expr.transform_up(|expr| scalar_udf::bind(expr, scope).theirs()))?;
+            Ok(Transformed::yes(bound.data))
+        })?;
+        Ok(bound.data)
+    }
+}
+
+fn bind_scan<'a>(mut scan: TableScan, scope: impl Fn() -> Result<&'a Scope>) -> Result<TableScan> {
+    if let Ok(provider) = source_as_provider(&scan.source)
+        && let Some(table) = provider.downcast_ref::<GraphTable>()
+    {
+        scan.source = provider_as_source(Arc::new(table.bind(scope()?)?));
+    }
+    Ok(scan)
+}
+
+fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
+    let function = functions::find(node.function).ok_or_else(|| Error::internal("a function vanished"))?;
+    let given = node.given.iter().zip(function.parameters());
+    let given =
+        given.map(|(expr, parameter)| expr.as_ref().map(|expr| constant(expr, function, parameter)).transpose());
+    let call = Call::new(function, &given.collect::<Result<Vec<_>>>()?, scope)?;
+    let schema = function.schema(call.graph.as_ref().map(|graph| graph.schema()));
+    if schema.fields() != node.schema.fields() {
+        return Err(stale_plan(call.graph.as_ref().map_or("", |graph| graph.name())));
+    }
+    let table = provider_as_source(Arc::new(CallTable { call, schema, scope: scope.clone() }));
+    LogicalPlanBuilder::scan(TableReference::bare(function.name), table, None)
+        .and_then(LogicalPlanBuilder::build)
+        .ours()
+}
+
+pub(crate) fn stale_plan(graph: &str) -> Error {
+    Error::invalid(format!(
+        "the columns of graph '{graph}' are not those that the statement was planned for; plan it again"
+    ))
+}
+
+/// The value of an argument that must be the same for the whole statement.
+pub(crate) fn constant(expr: &Expr, function: &Function, parameter: &Parameter) -> Result<ScalarValue> {
+    if let Expr::Literal(value, _) = expr {
+        return Ok(value.clone());
+    }
+    let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_current_time().build());
+    let coerced = simplifier.coerce(expr.clone().unalias_nested().data, &DFSchema::empty());
+    match coerced.ok().map(|expr| simplifier.simplify(expr)).transpose().ours()? {
+        Some(Expr::Literal(value, _)) => Ok(value),
+        Some(Expr::Placeholder(placeholder)) => {
+            Err(Error::invalid(format!("no value was given for {}", placeholder.id)))
+        }
+        _ => Err(not_constant(function, parameter)),
+    }
+}
+
+pub(crate) fn not_constant(function: &Function, parameter: &Parameter) -> Error {
+    Error::invalid(format!(
+        "{}: '{}' must be a constant or a parameter, not a column or a subquery; text goes in single quotes, and \
+         path_cost and reachable take keys row by row",
+        function.usage(),
+        parameter.name
+    ))
+}
+
+/// The result of a call, as a table.
+#[derive(Debug)]
+struct CallTable {
+    call: Call,
+    schema: SchemaRef,
+    scope: Scope,
+}
+
+#[async_trait]
+impl TableProvider for CallTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Temporary
+    }
+
+    async fn scan(
+        &self,
+        _session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _filters: &[Expr],
+        _limit: Option<usize>,
+    ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
+        let (call, schema) = (self.call.clone(), self.schema());
+        let produce = move |run: Run<'_>| {
+            let Body::Table { run: body, .. } = call.function.body else { return Err(Error::internal("not a table")) };
+            let emit = &mut |batch: datafusion::arrow::array::RecordBatch| (run.emit)(batch.project(run.projection)?);
+            body(&call.for_run(run.counters, run.cancel), &mut Output { schema: Arc::clone(&schema), emit })
+        };
+        let exec = RowsExec::new(format!("{:?}", self.call), &self.schema, projection, produce)?;
+        Ok(Arc::new(exec.counted_in(&self.scope.counters)))
+    }
+}

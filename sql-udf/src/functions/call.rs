@@ -1,0 +1,89 @@
+//! A call of a function, with its arguments checked and its graph pinned.
+
+use std::sync::Arc;
+
+use datafusion::common::ScalarValue;
+use wendb_catalog::{GraphState, State};
+use wendb_engine::{Cancel, View};
+use wendb_storage::{Counters, Error, KeyType, Result, VertexId};
+
+use super::parameters::{DIRECTION, Value, WEIGHTED};
+use super::{Function, Parameter};
+use crate::scope::Scope;
+
+#[derive(Clone)]
+pub(crate) struct Call {
+    pub(crate) function: &'static Function,
+    scope: Scope,
+    pub(crate) graph: Option<Arc<GraphState>>,
+    values: Vec<(&'static str, Value)>,
+}
+
+impl Call {
+    /// `given` has a place for each of the function's parameters.
+    pub(crate) fn new(function: &'static Function, given: &[Option<ScalarValue>], scope: &Scope) -> Result<Self> {
+        let mut call = Self { function, scope: scope.clone(), graph: None, values: Vec::new() };
+        for (parameter, value) in function.parameters().zip(given) {
+            let Some(value) = value else { continue };
+            let keys = call.graph.as_ref().map_or(KeyType::Text, |graph| graph.schema().key_type);
+            match parameter.accept(value, keys).map_err(|error| error.at(function.usage()))? {
+                Value::Text(name) => call.graph = Some(Arc::clone(scope.state.graph(&name)?)),
+                value => call.values.push((parameter.name, value)),
+            }
+        }
+        Ok(call)
+    }
+
+    /// The same call, for one run that has counters and a flag of its own.
+    pub(crate) fn for_run(&self, counters: Arc<Counters>, cancel: Cancel) -> Self {
+        Self { scope: Scope { counters, cancel, ..self.scope.clone() }, ..self.clone() }
+    }
+
+    pub(super) fn state(&self) -> &State {
+        &self.scope.state
+    }
+
+    fn graph(&self) -> Result<&GraphState> {
+        self.graph.as_deref().ok_or_else(|| Error::internal(format!("{} takes no graph", self.function.name)))
+    }
+
+    /// The graph, as the common options say to see it.
+    pub(crate) fn view(&self) -> Result<View> {
+        let snapshot = self.graph()?.snapshot()?.counted_in(Arc::clone(&self.scope.counters));
+        let mut view = View::new(snapshot, self.scope.workers.clone());
+        view.cancel = self.scope.cancel.clone();
+        view.weighted = self.boolean(&WEIGHTED).unwrap_or(true);
+        if let Some(Value::Direction(direction)) = self.value(&DIRECTION) {
+            view.direction = *direction;
+        }
+        Ok(view)
+    }
+
+    /// The vertex that a key argument names.
+    pub(super) fn vertex(&self, view: &View, parameter: &Parameter) -> Result<VertexId> {
+        let Some(Value::Key(key)) = self.value(parameter) else { return Err(Error::internal("a key is missing")) };
+        self.graph()?.vertex(&view.snapshot, key)
+    }
+
+    pub(super) fn count(&self, parameter: &Parameter) -> Option<u64> {
+        if let Value::Count(count) = self.value(parameter)? { Some(*count) } else { None }
+    }
+
+    pub(super) fn number(&self, parameter: &Parameter) -> Option<f64> {
+        if let Value::Number(number) = self.value(parameter)? { Some(*number) } else { None }
+    }
+
+    pub(super) fn boolean(&self, parameter: &Parameter) -> Option<bool> {
+        if let Value::Boolean(flag) = self.value(parameter)? { Some(*flag) } else { None }
+    }
+
+    fn value(&self, parameter: &Parameter) -> Option<&Value> {
+        self.values.iter().find(|(name, _)| *name == parameter.name).map(|(_, value)| value)
+    }
+}
+
+impl std::fmt::Debug for Call {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}({})", self.function.name, self.graph.as_ref().map_or("", |graph| graph.name()))
+    }
+}

@@ -1,0 +1,158 @@
+//! The declarations of the SQL functions. Planning, argument checks and the reference page all follow from them.
+
+mod analytics;
+mod call;
+mod catalog;
+mod parameters;
+mod paths;
+#[cfg(test)]
+mod reference;
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use wendb_engine::View;
+use wendb_storage::{Emit, Error, GraphSchema, Result, VertexId, suggestion};
+
+pub(crate) use call::Call;
+pub(crate) use parameters::{Kind, Parameter};
+
+use crate::text_keys::key_field;
+
+/// Every function, in the order of the reference page.
+pub(crate) static ALL: [&Function; 10] = [
+    &paths::SHORTEST_PATH,
+    &paths::PATH_COST,
+    &paths::REACHABLE,
+    &paths::NEIGHBORS,
+    &analytics::BFS,
+    &analytics::SSSP,
+    &analytics::WCC,
+    &analytics::PAGERANK,
+    &analytics::DEGREES,
+    &catalog::GRAPHS,
+];
+
+/// The function of this name, which is in lower case.
+pub(crate) fn find(name: &str) -> Option<&'static Function> {
+    ALL.into_iter().find(|function| function.name == name)
+}
+
+#[derive(Debug)]
+pub(crate) struct Function {
+    pub(crate) name: &'static str,
+    /// Required, and given in order or by name.
+    pub(crate) arguments: &'static [Parameter],
+    /// Optional, and given by name.
+    pub(crate) options: &'static [Parameter],
+    pub(crate) body: Body,
+    #[cfg_attr(not(test), expect(dead_code, reason = "it is read for the reference page, which a test keeps current"))]
+    pub(crate) help: &'static str,
+}
+
+#[derive(Debug)]
+pub(crate) enum Body {
+    Table {
+        columns: &'static [(&'static str, Column)],
+        run: fn(&Call, &mut Output<'_>) -> Result<()>,
+    },
+    /// A value for each pair of a source and a target. A key that is NULL or unknown makes the pair `None`.
+    Scalar {
+        returns: DataType,
+        run: fn(View, &[Option<Pair>]) -> Result<ArrayRef>,
+    },
+}
+
+pub(crate) type Pair = (VertexId, VertexId);
+
+/// The type of a column of results.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Column {
+    Key,
+    Int,
+    Double,
+    Text,
+    Boolean,
+}
+
+impl Function {
+    pub(crate) fn parameters(&self) -> impl Iterator<Item = &'static Parameter> + use<> {
+        self.arguments.iter().chain(self.options)
+    }
+
+    /// Whether the first argument names a graph.
+    pub(crate) fn takes_graph(&self) -> bool {
+        self.arguments.first().is_some_and(|argument| argument.kind == Kind::Graph)
+    }
+
+    /// How the function is called, as in `bfs(graph, source)`.
+    pub(crate) fn usage(&self) -> String {
+        let names: Vec<&str> = self.arguments.iter().map(|argument| argument.name).collect();
+        format!("{}({})", self.name, names.join(", "))
+    }
+
+    /// Puts what a call gives, each with its name if it has one, in the order of [`parameters`](Self::parameters).
+    pub(crate) fn arrange<T>(&self, given: impl IntoIterator<Item = (Option<String>, T)>) -> Result<Vec<Option<T>>> {
+        let refuse = |problem: String| Err(Error::invalid(format!("{}: {problem}", self.usage())));
+        let mut places: Vec<Option<T>> = self.parameters().map(|_| None).collect();
+        let mut has_named = false;
+        for (nth, (name, value)) in given.into_iter().enumerate() {
+            has_named |= name.is_some();
+            let place = match name {
+                Some(name) => {
+                    match self.parameters().position(|parameter| parameter.name.eq_ignore_ascii_case(&name)) {
+                        Some(place) if places[place].is_some() => return refuse(format!("'{name}' is given twice")),
+                        Some(place) => place,
+                        None => {
+                            let hint = suggestion(&name, self.options.iter().map(|option| option.name));
+                            return refuse(format!("there is no option '{name}': {hint}"));
+                        }
+                    }
+                }
+                None if has_named || nth >= self.arguments.len() => {
+                    return refuse(format!("argument {} is stray; give an option as name => value", nth + 1));
+                }
+                None => nth,
+            };
+            places[place] = Some(value);
+        }
+        match self.arguments.iter().zip(&places).find(|(_, given)| given.is_none()) {
+            Some((missing, _)) => refuse(format!("'{}' is missing", missing.name)),
+            None => Ok(places),
+        }
+    }
+
+    /// The columns of a table function, when it is called on a graph of this shape.
+    pub(crate) fn schema(&self, graph: Option<&GraphSchema>) -> SchemaRef {
+        let columns = if let Body::Table { columns, .. } = self.body { columns } else { &[] };
+        let field = |(name, column): &(&str, Column)| match (column, graph) {
+            (Column::Key, Some(graph)) => key_field(Field::new(*name, graph.key_type.data_type(), true)),
+            (Column::Key | Column::Text, _) => Field::new(*name, DataType::Utf8, true),
+            (Column::Int, _) => Field::new(*name, DataType::Int64, true),
+            (Column::Double, _) => Field::new(*name, DataType::Float64, true),
+            (Column::Boolean, _) => Field::new(*name, DataType::Boolean, true),
+        };
+        Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+    }
+}
+
+/// Takes a table function's rows.
+pub(crate) struct Output<'a> {
+    pub(crate) schema: SchemaRef,
+    pub(crate) emit: Emit<'a>,
+}
+
+impl Output<'_> {
+    fn push(&mut self, columns: impl Into<Vec<ArrayRef>>) -> Result<()> {
+        (self.emit)(RecordBatch::try_new(Arc::clone(&self.schema), columns.into())?)
+    }
+}
+
+fn ints(values: impl IntoIterator<Item = u64>) -> ArrayRef {
+    Arc::new(datafusion::arrow::array::Int64Array::from_iter_values(values.into_iter().map(|value| value as i64)))
+}
+
+fn doubles(values: Vec<f64>) -> ArrayRef {
+    Arc::new(datafusion::arrow::array::Float64Array::from(values))
+}

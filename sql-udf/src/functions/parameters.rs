@@ -1,0 +1,98 @@
+//! The arguments and options that functions take, and the values that each accepts.
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Float64Type, UInt64Type};
+use datafusion::common::ScalarValue;
+use wendb_engine::Direction;
+use wendb_storage::{Error, Key, KeyType, Result, cast_exactly, cast_keys};
+
+use crate::error::FromDataFusion;
+
+#[derive(Debug)]
+pub(crate) struct Parameter {
+    pub(crate) name: &'static str,
+    pub(crate) kind: Kind,
+    #[cfg_attr(not(test), expect(dead_code, reason = "it is read for the reference page, which a test keeps current"))]
+    pub(crate) help: &'static str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Graph,
+    Key,
+    Count,
+    Number,
+    Boolean,
+    Direction,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Value {
+    Text(String),
+    Key(Key),
+    Count(u64),
+    Number(f64),
+    Boolean(bool),
+    Direction(Direction),
+}
+
+pub(super) const fn parameter(name: &'static str, kind: Kind, help: &'static str) -> Parameter {
+    Parameter { name, kind, help }
+}
+
+pub(super) const GRAPH: Parameter = parameter("graph", Kind::Graph, "");
+pub(super) const SOURCE: Parameter = parameter("source", Kind::Key, "");
+pub(super) const TARGET: Parameter = parameter("target", Kind::Key, "");
+pub(super) const DIRECTION: Parameter =
+    parameter("direction", Kind::Direction, "which way edges are followed: `'out'` (the default), `'in'` or `'both'`");
+pub(super) const WEIGHTED: Parameter = parameter("weighted", Kind::Boolean, "`false` makes every edge weigh 1");
+
+impl Parameter {
+    /// The value, if it is of this parameter's kind. A key is cast to `keys`.
+    pub(super) fn accept(&self, value: &ScalarValue, keys: KeyType) -> Result<Value> {
+        let array: ArrayRef = value.to_array().ours()?;
+        let (is_text, is_number) = (value.try_as_str().is_some(), array.data_type().is_numeric());
+        let text = || value.try_as_str().flatten().unwrap_or_default();
+        let accepted = match self.kind {
+            _ if value.is_null() => None,
+            Kind::Graph if is_text => Some(Value::Text(text().to_owned())),
+            Kind::Direction if is_text => Some(Value::Direction(text().parse()?)),
+            Kind::Key => {
+                let keys = cast_keys(&array, keys)
+                    .map_err(|misfit| misfit.error.at(format!("'{}' must be a {keys} key", self.name)))?;
+                Some(Value::Key(Key::in_column(&keys, 0)))
+            }
+            Kind::Count if is_number => cast_exactly(&array, &DataType::UInt64)
+                .ok()
+                .map(|count| Value::Count(count.as_primitive::<UInt64Type>().value(0))),
+            Kind::Number if is_number => {
+                Some(Value::Number(cast(&array, &DataType::Float64)?.as_primitive::<Float64Type>().value(0)))
+            }
+            Kind::Boolean => array.as_boolean_opt().map(|flags| Value::Boolean(flags.value(0))),
+            _ => None,
+        };
+        accepted.ok_or_else(|| {
+            let shown = if is_text && !value.is_null() { format!("'{}'", text()) } else { show(&array) };
+            Error::invalid(format!("'{}' must be {}, not {shown}", self.name, self.kind.description()))
+        })
+    }
+}
+
+fn show(value: &ArrayRef) -> String {
+    let shown = datafusion::arrow::util::display::array_value_to_string(value, 0).unwrap_or_default();
+    if value.logical_null_count() > 0 { "NULL".to_owned() } else { shown }
+}
+
+impl Kind {
+    fn description(self) -> &'static str {
+        match self {
+            Self::Graph => "the name of a graph, in single quotes",
+            Self::Key => "the key of a vertex",
+            Self::Count => "a whole number, 0 or more",
+            Self::Number => "a number",
+            Self::Boolean => "true or false",
+            Self::Direction => "'out', 'in' or 'both'",
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Internal to wendb: graphs as DataFusion tables and functions.
+//!
+//! Use the crate `wendb` instead. Nothing here is stable.
+//!
+//! Planning yields placeholders that name a graph. One analyzer rule, in `bind`, then ties all of them to the same
+//! state of the database, so a statement sees one snapshot and a view sees a fresh one each time.
+
+mod bind;
+mod call_node;
+mod error;
+mod file_table;
+mod functions;
+mod graph_catalog;
+mod graph_table;
+mod literals;
+mod lookup;
+mod memory;
+mod relations;
+mod rows_exec;
+mod scalar_udf;
+mod scope;
+mod script;
+mod session;
+mod syntax;
+mod text_keys;
+
+use std::sync::Arc;
+
+use datafusion::execution::FunctionRegistry;
+use datafusion::prelude::SessionContext;
+use wendb_catalog::Database;
+use wendb_storage::{Error, Result};
+
+pub use script::Script;
+pub use session::{RowStream, Session};
+
+use error::FromDataFusion;
+use scope::Source;
+
+/// Adds a database's tables and functions to a host's context. The host's own planners and tables stay in place.
+pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
+    register_source(context, &Arc::new(Source::new(database.clone())))
+}
+
+fn register_source(context: &SessionContext, source: &Arc<Source>) -> Result<()> {
+    let state = context.state_ref();
+    if state.read().analyzer().rules.iter().any(|rule| rule.name() == bind::RULE_NAME) {
+        return Err(Error::invalid("the context already has a wendb database; use a context for each"));
+    }
+    let name = state.read().config_options().catalog.default_catalog.clone();
+    context.register_catalog(&name, Arc::new(graph_catalog::GraphCatalog::new(context.catalog(&name), source)));
+    context.register_relation_planner(Arc::new(relations::GraphRelations::new(source))).ours()?;
+    context.add_analyzer_rule(Arc::new(bind::Bind::new(source)));
+    scalar_udf::all().for_each(|function| context.register_udf(function));
+    state.write().register_function_rewrite(Arc::new(text_keys::CompareAsText)).ours()
+}

@@ -1,0 +1,165 @@
+//! Plans what stands after `FROM`: calls of our table functions, and the tables of graphs.
+
+use std::sync::Arc;
+
+use datafusion::common::{DFSchema, TableReference};
+use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
+use datafusion::logical_expr::{Expr, Extension, LogicalPlan};
+use datafusion::sql::sqlparser::ast::{self, FunctionArg, FunctionArgExpr, ObjectName, TableFactor};
+use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
+
+use crate::bind::constant;
+use crate::call_node::CallNode;
+use crate::error::{FromDataFusion, IntoDataFusion};
+use crate::functions::{self, Body, Call, Function};
+use crate::graph_table::TableKind;
+use crate::scope::{Scope, Source};
+
+#[derive(Debug)]
+pub(crate) struct GraphRelations {
+    source: Arc<Source>,
+}
+
+impl RelationPlanner for GraphRelations {
+    fn plan_relation(
+        &self,
+        relation: TableFactor,
+        context: &mut dyn RelationPlannerContext,
+    ) -> datafusion::error::Result<RelationPlanning> {
+        Ok(match self.plan(&relation, context).theirs()? {
+            Some(planned) => RelationPlanning::Planned(Box::new(planned)),
+            None => RelationPlanning::Original(Box::new(relation)),
+        })
+    }
+}
+
+impl GraphRelations {
+    pub(crate) fn new(source: &Arc<Source>) -> Self {
+        Self { source: Arc::clone(source) }
+    }
+
+    fn plan(
+        &self,
+        relation: &TableFactor,
+        context: &mut dyn RelationPlannerContext,
+    ) -> Result<Option<PlannedRelation>> {
+        let is_our_session = context.context_provider().options().extensions.get::<Scope>().is_some();
+        if is_our_session {
+            refuse_dropped_clauses(relation)?;
+        }
+        let (name, arguments, alias) = match relation {
+            TableFactor::Table { name, args: Some(arguments), alias, .. } => (name, &arguments.args, alias),
+            TableFactor::Function { name, args, alias, .. } => (name, args, alias),
+            TableFactor::Table { name, .. } => return self.check_table(name, relation, context).map(|()| None),
+            _ => return Ok(None),
+        };
+        let [ast::ObjectNamePart::Identifier(name)] = &name.0[..] else { return Ok(None) };
+        let name = context.normalize_ident(name.clone());
+        let Some(function) = functions::find(&name) else {
+            return if is_our_session { refuse_unknown_function(&name).map(|()| None) } else { Ok(None) };
+        };
+        if matches!(function.body, Body::Scalar { .. }) {
+            return Err(Error::invalid(format!("{name} gives a value and not a table; write SELECT {name}(...)")));
+        }
+        refuse_dropped_clauses(relation)?;
+
+        let mut given = Vec::new();
+        for (place, parameter) in arrange(function, arguments.iter().cloned())?.into_iter().zip(function.parameters()) {
+            let expr = place.map(|expr| context.sql_to_expr(expr, &DFSchema::empty())).transpose();
+            given.push(expr.map_err(|error| match error.find_root() {
+                datafusion::error::DataFusionError::SchemaError(..) => crate::bind::not_constant(function, parameter),
+                _ => crate::error::ours(&error),
+            })?);
+        }
+        let scope = self.source.scope(context.context_provider().options())?;
+        let graph = given.first().and_then(Option::as_ref).filter(|_| function.takes_graph());
+        let graph = graph.map(|name| graph_schema(function, name, &scope)).transpose()?;
+        let schema =
+            DFSchema::try_from_qualified_schema(TableReference::bare(function.name), &function.schema(graph.as_ref()));
+        let node = Arc::new(CallNode { function: function.name, given, schema: Arc::new(schema.ours()?) });
+        Ok(Some(PlannedRelation::new(LogicalPlan::Extension(Extension { node }), alias.clone())))
+    }
+
+    /// Explains a name that looks like a graph's table and is not one.
+    fn check_table(
+        &self,
+        name: &ObjectName,
+        relation: &TableFactor,
+        context: &dyn RelationPlannerContext,
+    ) -> Result<()> {
+        let reference = context.object_name_to_table_reference(name.clone()).ours()?;
+        let (schema, table) = (reference.schema(), reference.table());
+        let Some(graph) = schema.filter(|_| TableKind::named(table).is_some()) else { return Ok(()) };
+        let scope = self.source.scope(context.context_provider().options())?;
+        match scope.state.graph(graph) {
+            Ok(_) => refuse_dropped_clauses(relation),
+            Err(_) if context.context_provider().get_table_source(reference.clone()).is_ok() => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// The shape of the graph that an argument names, on which the columns of the result depend.
+fn graph_schema(function: &'static Function, name: &Expr, scope: &Scope) -> Result<GraphSchema> {
+    let name = match name {
+        Expr::Placeholder(placeholder) => {
+            let number = placeholder.id.trim_start_matches('$').parse::<usize>().ok();
+            number.and_then(|number| scope.parameters.get(number.checked_sub(1)?)).cloned()
+        }
+        other => Some(constant(other, function, &function.arguments[0])?),
+    };
+    if let Some(graph) =
+        name.map(|name| Call::new(function, &[Some(name)], scope)).transpose()?.and_then(|call| call.graph)
+    {
+        return Ok(graph.schema().clone());
+    }
+    // The name is to come later. Binding checks that the guess was right.
+    let mut schemas = scope.state.graphs().map(|graph| graph.schema());
+    let guess = schemas.next().filter(|first| schemas.all(|other| other.key_type == first.key_type));
+    guess.cloned().ok_or_else(|| {
+        let problem = "the columns depend on the graph's key type, so write its name in the statement";
+        Error::invalid(format!("{}: {problem}", function.usage()))
+    })
+}
+
+/// Puts a call's arguments in the order of the function's parameters.
+pub(crate) fn arrange(
+    function: &Function,
+    arguments: impl Iterator<Item = FunctionArg>,
+) -> Result<Vec<Option<ast::Expr>>> {
+    let plain = |argument: FunctionArg| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) => Ok((None, value)),
+        FunctionArg::Named { name, arg: FunctionArgExpr::Expr(value), .. }
+        | FunctionArg::ExprNamed { name: ast::Expr::Identifier(name), arg: FunctionArgExpr::Expr(value), .. } => {
+            Ok((Some(name.value), value))
+        }
+        other => Err(Error::invalid(format!("{}: {other} cannot be an argument", function.usage()))),
+    };
+    function.arrange(arguments.map(plain).collect::<Result<Vec<_>>>()?)
+}
+
+fn refuse_unknown_function(name: &str) -> Result<()> {
+    let known = datafusion::execution::SessionStateDefaults::default_table_functions();
+    if known.iter().any(|function| function.name() == name) {
+        return Ok(());
+    }
+    let hint = suggestion(name, functions::ALL.iter().map(|function| function.name));
+    Err(Error::new(ErrorKind::NotFound, format!("there is no table function '{name}': {hint}")))
+}
+
+/// DataFusion parses these clauses and then ignores them.
+fn refuse_dropped_clauses(relation: &TableFactor) -> Result<()> {
+    let clause = match relation {
+        TableFactor::Table { sample: Some(_), .. } | TableFactor::Derived { sample: Some(_), .. } => "TABLESAMPLE",
+        TableFactor::Table { version: Some(_), .. } => "a version clause",
+        TableFactor::Table { with_ordinality: true, .. } | TableFactor::Function { with_ordinality: true, .. } => {
+            "WITH ORDINALITY"
+        }
+        TableFactor::Table { json_path: Some(_), .. } => "a JSON path",
+        TableFactor::Table { args: Some(arguments), .. } if arguments.settings.is_some() => "SETTINGS",
+        TableFactor::Table { partitions, .. } if !partitions.is_empty() => "PARTITION",
+        TableFactor::Table { with_hints, index_hints, .. } if with_hints.len() + index_hints.len() > 0 => "a hint",
+        _ => return Ok(()),
+    };
+    Err(Error::new(ErrorKind::Unsupported, format!("{clause} is not supported on a table or a function; remove it")))
+}

@@ -1,0 +1,102 @@
+//! What a statement sees: one state of the database, and its own parameters and counters.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::ScalarValue;
+use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
+use wendb_catalog::{Database, State};
+use wendb_engine::{Cancel, Workers};
+use wendb_storage::{Counters, Error, Result};
+
+use crate::error::IntoDataFusion;
+
+/// Where a context's statements get their state from.
+pub(crate) struct Source {
+    pub(crate) database: Database,
+}
+
+impl Source {
+    pub(crate) fn new(database: Database) -> Self {
+        Self { database }
+    }
+
+    pub(crate) fn state(&self) -> Result<Arc<State>> {
+        self.database.state()
+    }
+
+    /// The scope of a statement that starts now.
+    pub(crate) fn new_scope(&self, parameters: &[ScalarValue]) -> Result<Scope> {
+        Ok(Scope {
+            state: self.state()?,
+            workers: self.database.workers().clone(),
+            parameters: parameters.into(),
+            counters: Arc::default(),
+            cancel: Cancel::default(),
+        })
+    }
+
+    /// The scope that our own session gave the statement, or in a host's context a new one.
+    pub(crate) fn scope(&self, options: &ConfigOptions) -> Result<Scope> {
+        options.extensions.get::<Scope>().map_or_else(|| self.new_scope(&[]), |scope| Ok(scope.clone()))
+    }
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("wendb")
+    }
+}
+
+/// It travels in DataFusion's options, which are all that every stage of planning is given.
+#[derive(Clone)]
+pub(crate) struct Scope {
+    pub(crate) state: Arc<State>,
+    pub(crate) workers: Workers,
+    pub(crate) parameters: Arc<[ScalarValue]>,
+    pub(crate) counters: Arc<Counters>,
+    /// Stops the statement's scalar functions, which have no stream of their own to be dropped.
+    pub(crate) cancel: Cancel,
+}
+
+impl fmt::Debug for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Scope")
+    }
+}
+
+impl ConfigExtension for Scope {
+    const PREFIX: &'static str = "wendb_statement";
+}
+
+impl ExtensionOptions for Scope {
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn as_any_mut(&mut self) -> &mut dyn Any {
+        self
+    }
+
+    fn cloned(&self) -> Box<dyn ExtensionOptions> {
+        Box::new(self.clone())
+    }
+
+    fn set(&mut self, key: &str, _value: &str) -> datafusion::error::Result<()> {
+        Err(Error::invalid(format!("there is no setting '{key}'"))).theirs()
+    }
+
+    fn entries(&self) -> Vec<ConfigEntry> {
+        Vec::new()
+    }
+}
+
+/// Cancels work when whoever wanted its result has gone.
+pub(crate) struct CancelOnDrop(pub(crate) Cancel);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
