@@ -1,0 +1,66 @@
+//! The `wendb` command.
+
+mod failure;
+mod import;
+mod output;
+mod sql;
+
+use std::process::ExitCode;
+
+use bytesize::ByteSize;
+use clap::{Args, Parser, Subcommand};
+use wendb::{Database, IoMode, Options};
+
+/// An embedded graph database with SQL.
+#[derive(Parser)]
+#[command(name = "wendb", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Create a graph, and the database if need be, from files
+    Import(import::Import),
+    /// Run SQL statements
+    Sql(sql::Sql),
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+struct Resources {
+    /// The memory budget, such as 256MiB [default: half of the RAM, or of the container's limit]
+    #[arg(long, global = true, value_name = "SIZE")]
+    memory: Option<ByteSize>,
+    /// The number of threads that compute [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// How graph files are read: auto, mmap (resident), or uring or pread (paged)
+    #[arg(long, global = true, value_name = "MODE", default_value = "auto")]
+    io: IoMode,
+}
+
+impl Resources {
+    fn options(&self) -> Options {
+        let mut options = Database::options().io(self.io).create_lazily(true);
+        if let Some(memory) = self.memory {
+            options = options.memory(memory.as_u64() as usize);
+        }
+        if let Some(threads) = self.threads {
+            options = options.threads(threads.into());
+        }
+        options
+    }
+}
+
+fn main() -> ExitCode {
+    let Cli { command, resources } = Cli::parse();
+    let outcome = match command {
+        Command::Import(import) => import.run(&resources.options()),
+        Command::Sql(sql) => sql.run(resources.options()),
+    };
+    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,109 @@
+//! Opening a database.
+
+use std::fmt;
+use std::path::Path;
+
+use wendb_catalog::{Access, Config};
+
+use crate::{Graph, Import, IoMode, Result, Session};
+
+/// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
+///
+/// One process writes, and any number of others may read at the same time.
+#[derive(Clone)]
+pub struct Database(pub(crate) wendb_catalog::Database);
+
+impl Database {
+    /// Opens a database for writing, and creates it if there is none.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::options().open(path)
+    }
+
+    /// Starts from the default settings for opening a database.
+    pub fn options() -> Options {
+        Options::default()
+    }
+
+    /// The graph of this name, in any letter case.
+    pub fn graph(&self, name: &str) -> Result<Graph> {
+        Ok(Graph::new(self, self.0.state()?.graph(name)?))
+    }
+
+    /// Every graph, in order of name.
+    pub fn graphs(&self) -> Result<Vec<Graph>> {
+        Ok(self.0.state()?.graphs().map(|graph| Graph::new(self, graph)).collect())
+    }
+
+    /// Starts to describe the import of a graph from files.
+    pub fn import(&self, graph: &str) -> Import {
+        Import::new(self, graph)
+    }
+
+    /// A new SQL session.
+    pub fn session(&self) -> Session {
+        Session::new(self)
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").finish_non_exhaustive()
+    }
+}
+
+/// How to open a [`Database`]. Nothing here is stored in it.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    config: Config,
+    read_only: bool,
+    create_lazily: bool,
+}
+
+impl Options {
+    /// The memory budget in bytes. The default is half of the machine's memory, or of the container's limit.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.config.memory = Some(bytes);
+        self
+    }
+
+    /// How much of the budget caches the blocks of paged graphs. The default is a quarter.
+    pub fn buffer_pool(mut self, bytes: usize) -> Self {
+        self.config.buffer_pool = Some(bytes);
+        self
+    }
+
+    /// The number of threads that compute. The default is one for each core.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.config.threads = Some(threads);
+        self
+    }
+
+    /// How graph files are read.
+    pub fn io(mut self, mode: IoMode) -> Self {
+        self.config.io = mode;
+        self
+    }
+
+    /// Whether to only read, which any number of processes may do beside the writer.
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.read_only = read_only;
+        self
+    }
+
+    /// Whether a database that does not exist is created by the first write, rather than at once.
+    pub fn create_lazily(mut self, lazily: bool) -> Self {
+        self.create_lazily = lazily;
+        self
+    }
+
+    /// Opens the database in a directory.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let access = match self {
+            Self { read_only: true, .. } => Access::Read,
+            Self { create_lazily: true, .. } => Access::WriteLazily,
+            _ => Access::Write,
+        };
+        wendb_catalog::Database::open(path.as_ref(), &Config { access, ..self.config.clone() }).map(Database)
+    }
+}

@@ -1,0 +1,95 @@
+//! SQL.
+
+use std::fmt;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
+use datafusion::common::ScalarValue;
+use datafusion::prelude::SessionContext;
+use futures::TryStreamExt;
+
+use crate::{Database, Result, RowStream, Stats};
+
+/// Adds a database's tables and functions to the host's own DataFusion context.
+///
+/// Each graph becomes a schema of the default catalog. The host's tables, planners and settings stay as they are.
+pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
+    wendb_sql_udf::register(context, &database.0)
+}
+
+/// Runs SQL, one statement at a time. It keeps its own settings, views and prepared statements.
+pub struct Session(Result<wendb_sql_udf::Session>);
+
+impl Session {
+    pub(crate) fn new(database: &Database) -> Self {
+        Self(wendb_sql_udf::Session::new(&database.0))
+    }
+
+    /// Runs a statement to its end.
+    pub async fn sql(&self, sql: &str) -> Result<Rows> {
+        self.sql_with(sql, &[]).await
+    }
+
+    /// Runs a statement to its end, with values for `$1`, `$2` and so on, such as `&["ann".into(), 7.into()]`.
+    pub async fn sql_with(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Rows> {
+        let mut stream = self.stream(sql, parameters).await?;
+        let batches = (&mut stream).try_collect().await?;
+        Ok(Rows { schema: SchemaRef::clone(stream.schema()), batches, stats: stream.stats() })
+    }
+
+    /// Starts a statement whose rows are taken as they come, so that they need not fit in memory.
+    pub async fn stream(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
+        self.0.as_ref().map_err(Clone::clone)?.execute(sql, parameters).await
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Session").finish_non_exhaustive()
+    }
+}
+
+/// All the rows of a statement. They display as a table.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    schema: SchemaRef,
+    batches: Vec<RecordBatch>,
+    stats: Stats,
+}
+
+impl Rows {
+    /// The columns. A statement that is not a query has none.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    /// The rows.
+    pub fn batches(&self) -> &[RecordBatch] {
+        &self.batches
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.batches.iter().map(RecordBatch::num_rows).sum()
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// What the statement took.
+    pub fn stats(&self) -> Stats {
+        self.stats
+    }
+}
+
+impl fmt::Display for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match pretty_format_batches_with_schema(SchemaRef::clone(&self.schema), &self.batches) {
+            Ok(table) => table.fmt(f),
+            Err(error) => write!(f, "(the rows cannot be shown: {error})"),
+        }
+    }
+}

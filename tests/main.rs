@@ -1,0 +1,9 @@
+//! Black-box tests, through the crate `wendb` and the binary. They are one program, since each takes long to link.
+#![expect(clippy::unwrap_used, clippy::panic, reason = "test helpers")]
+
+mod command_line;
+mod embedding;
+mod importing;
+mod outside_answers;
+mod slt;
+mod support;

@@ -1,0 +1,169 @@
+//! Public graphs, against answers that other programs computed. `docs/contributing.md` says where they come from.
+
+use std::collections::HashMap;
+use std::fs::read_to_string;
+use std::path::{Path, PathBuf};
+
+use wendb::{Database, IoMode, Session};
+
+use crate::support::{Ask, Dir, RUNTIME, cells, checkout, io_modes, skip};
+
+fn shared() -> Option<PathBuf> {
+    let path = std::env::var_os("WENDB_SHARED").map_or_else(|| checkout().join("../shared"), PathBuf::from);
+    if !path.join("expected").is_dir() {
+        skip(&format!("the public graphs are not in {}", path.display()));
+        return None;
+    }
+    Some(path)
+}
+
+fn table(path: &Path, separator: char) -> Vec<Vec<String>> {
+    let text = read_to_string(path).unwrap();
+    text.lines()
+        .filter(|line| !line.is_empty())
+        .map(|line| line.trim().split(separator).map(str::to_owned).collect())
+        .collect()
+}
+
+/// Runs `check` in each I/O mode, with a pool that is far smaller than the larger graphs.
+fn in_each_mode(dir: &Dir, check: impl Fn(&Session, IoMode)) {
+    for mode in io_modes() {
+        check(&dir.open_with(Database::options().io(mode).buffer_pool(256 << 10)).session(), mode);
+    }
+}
+
+fn by_vertex(session: &Session, call: &str) -> HashMap<String, String> {
+    session.cells(&format!("SELECT * FROM {call}")).into_iter().map(|row| (row[0].clone(), row[1].clone())).collect()
+}
+
+fn number(text: &str) -> f64 {
+    text.parse().unwrap()
+}
+
+#[test]
+fn new_york_paths_match_scipy() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    dir.open().import("roads").file(shared.join("data/dimacs/USA-road-d.NY.gr.gz")).run().unwrap();
+    let pairs = &table(&shared.join("expected/ny-paths.csv"), ',')[1..];
+    assert_eq!(pairs.len(), 100);
+    for mode in io_modes() {
+        let session = dir.open_with(Database::options().io(mode).buffer_pool(2 << 20)).session();
+        for pair in pairs {
+            let sql =
+                "SELECT max(cost), path_cost('roads', $1, $2, weighted => false) FROM shortest_path('roads', $1, $2)";
+            let keys = [0, 1].map(|end| pair[end].parse::<i64>().unwrap().into());
+            let rows = RUNTIME.block_on(session.sql_with(sql, &keys)).unwrap();
+            assert_eq!(cells(&rows), [[format!("{}.0", pair[2]), format!("{}.0", pair[3])]], "{pair:?} with {mode}");
+            assert_eq!(rows.stats().io, Some(mode));
+        }
+    }
+}
+
+#[test]
+fn the_sample_of_pgrouting_gives_its_answers() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    let edges = table(&shared.join("data/pgrouting/edges.csv"), ',');
+    let vertices: String = (1..=17).map(|id| format!("{id}\n")).collect();
+    for (directed, reverse) in [(true, true), (true, false), (false, true), (false, false)] {
+        // There, a cost of -1 means that there is no arc.
+        let arcs = edges[1..].iter().flat_map(|edge| {
+            [Some([1, 2, 3]), reverse.then_some([2, 1, 4])].map(|arc| Some(arc?.map(|at| &*edge[at])))
+        });
+        let lines: String = arcs.flatten().filter(|arc| arc[2] != "-1").map(|arc| arc.join(" ") + "\n").collect();
+        let import = dir
+            .open()
+            .import(&format!("{directed}_{reverse}"))
+            .file(dir.file("arcs", lines))
+            .vertices(dir.file("ids", &vertices));
+        if directed { import } else { import.undirected() }.run().unwrap();
+    }
+    let answers = &table(&shared.join("data/pgrouting/dijkstra_expected_costs.csv"), ',')[1..];
+    assert_eq!(answers.len(), 100);
+    in_each_mode(&dir, |session, mode| {
+        for answer in answers {
+            let call = format!("('{}_{}', {}, {})", answer[1], answer[2], answer[3], answer[4]);
+            let cost = match answer[6].as_str() {
+                "path" => format!("{:?}", number(&answer[5])),
+                "same_vertex" => "0.0".to_owned(),
+                _ => "NULL".to_owned(),
+            };
+            let found = session.text(&format!("SELECT max(cost), path_cost{call} FROM shortest_path{call}"));
+            assert_eq!(found, format!("{cost} {cost}"), "{answer:?} with {mode}");
+        }
+    });
+}
+
+#[test]
+fn wiki_vote_matches_networkx() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    dir.open().import("votes").file(shared.join("data/snap-social/wiki-Vote.txt")).run().unwrap();
+    let expected = &table(&shared.join("expected/wiki-vote.csv"), ',')[1..];
+    let column = |at: usize| {
+        expected.iter().filter(|row| !row[at].is_empty()).map(|row| (row[0].clone(), row[at].clone())).collect()
+    };
+    in_each_mode(&dir, |session, mode| {
+        assert_eq!(by_vertex(session, "bfs('votes', 30)"), column(1), "{mode}");
+        assert_eq!(by_vertex(session, "wcc('votes')"), column(2), "{mode}");
+        let scores = by_vertex(session, "pagerank('votes')");
+        let error: f64 = expected.iter().map(|row| (number(&row[4]) - number(&scores[&row[0]])).abs()).sum();
+        assert!(scores.len() == 7115 && error < 1e-6, "{error} with {mode}");
+    });
+}
+
+/// Imports a graph of Graphalytics: an edge and a vertex file, or else an adjacency list.
+fn import_graphalytics(dir: &Dir, name: &str, input: &Path, directed: bool) {
+    let (mut edges, mut vertices) = (input.with_extension("e"), input.with_extension("v"));
+    if !edges.exists() {
+        let lists = table(input, ' ');
+        let arcs = lists.iter().flat_map(|list| list[1..].iter().map(|to| (&list[0], to)));
+        let once = arcs.filter(|(from, to)| directed || number(from) <= number(to));
+        edges = dir.file("edges", once.map(|(from, to)| format!("{from} {to}\n")).collect::<String>());
+        vertices = dir.file("vertices", lists.iter().map(|list| format!("{}\n", list[0])).collect::<String>());
+    }
+    let import = dir.open().import(name).file(edges).vertices(vertices);
+    if directed { import } else { import.undirected() }.run().unwrap();
+}
+
+#[test]
+fn graphalytics_reference_outputs_match() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    let (root, mut checks) = (shared.join("data/graphalytics"), Vec::new());
+    for (algorithm, function) in [("bfs", "bfs"), ("sssp", "sssp"), ("wcc", "wcc"), ("pr", "pagerank")] {
+        let example = |kind: &str| {
+            (format!("example/example-{kind}"), format!("example/example-{kind}-{}", algorithm.to_uppercase()))
+        };
+        let validation = |kind: &str| (format!("{algorithm}/{kind}-input"), format!("{algorithm}/{kind}-output"));
+        for ((input, output), directed, source, rounds) in [
+            (validation("dir"), true, 1, 14),
+            (validation("undir"), false, 1, 26),
+            (example("directed"), true, 1, 2),
+            (example("undirected"), false, 2, 2),
+        ] {
+            import_graphalytics(&dir, &output, &root.join(input), directed);
+            let rest = match algorithm {
+                "wcc" => String::new(),
+                "pr" => format!(", iterations => {rounds}"),
+                _ => format!(", {source}"),
+            };
+            checks.push((format!("{function}('{output}'{rest})"), table(&root.join(output), ' ')));
+        }
+    }
+    in_each_mode(&dir, |session, mode| {
+        for (call, expected) in &checks {
+            let found = by_vertex(session, call);
+            let reached: Vec<_> =
+                expected.iter().filter(|row| !matches!(&*row[1], "9223372036854775807" | "Infinity")).collect();
+            assert_eq!(found.len(), reached.len(), "{call} with {mode}");
+            for row in &reached {
+                let same_label = reached.iter().filter(|other| other[1] == row[1]).map(|other| number(&other[0]));
+                let wanted =
+                    if call.starts_with("wcc") { same_label.fold(f64::MAX, f64::min) } else { number(&row[1]) };
+                assert!(
+                    (number(&found[&row[0]]) - wanted).abs() <= 1e-4 * wanted,
+                    "{call}, vertex {} with {mode}",
+                    row[0]
+                );
+            }
+        }
+    });
+}
