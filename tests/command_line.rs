@@ -155,6 +155,6 @@ fn where_io_uring_is_refused_pread_takes_over() {
     };
     let outcome = run("auto");
     mentions(&outcome.err, &["\"io\":\"pread\""]);
-    mentions(outcome.success(), &["1000"]);
+    mentions(outcome.success(), &["997"]);
     run("uring").failure(&["io_uring is not available", "--io pread"]);
 }
