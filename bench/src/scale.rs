@@ -46,7 +46,7 @@ impl Scale {
         }
 
         let size = sql(
-            "SELECT vertices || ' vertices, ' || edges || ' edges and ' || bytes / 1048576 || ' MiB' FROM graphs()",
+            "SELECT vertices || ' vertices, ' || edges || ' edges and ' || (bytes / 1048576) || ' MiB' FROM graphs()",
             &[],
         )?;
         let (limit, size) =
