@@ -34,10 +34,9 @@ pub(crate) fn sweep<T: Send>(
         let mut cursor = lists.cursor(wants)?;
         while let Some((vertices, entries)) = claim() {
             view.cancel.check()?;
-            cursor.expect(vertices.clone());
-            for (vertex, entry) in vertices.map(VertexId).zip(entries) {
-                cursor.visit(vertex, |edges| visit(vertex, edges, entry))?;
-            }
+            let first = vertices.start;
+            cursor
+                .visit_all(vertices, |vertex, edges| visit(vertex, edges, &mut entries[(vertex.0 - first) as usize]))?;
         }
         Ok(())
     })

@@ -83,7 +83,7 @@ impl View {
         let negative = if self.has_weights() { self.snapshot.negative_edge()? } else { None };
         let Some((id, weight)) = negative else { return Ok(()) };
         let mut ends = String::new();
-        let lookup = EdgeLookup { ids: std::iter::once(id.0..id.0 + 1).collect(), ..EdgeLookup::default() };
+        let lookup = EdgeLookup::of_ids([id.0 as i64]);
         self.snapshot.find_edges(&lookup, &[1, 2], &mut |row| {
             ends = format!("from {} to {}", Key::in_column(row.column(0), 0), Key::in_column(row.column(1), 0));
             Ok(())

@@ -1,8 +1,10 @@
 //! Casts that lose nothing, or say where they would.
 
-use arrow::array::{Array, ArrayRef, make_comparator};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, StringArray, make_comparator};
 use arrow::compute::{SortOptions, can_cast_types, cast};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Float64Type};
 use arrow::util::display::array_value_to_string;
 
 use crate::{Error, KeyType, Result};
@@ -20,33 +22,37 @@ pub struct Misfit {
 ///
 /// Text is parsed, and must be in the plain spelling only where it becomes an integer.
 pub fn cast_exactly(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Misfit> {
+    convert(values, to, true)
+}
+
+fn misfit(values: &ArrayRef, row: usize, to: &DataType) -> Misfit {
+    let (value, from) = (array_value_to_string(values, row).unwrap_or_default(), sql_name(values.data_type()));
+    Misfit { row, error: Error::invalid(format!("'{value}' is {from} and cannot be held as {}", sql_name(to))) }
+}
+
+/// No value may become NULL, nor if it `is_exact` change.
+fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef, Misfit> {
     let from = values.data_type();
     if from == to {
         return Ok(ArrayRef::clone(values));
     }
-    let misfit = |row: usize| {
-        let value = array_value_to_string(values, row).unwrap_or_default();
-        Misfit {
-            row,
-            error: Error::invalid(format!("'{value}' is {} and cannot be held as {}", sql_name(from), sql_name(to))),
-        }
-    };
     let refused =
         |_| Misfit { row: 0, error: Error::invalid(format!("{} cannot be cast to {}", sql_name(from), sql_name(to))) };
     if let DataType::Dictionary(_, plain) = from {
-        return cast_exactly(&cast(values, plain).map_err(refused)?, to);
+        return convert(&cast(values, plain).map_err(refused)?, to, is_exact);
     }
     let result = cast(values, to).map_err(refused)?;
     let was_valid = values.logical_nulls();
     let mut rows = (0..values.len()).filter(|row| was_valid.as_ref().is_none_or(|valid| valid.is_valid(*row)));
-    let changed = if from.is_null() || (from.is_string() && !to.is_integer()) || !can_cast_types(to, from) {
+    let changed = if !is_exact || from.is_null() || (from.is_string() && !to.is_integer()) || !can_cast_types(to, from)
+    {
         rows.find(|row| result.is_null(*row))
     } else {
         let back = cast(&result, from).map_err(refused)?;
         let compare = make_comparator(values, &back, SortOptions::default()).map_err(refused)?;
         rows.find(|row| compare(*row, *row).is_ne())
     };
-    changed.map_or(Ok(result), |row| Err(misfit(row)))
+    changed.map_or(Ok(result), |row| Err(misfit(values, row, to)))
 }
 
 /// The values as keys. A number becomes a text key only if it is whole.
@@ -61,6 +67,41 @@ pub fn cast_keys(values: &ArrayRef, to: KeyType) -> Result<ArrayRef, Misfit> {
             let message = format!("a key is BIGINT or TEXT, not {}; cast it to one of those", sql_name(from));
             Err(Misfit { row: 0, error: Error::invalid(message) })
         }
+    }
+}
+
+/// The values as they are stored in a column of type `to`. As in any SQL, a number is rounded to the digits of a
+/// `DECIMAL` or a float, and a time to its column's unit. Any other loss is refused.
+pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Misfit> {
+    match values.data_type() {
+        // By way of its shortest spelling, 0.1 stays 0.1 at any scale.
+        from if from.is_floating() && to.is_decimal() => {
+            let floats = convert(values, &DataType::Float64, false)?;
+            let texts: StringArray =
+                floats.as_primitive::<Float64Type>().iter().map(|float| Some(float?.to_string())).collect();
+            convert(&(Arc::new(texts) as ArrayRef), to, false)
+        }
+        from if to.is_floating() && from.is_numeric() => {
+            let (result, wide) = (convert(values, to, false)?, convert(values, &DataType::Float64, false)?);
+            let back = convert(&result, &DataType::Float64, false)?;
+            let [wide, back] = [&wide, &back].map(|floats| floats.as_primitive::<Float64Type>());
+            let overflow =
+                wide.iter().zip(back).position(|(wide, back)| wide.map(f64::is_finite) != back.map(f64::is_finite));
+            overflow.map_or(Ok(result), |row| Err(misfit(values, row, to)))
+        }
+        from if from.is_numeric() && matches!(to, DataType::Timestamp(..) | DataType::Date32 | DataType::Date64) => {
+            let message = format!("a number cannot be a {}, since its unit is unknown; use to_timestamp", sql_name(to));
+            if values.null_count() == values.len() {
+                convert(values, to, false)
+            } else {
+                Err(Misfit { row: 0, error: Error::invalid(message) })
+            }
+        }
+        from => convert(
+            values,
+            to,
+            !(to.is_decimal() || to.is_string() || to.is_nested() || (to.is_temporal() && from.is_temporal())),
+        ),
     }
 }
 
@@ -85,9 +126,7 @@ pub fn sql_name(data_type: &DataType) -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
-    use arrow::array::{Float64Array, Int64Array, StringArray, UInt64Array};
+    use arrow::array::{Float64Array, Int64Array, UInt64Array};
 
     use super::*;
 

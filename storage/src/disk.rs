@@ -6,6 +6,8 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use crate::{IoContext, Result};
+
 /// A file system. Contents are durable after [`DiskFile::sync`], and names after [`Disk::sync_dir`].
 pub trait Disk: Debug + Send + Sync {
     /// Creates an empty file, in place of any that has the name.
@@ -16,12 +18,14 @@ pub trait Disk: Debug + Send + Sync {
     fn open_direct(&self, path: &Path) -> io::Result<Box<dyn DiskFile>>;
     /// Creates a file with no name in `dir`, which vanishes when it is dropped or the process dies.
     fn scratch(&self, dir: &Path) -> io::Result<Box<dyn DiskFile>>;
-    /// Renames a file atomically, in place of any that has the new name.
+    /// Renames atomically, in place of any file or empty directory that has the new name.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
-    /// Removes a file's name. Whoever has it open keeps its contents.
+    /// Removes an empty directory, or a file's name. Whoever has the file open keeps its contents.
     fn remove(&self, path: &Path) -> io::Result<()>;
     /// Creates a directory, unless it exists.
     fn create_dir(&self, path: &Path) -> io::Result<()>;
+    /// Removes a directory and all that is in it.
+    fn remove_tree(&self, path: &Path) -> io::Result<()>;
     /// The names in a directory.
     fn list(&self, dir: &Path) -> io::Result<Vec<String>>;
     /// Makes the names in a directory durable.
@@ -43,8 +47,29 @@ pub trait DiskFile: Debug + Send + Sync {
     fn size(&self) -> io::Result<u64>;
     /// Makes what was written durable.
     fn sync(&self) -> io::Result<()>;
+    /// Takes a shared lock, which makes [`Disk::try_lock`] fail until the file is closed.
+    fn hold(&self) -> io::Result<()>;
     /// The operating system's file, if there is one, for mapping and for merged reads.
     fn os_file(&self) -> Option<&File>;
+}
+
+/// The contents of a small file.
+pub fn read_file(disk: &dyn Disk, path: &Path) -> Result<Vec<u8>> {
+    const MAX_BYTES: u64 = 1 << 20;
+    let file = disk.open(path).doing("open", path)?;
+    let mut bytes = vec![0; file.size().doing("read", path)?.min(MAX_BYTES) as usize];
+    file.read_at(&mut bytes, 0).doing("read", path)?;
+    Ok(bytes)
+}
+
+/// Replaces a small file in `dir`, atomically and durably, by way of its name with `.next` after it.
+pub fn replace_file(disk: &dyn Disk, dir: &Path, name: &str, bytes: &[u8]) -> Result<()> {
+    let next = dir.join(format!("{name}.next"));
+    let file = disk.create(&next).doing("create", &next)?;
+    file.write_at(bytes, 0).doing("write", &next)?;
+    file.sync().doing("sync", &next)?;
+    disk.rename(&next, &dir.join(name)).doing("rename", &next)?;
+    disk.sync_dir(dir).doing("sync", dir)
 }
 
 /// The operating system's file system.
@@ -80,7 +105,7 @@ impl Disk for OsDisk {
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
+        if path.is_dir() { fs::remove_dir(path) } else { fs::remove_file(path) }
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
@@ -88,6 +113,10 @@ impl Disk for OsDisk {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists && path.is_dir() => Ok(()),
             other => other,
         }
+    }
+
+    fn remove_tree(&self, path: &Path) -> io::Result<()> {
+        fs::remove_dir_all(path)
     }
 
     fn list(&self, dir: &Path) -> io::Result<Vec<String>> {
@@ -123,6 +152,10 @@ impl DiskFile for File {
 
     fn sync(&self) -> io::Result<()> {
         self.sync_data()
+    }
+
+    fn hold(&self) -> io::Result<()> {
+        self.lock_shared()
     }
 
     fn os_file(&self) -> Option<&File> {

@@ -18,6 +18,8 @@ pub enum ErrorKind {
     AlreadyExists,
     /// Another process is writing to the database. Open it read-only, or wait.
     Locked,
+    /// Another transaction changed the same thing first. Retry.
+    Conflict,
     /// The database was opened read-only.
     ReadOnly,
     /// The memory budget is too small for the work. Raise it.

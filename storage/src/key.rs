@@ -1,8 +1,10 @@
 //! The keys by which users name vertices.
 
 use std::fmt;
+use std::sync::Arc;
 
-use arrow::array::{Array, AsArray};
+use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StringArray};
+use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::{DataType, Int64Type};
 use serde::{Deserialize, Serialize};
 
@@ -58,11 +60,68 @@ impl Key {
         }
     }
 
+    /// Every key in a column whose type is a [`KeyType::data_type`].
+    pub fn all_in(keys: &dyn Array) -> impl Iterator<Item = Self> {
+        (0..keys.len()).map(|row| Self::in_column(keys, row))
+    }
+
+    /// Keys that are all of `key_type`, as a column.
+    pub fn column<'a>(keys: impl IntoIterator<Item = &'a Self>, key_type: KeyType) -> ArrayRef {
+        let keys = keys.into_iter();
+        match key_type {
+            KeyType::Int => Arc::new(
+                keys.map(|key| if let Self::Int(number) = key { Some(*number) } else { None }).collect::<Int64Array>(),
+            ),
+            KeyType::Text => Arc::new(
+                keys.map(|key| if let Self::Text(text) = key { Some(text) } else { None }).collect::<StringArray>(),
+            ),
+        }
+    }
+
     /// The key in one row of a column whose type is a [`KeyType::data_type`].
     pub fn in_column(keys: &dyn Array, row: usize) -> Self {
         match keys.as_primitive_opt::<Int64Type>() {
             Some(numbers) => Self::Int(numbers.value(row)),
             None => Self::Text(keys.as_string::<i32>().value(row).to_owned()),
+        }
+    }
+}
+
+/// A key that is borrowed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum KeyRef<'a> {
+    Int(i64),
+    Text(&'a str),
+}
+
+impl Key {
+    pub(crate) fn as_ref(&self) -> KeyRef<'_> {
+        match self {
+            Self::Int(number) => KeyRef::Int(*number),
+            Self::Text(text) => KeyRef::Text(text),
+        }
+    }
+}
+
+/// A column whose type is a [`KeyType::data_type`].
+pub(crate) enum KeyColumn {
+    Int(ScalarBuffer<i64>),
+    Text(StringArray),
+}
+
+impl KeyColumn {
+    pub(crate) fn new(keys: &dyn Array) -> Self {
+        match keys.as_primitive_opt::<Int64Type>() {
+            Some(numbers) => Self::Int(numbers.values().clone()),
+            None => Self::Text(keys.as_string().clone()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, row: usize) -> KeyRef<'_> {
+        match self {
+            Self::Int(numbers) => KeyRef::Int(numbers[row]),
+            Self::Text(texts) => KeyRef::Text(texts.value(row)),
         }
     }
 }

@@ -36,3 +36,9 @@ impl<T> Lazy<T> {
         }
     }
 }
+
+impl<T> From<Option<T>> for Lazy<T> {
+    fn from(value: Option<T>) -> Self {
+        Self { value: value.map_or_else(OnceLock::new, OnceLock::from), loading: Mutex::new(()) }
+    }
+}

@@ -11,7 +11,6 @@ mod build;
 mod cast;
 pub mod codec;
 mod counters;
-mod cursor;
 mod disk;
 mod error;
 mod file;
@@ -19,33 +18,38 @@ mod ids;
 mod io;
 mod key;
 mod lazy;
-mod lists;
+mod overlay;
+pub mod rows;
 mod schema;
 mod snapshot;
-mod tables;
 
 use std::ops::Range;
 
 pub use base::{BLOCK_SLOTS, Base};
 pub use budget::{Budget, Reservation};
 pub use build::{Builder, Built, check_edges};
-pub use cast::{Misfit, cast_exactly, cast_keys, sql_name};
+pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
-pub use cursor::{Cursor, Edges, Wants};
-pub use disk::{Disk, DiskFile, DiskLock, OsDisk};
+pub use disk::{Disk, DiskFile, DiskLock, OsDisk, read_file, replace_file};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
-pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp};
+pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp, restamp, stamped_format};
 pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};
 pub use io::{Io, IoMode};
 pub use key::{Key, KeyType, plain_integer};
 pub use lazy::Lazy;
-pub use lists::Lists;
+pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, VERTEX_COLUMNS, can_be_time};
-pub use snapshot::{Keys, Snapshot};
-pub use tables::{EdgeLookup, Emit, Partition};
+pub use snapshot::{Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Snapshot, Wants};
 
 /// The most rows in a batch of results.
 pub const BATCH_ROWS: usize = 8192;
+
+/// One number is kept free, to mean "none" in arrays of vertex state.
+const MAX_VERTICES: u32 = u32::MAX - 1;
+
+fn too_many_vertices() -> Error {
+    Error::invalid(format!("a graph can have at most {MAX_VERTICES} vertices"))
+}
 
 /// Cuts `rows` into ranges of `size`.
 fn batches(rows: Range<u64>, size: usize) -> impl Iterator<Item = Range<u64>> {

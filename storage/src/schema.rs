@@ -41,8 +41,8 @@ impl GraphSchema {
 
     /// Refuses repeated names, and roles on columns that cannot carry them.
     pub fn validate(&self) -> Result<()> {
-        check_names(&EDGE_COLUMNS, &self.edge_columns)?;
-        check_names(&VERTEX_COLUMNS, &self.vertex_columns)?;
+        check_columns(&EDGE_COLUMNS, &self.edge_columns)?;
+        check_columns(&VERTEX_COLUMNS, &self.vertex_columns)?;
         let refuse = |role: &str, field: &Field, wanted: &str| {
             let (name, found) = (field.name(), crate::sql_name(field.data_type()));
             Err(Error::invalid(format!("column '{name}' cannot be the {role}: it is {found}, not {wanted}")))
@@ -70,6 +70,14 @@ impl GraphSchema {
         table(EDGE_COLUMNS.into_iter().zip([DataType::Int64, key.clone(), key]), &self.edge_columns)
     }
 
+    /// A vertex as it is stored: the version that it dates from, then its row of `g.vertices`.
+    pub fn vertex_records(&self) -> SchemaRef {
+        table(
+            [("", DataType::UInt64), (VERTEX_COLUMNS[0], self.key_type.data_type())].into_iter(),
+            &self.vertex_columns,
+        )
+    }
+
     /// The columns of `g.vertices`.
     pub fn vertex_table(&self) -> SchemaRef {
         table(VERTEX_COLUMNS.into_iter().zip([self.key_type.data_type()]), &self.vertex_columns)
@@ -81,34 +89,53 @@ pub fn can_be_time(data_type: &DataType) -> bool {
     data_type.is_numeric() || matches!(data_type, DataType::Timestamp(..) | DataType::Date32 | DataType::Date64)
 }
 
+/// Whether Parquet gives a column of this type back as it was. A commit must never take what compaction cannot write.
+fn can_be_stored(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        List(item) | LargeList(item) | FixedSizeList(item, 1..) | Map(item, _) => can_be_stored(item.data_type()),
+        Struct(fields) => !fields.is_empty() && fields.iter().all(|field| can_be_stored(field.data_type())),
+        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => *scale >= 0,
+        Interval(_) | FixedSizeBinary(..=0) | Dictionary(..) => false,
+        Null | Boolean => true,
+        other => other.is_primitive() || other.is_string() || other.is_binary() || matches!(other, FixedSizeBinary(_)),
+    }
+}
+
 fn table<'a>(ours: impl Iterator<Item = (&'a str, DataType)>, users: &Fields) -> SchemaRef {
     let ours = ours.map(|(name, data_type)| Arc::new(Field::new(name, data_type, false)));
     Arc::new(Schema::new(ours.chain(users.iter().cloned()).collect::<Fields>()))
 }
 
-fn check_names(ours: &[&str], users: &Fields) -> Result<()> {
+fn check_columns(ours: &[&str], users: &Fields) -> Result<()> {
     let mut seen: HashSet<&str> = ours.iter().copied().collect();
+    if let Some(field) = users.iter().find(|field| !can_be_stored(field.data_type())) {
+        let (name, data_type) = (field.name(), field.data_type());
+        return Err(Error::invalid(format!(
+            "column '{name}' cannot be stored, since it is {data_type}; cast it to another type"
+        )));
+    }
     match users.iter().find(|field| !seen.insert(field.name())) {
         Some(field) => Err(Error::invalid(format!("there is already a column called '{}'", field.name()))),
         None => Ok(()),
     }
 }
 
-/// Columns are stored as an Arrow IPC stream with no batches, a form that Arrow keeps stable.
+/// Columns are stored as a batch with no rows.
 mod ipc_fields {
+    use std::sync::Arc;
+
+    use arrow::array::RecordBatch;
     use arrow::datatypes::{Fields, Schema};
-    use arrow::ipc::reader::StreamReader;
-    use arrow::ipc::writer::StreamWriter;
-    use serde::{Deserialize, Deserializer, Serializer, de, ser};
+    use serde::{Deserializer, Serializer};
+
+    use crate::rows::ipc;
 
     pub(super) fn serialize<S: Serializer>(fields: &Fields, serializer: S) -> Result<S::Ok, S::Error> {
-        let bytes = StreamWriter::try_new(Vec::new(), &Schema::new(fields.clone())).and_then(StreamWriter::into_inner);
-        serializer.serialize_bytes(&bytes.map_err(ser::Error::custom)?)
+        ipc::serialize(&RecordBatch::new_empty(Arc::new(Schema::new(fields.clone()))), serializer)
     }
 
     pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Fields, D::Error> {
-        let bytes = Vec::<u8>::deserialize(deserializer)?;
-        let reader = StreamReader::try_new(bytes.as_slice(), None).map_err(de::Error::custom)?;
-        Ok(reader.schema().fields().clone())
+        Ok(ipc::deserialize(deserializer)?.schema().fields().clone())
     }
 }

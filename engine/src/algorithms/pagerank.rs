@@ -13,6 +13,9 @@ use crate::{Values, View};
 /// Sums are taken over chunks of this fixed size, and then in order.
 const CHUNK: usize = 1 << 14;
 
+/// The outflow of a number that is no vertex of this version, and gets no score.
+const NO_VERTEX: f64 = -1.0;
+
 /// The settings of [`pagerank`].
 #[derive(Clone, Copy, Debug)]
 pub struct PageRank {
@@ -65,7 +68,7 @@ pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
         step = Step { kept: damping, jump: (1.0 - damping + damping * dangling) * even };
     }
     let mut vertices = (0..).map(VertexId);
-    Ok(shares.into_values(view, |share| share * vertices.next().map_or(1.0, |vertex| outflow.divisor(vertex).0)))
+    Ok(shares.into_values(view, |share| share * vertices.next().map_or(1.0, |vertex| divisor(outflow.of(vertex)))))
 }
 
 /// A vertex's next score is `jump`, plus `kept` times what flowed in.
@@ -80,9 +83,12 @@ impl Step {
         let chunk_sums = |(chunk, (inflows, shares)): (usize, (&mut [f64], &mut [f64]))| {
             let (mut dangling, mut change) = (0.0, 0.0);
             for ((inflow, share), vertex) in inflows.iter_mut().zip(shares).zip((chunk * CHUNK) as u32..) {
-                let score = self.jump + self.kept * std::mem::take(inflow);
-                let (divisor, is_dangling) = outflow.divisor(VertexId(vertex));
-                dangling += if is_dangling { score } else { 0.0 };
+                let (score, outflow) = (self.jump + self.kept * std::mem::take(inflow), outflow.of(VertexId(vertex)));
+                if outflow == NO_VERTEX {
+                    continue;
+                }
+                let divisor = divisor(outflow);
+                dangling += if outflow == 0.0 { score } else { 0.0 };
                 change += (score - *share * divisor).abs();
                 *share = score / divisor;
             }
@@ -103,27 +109,54 @@ enum Outflow<'a> {
 impl<'a> Outflow<'a> {
     fn new(view: &'a View) -> Result<Self> {
         let outgoing = view.forward()?;
-        if !view.has_weights() && (outgoing.len() == 1 || !view.snapshot.may_have_loops()) {
+        let snapshot = &view.snapshot;
+        let is_degree = !view.has_weights()
+            && outgoing[0].has_exact_degrees()
+            && (outgoing.len() == 1 || !snapshot.may_have_loops());
+        if is_degree && snapshot.overlay_rows() == 0 {
             return Ok(Self::Degrees(outgoing));
         }
-        let mut sums = State::new(view, |_| 0.0)?;
-        add_up(view, &outgoing, &mut sums.entries, |_| 1.0)?;
+        let mut sums = State::new(view, |vertex| if is_degree { degree(&outgoing, vertex) } else { 0.0 })?;
+        if !is_degree {
+            add_up(view, &outgoing, &mut sums.entries, |_| 1.0)?;
+        }
         if sums.entries.iter().any(|sum| *sum != 0.0 && !(1e-300..1e290).contains(sum)) {
             let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
             return Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")));
         }
+        if snapshot.vertex_count() < snapshot.vertex_bound() {
+            let mut exists = State::new(view, |_| false)?;
+            snapshot.in_key_order(|vertices, _| {
+                vertices.iter().for_each(|vertex| exists.entries[vertex.index()] = true);
+                view.cancel.check()
+            })?;
+            sums.entries
+                .iter_mut()
+                .zip(exists.entries)
+                .filter(|(_, exists)| !exists)
+                .for_each(|(sum, _)| *sum = NO_VERTEX);
+        }
         Ok(Self::Sums(sums))
     }
 
-    /// What a vertex's score is divided by, and whether nothing leaves it. Then it is 1, and no edge carries it.
     #[inline]
-    fn divisor(&self, vertex: VertexId) -> (f64, bool) {
-        let total = match self {
-            Self::Degrees(sides) => sides.iter().map(|lists| lists.degree(vertex)).sum::<u64>() as f64,
+    fn of(&self, vertex: VertexId) -> f64 {
+        match self {
+            Self::Degrees(sides) => degree(sides, vertex),
             Self::Sums(sums) => sums.entries[vertex.index()],
-        };
-        if total == 0.0 { (1.0, true) } else { (total, false) }
+        }
     }
+}
+
+#[inline]
+fn degree(sides: &[Lists<'_>], vertex: VertexId) -> f64 {
+    sides.iter().map(|lists| lists.degree(vertex)).sum::<u64>() as f64
+}
+
+/// What a vertex's score is divided by to give its share. If nothing leaves it, no edge carries the share.
+#[inline]
+fn divisor(outflow: f64) -> f64 {
+    if outflow > 0.0 { outflow } else { 1.0 }
 }
 
 /// Adds to each vertex's sum, for each of its edges, the weight times the `value` of the far end.

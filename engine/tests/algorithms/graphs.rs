@@ -5,13 +5,14 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch, UInt64Array};
 use arrow::datatypes::{DataType, Field, Int64Type};
 use fastrand::Rng;
 use tempfile::TempDir;
 use wendb_engine::{Direction, Value, Values, View, Workers};
 use wendb_storage::{
-    BLOCK_BYTES, Base, Budget, Builder, DatabaseId, GraphSchema, Io, IoMode, KeyType, OsDisk, Snapshot, VertexId,
+    BLOCK_BYTES, Base, Budget, Builder, DatabaseId, GraphSchema, Io, IoMode, KeyType, OsDisk, Snapshot, Version,
+    VertexId,
 };
 
 use crate::serial::{self, Arcs, Edge};
@@ -70,12 +71,10 @@ impl Case {
             .or_else(|_| start(IoMode::Pread))
             .unwrap();
 
-        let mut builder = Builder::new(&io, schema.clone(), dir.path()).unwrap();
-        builder
-            .add_vertices(
-                &RecordBatch::try_new(schema.vertex_table(), vec![Arc::new(Int64Array::from(keys.clone()))]).unwrap(),
-            )
-            .unwrap();
+        let mut builder = Builder::new(&io, schema.clone(), Version(1), dir.path()).unwrap();
+        let records: Vec<ArrayRef> =
+            vec![Arc::new(UInt64Array::from_value(1, keys.len())), Arc::new(Int64Array::from(keys.clone()))];
+        builder.add_vertices(&RecordBatch::try_new(schema.vertex_records(), records).unwrap()).unwrap();
         builder.add_edges(&edge_rows(&schema, &edges)).unwrap();
         let (path, database) = (dir.path().join("graph"), DatabaseId([1; 16]));
         let built = builder.finish(&path, database).unwrap();
@@ -98,22 +97,9 @@ impl Case {
         self.view.snapshot.keys(false).unwrap().of(&[vertex]).unwrap().as_primitive::<Int64Type>().value(0)
     }
 
-    /// The edges in the view's direction. A loop is one arc.
+    /// The edges in the view's direction.
     pub(crate) fn arcs(&self, weighted: bool) -> Arcs {
-        let direction = if self.directed { self.view.direction } else { Direction::Both };
-        let mut arcs = Arcs::new();
-        for &Edge { id, src, dst, weight } in &self.edges {
-            let mut add = |from, to| {
-                arcs.entry(from).or_default().push(serial::Arc { id, to, weight: if weighted { weight } else { 1.0 } })
-            };
-            if direction != Direction::In {
-                add(src, dst);
-            }
-            if direction == Direction::In || (direction == Direction::Both && src != dst) {
-                add(dst, src);
-            }
-        }
-        arcs
+        serial::arcs(&self.edges, if self.directed { self.view.direction } else { Direction::Both }, weighted)
     }
 
     pub(crate) fn by_key<T: Value, U>(&self, values: &Values<T>, convert: impl Fn(T) -> U) -> BTreeMap<i64, U> {

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use wendb_engine::Direction;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Edge {
     pub(crate) id: u64,
@@ -19,6 +21,22 @@ pub(crate) struct Arc {
 }
 
 pub(crate) type Arcs = BTreeMap<i64, Vec<Arc>>;
+
+/// The ways that the edges can be followed. A loop is one arc.
+pub(crate) fn arcs(edges: &[Edge], direction: Direction, weighted: bool) -> Arcs {
+    let mut arcs = Arcs::new();
+    for &Edge { id, src, dst, weight } in edges {
+        let mut add =
+            |from, to| arcs.entry(from).or_default().push(Arc { id, to, weight: if weighted { weight } else { 1.0 } });
+        if direction != Direction::In {
+            add(src, dst);
+        }
+        if direction == Direction::In || (direction == Direction::Both && src != dst) {
+            add(dst, src);
+        }
+    }
+    arcs
+}
 
 /// Bellman-Ford, with a queue.
 pub(crate) fn costs(arcs: &Arcs, source: i64) -> BTreeMap<i64, f64> {

@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::column::partition_point;
 use super::{Base, Column, ColumnReader};
 use crate::file::{Section, SectionReader};
-use crate::{Counters, Error, Key, KeyType, Result, VertexId};
+use crate::key::KeyRef;
+use crate::{Counters, Error, KeyType, Result, VertexId};
 
 /// The dictionary may be kept in memory if it takes no more than this fraction of the budget.
 const KEPT_SHARE: u64 = 8;
@@ -23,6 +24,8 @@ pub(crate) struct DictionaryLayout {
     pub(crate) text: Section,
     pub(crate) vertex_of_rank: Column,
     pub(crate) rank_of_vertex: Column,
+    /// By rank: the version that the vertex dates from.
+    pub(crate) born: Column,
 }
 
 pub(crate) struct DictionaryReader<'a> {
@@ -32,6 +35,7 @@ pub(crate) struct DictionaryReader<'a> {
     text: SectionReader<'a>,
     vertex_of_rank: ColumnReader<'a>,
     rank_of_vertex: ColumnReader<'a>,
+    born: ColumnReader<'a>,
 }
 
 impl Base {
@@ -58,30 +62,37 @@ impl Base {
             text: self.section(layout.text, kept(1), counters),
             vertex_of_rank: self.column(layout.vertex_of_rank, kept(2), counters),
             rank_of_vertex: self.column(layout.rank_of_vertex, kept(3), counters),
+            born: self.column(layout.born, None, counters),
         })
     }
 }
 
 impl DictionaryReader<'_> {
-    /// The rank that `key` has, or as an error the rank that it would have.
-    pub(crate) fn search(&mut self, key: &Key) -> Result<Result<u64, u64>> {
-        let mut stored = Vec::new();
-        let mut compare = |rank: u64| match key {
-            Key::Int(number) => Ok(self.keys.integer(rank)?.cmp(number)),
-            Key::Text(text) => {
-                let start = if rank == 0 { 0 } else { self.keys.integer(rank - 1)? };
-                stored.clear();
-                self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| stored.extend(piece))?;
-                Ok::<_, Error>(stored.as_slice().cmp(text.as_bytes()))
+    pub(crate) fn rank(&mut self, key: KeyRef<'_>) -> Result<Option<u64>> {
+        let text = match key {
+            KeyRef::Text(text) => text.as_bytes(),
+            KeyRef::Int(number) => {
+                let rank = self.keys.lower_bound(0..self.count, number)?;
+                return Ok((rank < self.count && self.keys.integer(rank)? == number).then_some(rank));
             }
         };
+        let mut stored = Vec::new();
+        let mut compare = |rank: u64| {
+            let start = if rank == 0 { 0 } else { self.keys.integer(rank - 1)? };
+            stored.clear();
+            self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| stored.extend(piece))?;
+            Ok::<_, Error>(stored.as_slice().cmp(text))
+        };
         let rank = partition_point(0..self.count, |rank| Ok(compare(rank)? == Ordering::Less))?;
-        Ok(if rank < self.count && compare(rank)? == Ordering::Equal { Ok(rank) } else { Err(rank) })
+        Ok((rank < self.count && compare(rank)? == Ordering::Equal).then_some(rank))
     }
 
-    pub(crate) fn vertex(&mut self, key: &Key) -> Result<Option<VertexId>> {
-        let Ok(rank) = self.search(key)? else { return Ok(None) };
-        Ok(Some(VertexId(self.vertex_of_rank.integer(rank)? as u32)))
+    pub(crate) fn vertex(&mut self, rank: u64) -> Result<VertexId> {
+        Ok(VertexId(self.vertex_of_rank.integer(rank)? as u32))
+    }
+
+    pub(crate) fn born(&mut self, ranks: &[u64]) -> Result<Vec<u64>> {
+        Ok(bytemuck::cast_vec(self.born.gather(ranks.iter().copied())?))
     }
 
     /// Announces that `ranks` will be read in order.

@@ -3,11 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::array::{ArrayRef, Int64Array, new_null_array};
 use arrow::datatypes::SchemaRef;
 
 use super::{Base, DictionaryReader, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
 use crate::{BATCH_ROWS, Counters, EDGE_COLUMNS, Emit, Result, Side, VertexId};
+
+/// How many ids are put in file order at a time.
+const SORTED_IDS: usize = 1 << 18;
 
 /// Collects stretches of lists on one side, and emits their rows a batch at a time.
 pub(crate) struct EdgeRows<'a> {
@@ -91,14 +94,20 @@ impl<'a> EdgeRows<'a> {
         Ok(())
     }
 
-    /// Adds the edges whose ids are in a range.
-    pub(crate) fn add_ids(&mut self, ids: Range<u64>, emit: Emit<'_>) -> Result<()> {
-        let places =
-            self.base.locator_place(ids.start, self.counters)?..self.base.locator_place(ids.end, self.counters)?;
-        let mut locator = self.base.column(self.base.layout.locator.rows, None, self.counters);
-        for place in places {
-            let row = locator.integer(place)? as u64;
-            self.add_rows(row..row + 1, emit)?;
+    /// Adds the edges whose ids are in ranges that do not overlap. Each batch of them is read in file order.
+    pub(crate) fn add_ids(&mut self, ids: &[Range<u64>], emit: Emit<'_>) -> Result<()> {
+        let place = |id| self.base.locator_place(id, self.counters);
+        let places = ids.iter().map(|ids| Ok(place(ids.start)?..place(ids.end)?)).collect::<Result<Vec<_>>>()?;
+        let (mut places, mut locator) = (
+            places.into_iter().flatten().peekable(),
+            self.base.column(self.base.layout.locator.rows, None, self.counters),
+        );
+        while places.peek().is_some() {
+            let mut rows = locator.gather(places.by_ref().take(SORTED_IDS).collect::<Vec<_>>().into_iter())?;
+            rows.sort_unstable();
+            for run in rows.chunk_by(|a, b| a + 1 == *b) {
+                self.add_rows(run[0] as u64..run[0] as u64 + run.len() as u64, emit)?;
+            }
         }
         Ok(())
     }
@@ -132,12 +141,12 @@ impl<'a> EdgeRows<'a> {
         }
         let parquet = self.parquet_columns()?;
         let columns = (0..self.projection.len()).map(|nth| self.column(nth, &parquet)).collect::<Result<_>>()?;
-        let options = RecordBatchOptions::new().with_row_count(Some(self.pending_rows));
+        let batch = crate::rows::assemble(&self.schema, columns, self.pending_rows)?;
         self.counters.add_traversal(0, self.pending_rows as u64);
         self.pending.clear();
         self.rows.clear();
         self.pending_rows = 0;
-        emit(RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?)
+        emit(batch)
     }
 
     fn column(&mut self, nth: usize, parquet: &[(usize, ArrayRef)]) -> Result<ArrayRef> {
@@ -198,6 +207,23 @@ fn read<T>(
 }
 
 impl Base {
+    /// The id and the row at each of the locator's `places`.
+    pub(crate) fn locator_entries(
+        &self,
+        places: Range<u64>,
+        counters: &Counters,
+    ) -> Result<impl Iterator<Item = (u64, u64)> + use<>> {
+        let (locator, mut ids, mut rows) = (&self.layout.locator, Vec::new(), Vec::new());
+        match locator.ids {
+            Some(column) => self
+                .column(column, None, counters)
+                .read(places.clone(), &mut ids, |code| column.coding.integer(code) as u64)?,
+            None => ids.extend(places.clone().map(|place| locator.first_id + place)),
+        }
+        self.column(locator.rows, None, counters).read(places, &mut rows, |row| row)?;
+        Ok(ids.into_iter().zip(rows))
+    }
+
     /// How many edges have an id below `id`.
     pub(crate) fn locator_place(&self, id: u64, counters: &Counters) -> Result<u64> {
         let (locator, edges) = (&self.layout.locator, self.layout.edges);

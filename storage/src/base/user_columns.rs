@@ -1,7 +1,9 @@
 //! Users' other columns: a Parquet file that lies in one section, and so under the same checksums as the rest.
 
+use std::fmt::Display;
 use std::io::{self, Read};
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader, UInt32Array};
 use arrow::compute::{concat_batches, take};
@@ -71,9 +73,9 @@ impl Base {
 
 impl UserColumns {
     fn open(file: &Arc<BlockFile>, layout: &UserColumnsLayout, counters: &Arc<Counters>) -> Result<Self> {
-        let source = Source { file: Arc::clone(file), section: layout.section, counters: Arc::clone(counters) };
+        let source = Source::new(file, layout.section, counters);
         let options = ArrowReaderOptions::new().with_offset_index_policy(PageIndexPolicy::Optional);
-        let metadata = ArrowReaderMetadata::load(&source, options).map_err(|error| unreadable(file, &error))?;
+        let metadata = ArrowReaderMetadata::load(&source, options).map_err(|error| source.cause(error))?;
         let mut group_starts = vec![0];
         for (nth, group) in metadata.metadata().row_groups().iter().enumerate() {
             group_starts.push(group_starts[nth] + group.num_rows() as u64);
@@ -111,27 +113,20 @@ impl UserColumns {
             selectable += (end - start) as usize;
             rest = later;
         }
-        let source = Source { file: Arc::clone(&self.file), section: self.section, counters: Arc::clone(counters) };
+        let source = Source::new(&self.file, self.section, counters);
         let roots = columns.iter().map(|column| self.columns.partition_point(|held| held < column));
-        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(source, self.metadata.clone())
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(source.clone(), self.metadata.clone())
             .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), roots))
             .with_row_groups(groups)
             .with_row_selection(RowSelection::from_consecutive_ranges(ranges.into_iter(), selectable))
             .with_row_selection_policy(RowSelectionPolicy::Selectors)
             .with_batch_size(rows.len().max(1))
             .build()
-            .map_err(|error| unreadable(&self.file, &error))?;
+            .map_err(|error| source.cause(error))?;
         let schema = reader.schema();
-        let batches = reader.collect::<Result<Vec<_>, _>>().map_err(|error| unreadable(&self.file, &error))?;
+        let batches = reader.collect::<Result<Vec<_>, _>>().map_err(|error| source.cause(error))?;
         Ok(concat_batches(&schema, &batches)?)
     }
-}
-
-/// Parquet turns some of our errors into text on their way out, which then stands in for the cause.
-fn unreadable(file: &BlockFile, error: &(dyn std::error::Error + 'static)) -> Error {
-    Error::wrapped_in(error).unwrap_or_else(|| {
-        Error::new(crate::ErrorKind::Damaged, format!("cannot read the columns in {}: {error}", file.path().display()))
-    })
 }
 
 #[derive(Clone)]
@@ -139,6 +134,25 @@ struct Source {
     file: Arc<BlockFile>,
     section: Section,
     counters: Arc<Counters>,
+    /// Parquet turns our errors into text on their way out, so the first is kept here.
+    failure: Arc<OnceLock<Error>>,
+}
+
+impl Source {
+    fn new(file: &Arc<BlockFile>, section: Section, counters: &Arc<Counters>) -> Self {
+        Self { file: Arc::clone(file), section, counters: Arc::clone(counters), failure: Arc::default() }
+    }
+
+    fn read(&self, bytes: Range<u64>) -> Result<Bytes> {
+        self.file.read(self.section, bytes, &self.counters).map_err(|error| self.failure.get_or_init(|| error).clone())
+    }
+
+    fn cause(&self, error: impl Display) -> Error {
+        self.failure
+            .get()
+            .cloned()
+            .unwrap_or_else(|| Error::damaged(self.file.path(), format!("its columns cannot be read ({error})")))
+    }
 }
 
 impl Length for Source {
@@ -155,8 +169,7 @@ impl ChunkReader for Source {
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<Bytes> {
-        let bytes = self.file.read(self.section, start..start + length as u64, &self.counters);
-        bytes.map_err(|error| ParquetError::External(Box::new(error)))
+        self.read(start..start + length as u64).map_err(|error| ParquetError::External(Box::new(error)))
     }
 }
 
@@ -170,9 +183,9 @@ struct Tail {
 impl Read for Tail {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.buffered.is_empty() {
-            let Source { file, section, counters } = &self.source;
-            let end = (self.next + buffer.len() as u64).next_multiple_of(BLOCK_BYTES as u64).min(section.bytes);
-            self.buffered = file.read(*section, self.next..end, counters).map_err(io::Error::other)?;
+            let end =
+                (self.next + buffer.len() as u64).next_multiple_of(BLOCK_BYTES as u64).min(self.source.section.bytes);
+            self.buffered = self.source.read(self.next..end).map_err(io::Error::other)?;
             self.next = end;
         }
         (&mut self.buffered).reader().read(buffer)

@@ -19,13 +19,10 @@ use hashbrown::{HashMap, HashTable};
 use rayon::slice::ParallelSliceMut;
 
 use super::spill::{BUFFER_BYTES, Scratch, Spill, buffer_share, spill_error};
-use crate::{Error, KeyType, Result};
+use crate::{KeyType, MAX_VERTICES, Result, too_many_vertices};
 
 /// The most that a key costs beside its text: its place in a table that is doubling, or in the sort.
 const KEY_OVERHEAD: usize = 60;
-/// One number is kept free, to mean "none" in arrays of vertex state.
-const MAX_VERTICES: u64 = u32::MAX as u64 - 1;
-
 pub(super) struct Interner {
     table: Table,
     /// Each record of a run is a key's length, its number and its bytes.
@@ -169,8 +166,8 @@ impl Interner {
         while let Some(mut head) = heads.peek_mut() {
             let Reverse((key, nth, number)) = &mut *head;
             if ranks.count == 0 || *key != previous {
-                if u64::from(ranks.count) == MAX_VERTICES {
-                    return Err(Error::invalid(format!("a graph can have at most {MAX_VERTICES} vertices")));
+                if ranks.count == MAX_VERTICES {
+                    return Err(too_many_vertices());
                 }
                 visit(key)?;
                 ranks.count += 1;

@@ -22,22 +22,23 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch};
-use arrow::datatypes::{Int64Type, SchemaRef};
+use arrow::datatypes::{FieldRef, Int64Type};
 
 pub(crate) use packing::WINDOW_SLOTS;
 
-use crate::base::{Layout, RoleCoding, RoleProfile, UserColumnsLayout, as_floats};
+use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
 use crate::file::FileWriter;
 use crate::{
-    BATCH_ROWS, DatabaseId, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Reservation, Result, VERTEX_COLUMNS,
+    BATCH_ROWS, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition, Reservation,
+    Result, Snapshot, Version,
 };
 use interner::Interner;
-use row_sorter::{RowSorter, column_bytes};
+use row_sorter::RowSorter;
 use sides::{EdgeCodes, Sides};
 use spill::{BatchWriter, Scratch, Spill};
 use vertices::Vertices;
 
-/// The least memory that the sorts work in, whatever is free.
+/// The least memory that the sorts work in.
 const MIN_WORKSPACE: usize = 256 << 10;
 
 /// Takes the rows of a graph's two tables, and writes its base.
@@ -45,32 +46,42 @@ pub struct Builder {
     io: Arc<Io>,
     scratch: Scratch,
     schema: GraphSchema,
+    version: Version,
     workspace: Reservation,
     keys: Interner,
-    /// How many edges and vertex rows there were at the end of each of the interner's epochs.
     epochs: Vec<[u64; 2]>,
-    /// The numbers of each edge's two ends.
     ends: Spill,
-    /// Each edge's id and user's columns.
     edge_rows: BatchWriter,
-    /// The number of each vertex row's key.
     named: Spill,
-    vertex_rows: BatchWriter,
+    records: BatchWriter,
     /// The least and the greatest edge id.
     ids: (i64, i64),
     /// The weight's, then the time's.
     profiles: [Option<RoleProfile>; 2],
 }
 
-/// A base that has been written and synced.
-#[derive(Clone, Copy, Debug)]
+/// All that a builder was given, in scratch files.
+struct Input {
+    /// How many edges and vertex records there were at the end of each of the interner's epochs.
+    epochs: Vec<[u64; 2]>,
+    /// The numbers of each edge's two ends.
+    ends: Spill,
+    /// Each edge's id and user's columns.
+    edge_rows: Spill,
+    /// The number of each vertex record's key.
+    named: Spill,
+    records: Spill,
+    /// What a vertex with no record dates from.
+    version: Version,
+}
+
+/// A base that has been written.
+#[derive(Debug)]
 pub struct Built {
     /// What [`Base::open`](crate::Base::open) needs.
     pub seal: FileSeal,
-    /// The number of vertices.
-    pub vertices: u64,
-    /// The number of edges.
-    pub edges: u64,
+    /// The file, which is not yet synced.
+    pub file: Box<dyn DiskFile>,
 }
 
 /// Refuses rows of `g.edges` that cannot be stored, naming the first such edge.
@@ -87,27 +98,37 @@ pub fn check_edges(schema: &GraphSchema, edges: &RecordBatch) -> Result<()> {
 }
 
 impl Builder {
-    /// A builder that keeps its scratch files in `dir`. It takes most of the free memory until it is done.
-    pub fn new(io: &Arc<Io>, schema: GraphSchema, dir: &Path) -> Result<Self> {
+    /// A builder that keeps its scratch files in `dir`. A vertex that only edges name dates from `version`.
+    pub fn new(io: &Arc<Io>, schema: GraphSchema, version: Version, dir: &Path) -> Result<Self> {
         schema.validate()?;
         let scratch = Scratch { disk: Arc::clone(io.disk()), dir: dir.into() };
-        let workspace = io.budget().reserve((io.budget().free() / 4 * 3).max(MIN_WORKSPACE), "building a graph")?;
-        let profile =
-            |field: Option<&arrow::datatypes::FieldRef>| field.map(|field| RoleProfile::new(field.data_type()));
+        let profile = |field: Option<&FieldRef>| field.map(|field| RoleProfile::new(field.data_type()));
+        let table = schema.edge_table();
         Ok(Self {
             io: Arc::clone(io),
-            workspace,
+            // The other half is for whatever makes the rows.
+            workspace: io.budget().reserve((io.budget().free() / 2).max(MIN_WORKSPACE), "building a graph")?,
             keys: Interner::new(schema.key_type, &scratch)?,
             epochs: Vec::new(),
             ends: scratch.file()?,
-            edge_rows: BatchWriter::new(scratch.file()?, &without_ends(&schema.edge_table())?)?,
+            edge_rows: BatchWriter::new(scratch.file()?, &table.project(&all_but_ends(table.fields().len()))?)?,
             named: scratch.file()?,
-            vertex_rows: BatchWriter::new(scratch.file()?, &schema.vertex_table())?,
+            records: BatchWriter::new(scratch.file()?, &schema.vertex_records())?,
             ids: (i64::MAX, 0),
             profiles: [profile(schema.weight_column()), profile(schema.time_column())],
             scratch,
             schema,
+            version,
         })
+    }
+
+    /// Adds all of a snapshot that has the same schema.
+    pub fn add_snapshot(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let all = |table: arrow::datatypes::SchemaRef| (0..table.fields().len()).collect::<Vec<_>>();
+        snapshot.scan_vertex_records(Partition::WHOLE, &all(self.schema.vertex_records()), &mut |records| {
+            self.add_vertices(&records)
+        })?;
+        snapshot.scan_edges(Partition::WHOLE, &all(self.schema.edge_table()), &mut |edges| self.add_edges(&edges))
     }
 
     /// Adds rows of `g.edges`, whose ids are distinct.
@@ -129,11 +150,11 @@ impl Builder {
         Ok(())
     }
 
-    /// Adds rows of `g.vertices`. A vertex needs none if an edge names it.
-    pub fn add_vertices(&mut self, vertices: &RecordBatch) -> Result<()> {
-        for vertices in slices(vertices) {
-            self.named.append(&self.keys.numbers(vertices.column(0)))?;
-            self.vertex_rows.write(&vertices)?;
+    /// Adds [records](GraphSchema::vertex_records) of vertices. A vertex needs none if an edge names it.
+    pub fn add_vertices(&mut self, records: &RecordBatch) -> Result<()> {
+        for records in slices(records) {
+            self.named.append(&self.keys.numbers(records.column(1)))?;
+            self.records.write(&records)?;
             self.end_epoch_if_full()?;
         }
         Ok(())
@@ -148,52 +169,53 @@ impl Builder {
         self.keys.end_epoch()
     }
 
-    /// Writes the base to `path` and syncs it. The sorts run on the caller's rayon pool.
+    /// Writes the base to `path`. The sorts run on the caller's rayon pool.
     pub fn finish(mut self, path: &Path, database: DatabaseId) -> Result<Built> {
         self.end_epoch()?;
-        let Self { io, scratch, schema, mut workspace, keys, epochs, ends, named, profiles, .. } = self;
-        let (edge_rows, vertex_rows) = (self.edge_rows.finish()?, self.vertex_rows.finish()?);
-        let mut file = FileWriter::create(io.disk().as_ref(), path)?;
-        let edges = ends.len() / 8;
-
+        let Self { io, scratch, schema, workspace, keys, epochs, ends, named, version, profiles, .. } = self;
+        let input = Input {
+            epochs,
+            ends,
+            edge_rows: self.edge_rows.finish()?,
+            named,
+            records: self.records.finish()?,
+            version,
+        };
+        let (mut file, budget) = (FileWriter::create(io.disk().as_ref(), path)?, io.budget());
         let sorted = vertices::write_keys(keys, schema.key_type, &mut file, workspace.bytes(), &scratch)?;
-        let count = sorted.ranks.count;
-        let allowance = workspace.bytes();
         drop(workspace);
-        workspace = io.budget().reserve(count as usize * vertices::BYTES_PER_VERTEX, "the state of the vertices")?;
-        let Vertices { dictionary, numbers, degrees, self_loops } =
-            vertices::number(sorted, &epochs, &ends, &named, &file)?;
 
-        vertices::check_distinct(&vertex_rows, &named, count)?;
+        let (count, edges) = (sorted.ranks.count, input.ends.len() / 8);
+        let mut state = budget.reserve(count as usize * vertices::BYTES_PER_VERTEX, "the state of the vertices")?;
+        let Vertices { dictionary, numbers, degrees, self_loops } = vertices::number(sorted, &input, &file)?;
+        state.resize(count as usize * sides::BYTES_PER_VERTEX + edges as usize / 32)?;
+        let workspace = budget.reserve((budget.free() / 3 * 2).max(MIN_WORKSPACE), "building a graph")?;
 
-        // The numbers and the two indexes stay, and the sorts get the rest.
-        let kept = count as usize * 13 + edges as usize / 32;
-        let memory =
-            allowance.saturating_sub(kept).min(io.budget().free() + workspace.bytes() - kept.min(workspace.bytes()));
-        let memory = memory.max(MIN_WORKSPACE);
-        workspace.resize(kept + memory)?;
         let roles = profiles.each_ref().map(|profile| profile.as_ref().map(RoleProfile::coding));
         let in_parquet = parquet_columns(&schema, roles);
         let codes = EdgeCodes::new(&schema, self.ids, roles, edges, !in_parquet.is_empty());
-        let Sides { layouts, locator, rows } =
-            sides::write(&file, &codes, (&ends, &edge_rows), numbers, degrees, memory, &scratch)?;
+        let Sides { layouts, locator, rows } = sides::write(
+            &file,
+            &codes,
+            (&input.ends, &input.edge_rows),
+            numbers,
+            degrees,
+            workspace.bytes(),
+            &scratch,
+        )?;
 
-        let writer = ColumnMover { memory: memory / 2, scratch: &scratch };
-        let edge_columns = rows.map(|rows| {
-            let fields = in_parquet.iter().map(|column| Arc::clone(&schema.edge_columns[*column])).collect();
-            writer.sort::<u64>(&edge_rows, &fields, &in_parquet, &rows)?.write(&mut file, edges, in_parquet.clone())
+        let memory = workspace.bytes() / 2;
+        let sorter = rows.map(|rows| {
+            RowSorter::of::<u64>((&input.edge_rows, 1), (&schema.edge_columns, in_parquet), &rows, memory, &scratch)
         });
-        let edge_columns: Option<UserColumnsLayout> = edge_columns.transpose()?;
-        let all: Vec<usize> = (0..schema.vertex_columns.len()).collect();
-        let vertex_columns = (!all.is_empty()).then(|| {
-            writer.sort::<u32>(&vertex_rows, &schema.vertex_columns, &all, &named)?.write(
-                &mut file,
-                count.into(),
-                all.clone(),
-            )
-        });
+        let edge_columns = sorter.map(|sorter| sorter?.write(&mut file, edges)).transpose()?;
+        let all = Some((&schema.vertex_columns, (0..schema.vertex_columns.len()).collect()))
+            .filter(|(fields, _)| !fields.is_empty());
+        let sorter = all.map(|all| RowSorter::of::<u32>((&input.records, 2), all, &input.named, memory, &scratch));
+        let vertex_columns = sorter.map(|sorter| sorter?.write(&mut file, count.into())).transpose()?;
 
         let layout = Layout {
+            schema,
             vertices: count,
             edges,
             self_loops,
@@ -204,38 +226,9 @@ impl Builder {
             time: roles[1],
             locator,
             edge_columns,
-            vertex_columns: vertex_columns.transpose()?,
-            schema,
+            vertex_columns,
         };
-        Ok(Built { seal: file.finish(database, &layout)?, vertices: count.into(), edges })
-    }
-}
-
-struct ColumnMover<'a> {
-    memory: usize,
-    scratch: &'a Scratch,
-}
-
-impl ColumnMover<'_> {
-    /// Sorts some of the user's `columns` in `rows`, where they follow one of ours, by the `places` given for them.
-    fn sort<P: bytemuck::Pod + Into<u64>>(
-        &self,
-        rows: &Spill,
-        fields: &arrow::datatypes::Fields,
-        columns: &[usize],
-        places: &Spill,
-    ) -> Result<RowSorter> {
-        let (mut sorter, mut offset) = (RowSorter::new(fields, self.memory, self.scratch)?, 0);
-        for batch in rows.batches(0..rows.len())? {
-            let batch = batch?;
-            let mut here = vec![P::zeroed(); batch.num_rows()];
-            places.read_at(&mut here, offset)?;
-            offset += size_of_val(here.as_slice()) as u64;
-            let wanted = columns.iter().map(|column| Arc::clone(batch.column(VERTEX_COLUMNS.len() + column))).collect();
-            // The columns of a batch that was read back share one allocation.
-            sorter.push(wanted, here.into_iter().map(Into::into).collect(), column_bytes(batch.columns()))?;
-        }
-        Ok(sorter)
+        file.finish(database, &layout).map(|(seal, file)| Built { seal, file })
     }
 }
 
@@ -253,8 +246,4 @@ fn slices(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
 
 fn all_but_ends(columns: usize) -> Vec<usize> {
     [0].into_iter().chain(EDGE_COLUMNS.len()..columns).collect()
-}
-
-fn without_ends(table: &SchemaRef) -> Result<arrow::datatypes::Schema> {
-    Ok(table.project(&all_but_ends(table.fields().len()))?)
 }

@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt64Array, new_null_array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array, new_null_array};
 use arrow::compute::interleave_record_batch;
 use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef, UInt64Type};
+use bytemuck::Pod;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
@@ -14,6 +15,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use super::spill::{BatchWriter, Scratch, Spill};
 use crate::base::UserColumnsLayout;
 use crate::file::FileWriter;
+use crate::rows::batch_bytes;
 use crate::{Error, Result};
 
 /// Runs are stored in batches of about this size, since the merge holds one of each.
@@ -27,6 +29,8 @@ const GROUP_ROWS: usize = 128 << 10;
 pub(super) struct RowSorter {
     /// The user's columns, then the place.
     schema: SchemaRef,
+    /// Which of the user's columns those are.
+    columns: Vec<usize>,
     memory: usize,
     buffered: Vec<RecordBatch>,
     buffered_bytes: usize,
@@ -37,11 +41,20 @@ pub(super) struct RowSorter {
 }
 
 impl RowSorter {
-    pub(super) fn new(columns: &Fields, memory: usize, scratch: &Scratch) -> Result<Self> {
-        let columns = columns.iter().map(|field| field.as_ref().clone().with_nullable(true));
-        let fields: Vec<Field> = columns.chain([Field::new("place", DataType::UInt64, true)]).collect();
-        Ok(Self {
-            schema: Arc::new(Schema::new(fields)),
+    /// Sorts the user's `columns` of the batches in `rows`, where they come after `ours` others. `places` has a `P`
+    /// for each row.
+    pub(super) fn of<P: Pod + Into<u64>>(
+        (rows, ours): (&Spill, usize),
+        (fields, columns): (&Fields, Vec<usize>),
+        places: &Spill,
+        memory: usize,
+        scratch: &Scratch,
+    ) -> Result<Self> {
+        let stored = columns.iter().map(|column| fields[*column].as_ref().clone().with_nullable(true));
+        let schema = Schema::new(stored.chain([Field::new("place", DataType::UInt64, true)]).collect::<Vec<_>>());
+        let mut sorter = Self {
+            schema: Arc::new(schema),
+            columns,
             memory,
             buffered: Vec::new(),
             buffered_bytes: 0,
@@ -49,11 +62,17 @@ impl RowSorter {
             runs: Vec::new(),
             total_rows: 0,
             total_bytes: 0,
-        })
+        };
+        rows.batches_beside::<P>(places, |batch, places| {
+            let wanted = sorter.columns.iter().map(|column| Arc::clone(batch.column(ours + column))).collect();
+            // The columns of a batch that was read back share one allocation.
+            sorter.push(wanted, places.iter().map(|place| (*place).into()).collect(), batch_bytes(batch))
+        })?;
+        Ok(sorter)
     }
 
     /// Takes rows whose columns keep `bytes` of memory alive.
-    pub(super) fn push(&mut self, mut columns: Vec<ArrayRef>, places: Vec<u64>, bytes: usize) -> Result<()> {
+    fn push(&mut self, mut columns: Vec<ArrayRef>, places: Vec<u64>, bytes: usize) -> Result<()> {
         // A row also costs its place, and its entry in the sort.
         self.buffered_bytes += bytes + 32 * places.len();
         self.total_rows += places.len() as u64;
@@ -87,8 +106,8 @@ impl RowSorter {
         Ok(())
     }
 
-    /// Writes `rows` rows, of NULLs where none was given. They are the user's `columns`.
-    pub(super) fn write(mut self, file: &mut FileWriter, rows: u64, columns: Vec<usize>) -> Result<UserColumnsLayout> {
+    /// Writes `rows` rows, of NULLs where none was given.
+    pub(super) fn write(mut self, file: &mut FileWriter, rows: u64) -> Result<UserColumnsLayout> {
         self.write_run()?;
         let row_bytes = self.row_bytes();
         let nulls = self.schema.fields().iter().map(|field| new_null_array(field.data_type(), 1)).collect();
@@ -96,7 +115,7 @@ impl RowSorter {
         let runs = self.runs.iter().map(|run| Ok((self.spill.batches(run.clone())?, None)));
         let mut runs = runs.collect::<Result<Vec<(_, Option<RecordBatch>)>>>()?;
 
-        let stored: Vec<usize> = (0..columns.len()).collect();
+        let stored: Vec<usize> = (0..self.columns.len()).collect();
         let mut section = file.growing_section();
         let schema = Arc::new(self.schema.project(&stored)?);
         let mut parquet = ArrowWriter::try_new(&mut section, schema, Some(properties())).map_err(unwritable)?;
@@ -123,7 +142,7 @@ impl RowSorter {
             }
         }
         parquet.close().map_err(unwritable)?;
-        Ok(UserColumnsLayout { section: section.finish()?, columns, row_bytes })
+        Ok(UserColumnsLayout { section: section.finish()?, columns: self.columns, row_bytes })
     }
 }
 
@@ -144,10 +163,4 @@ fn properties() -> WriterProperties {
 
 fn unwritable(error: ParquetError) -> Error {
     Error::wrapped_in(&error).unwrap_or_else(|| Error::invalid(format!("a column cannot be stored: {error}")))
-}
-
-/// The memory that these columns need, were they copied.
-pub(crate) fn column_bytes(columns: &[ArrayRef]) -> usize {
-    let bytes = |column: &ArrayRef| column.to_data().get_slice_memory_size().unwrap_or(column.get_array_memory_size());
-    columns.iter().map(bytes).sum()
 }

@@ -13,6 +13,9 @@ use crate::base::{Coding, Locator, RoleCoding, SideLayout, bits_for};
 use crate::file::FileWriter;
 use crate::{GraphSchema, Result, Side, VertexId};
 
+/// The bytes for each vertex that stay beside the sorts: its number, and its entry in two indexes.
+pub(super) const BYTES_PER_VERTEX: usize = 13;
+
 /// An edge as it is sorted: its list's vertex, its neighbour, then the codes of its id, weight and time, and its
 /// place in the input.
 type Record = [u64; 6];
@@ -109,19 +112,17 @@ fn sort_edges(
     numbers: &[u32],
 ) -> Result<()> {
     let (near, keeps_place) = (side as usize, codes.wants_rows && side == Side::Out);
-    let (mut ranks, mut done) = (Vec::<[u32; 2]>::new(), 0);
-    for rows in rows.batches(0..rows.len())? {
-        let [ids, weights, times] = codes.of(&rows?)?;
-        ranks.resize(ids.len(), [0; 2]);
-        ends.read_at(&mut ranks, done * 8)?;
+    let mut done = 0;
+    rows.batches_beside::<[u32; 2]>(ends, |rows, ranks| {
+        let [ids, weights, times] = codes.of(rows)?;
         for (nth, ranks) in ranks.iter().enumerate() {
             let ends = ranks.map(|rank| u64::from(numbers[rank as usize]));
             let place = if keeps_place { done + nth as u64 } else { 0 };
             sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
         }
         done += ids.len() as u64;
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 fn write_side(

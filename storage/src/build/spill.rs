@@ -82,6 +82,23 @@ impl Spill {
         BufReader::with_capacity(buffer, SpillReader { spill: self.clone(), bytes })
     }
 
+    /// Passes each batch that a [`BatchWriter`] wrote here, with the values that `other` has for its rows.
+    pub(super) fn batches_beside<T: Pod>(
+        &self,
+        other: &Self,
+        mut visit: impl FnMut(&RecordBatch, &[T]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut values, mut offset) = (Vec::new(), 0);
+        for batch in self.batches(0..self.len)? {
+            let batch = batch?;
+            values.resize(batch.num_rows(), T::zeroed());
+            other.read_at(&mut values, offset)?;
+            offset += size_of_val(values.as_slice()) as u64;
+            visit(&batch, &values)?;
+        }
+        Ok(())
+    }
+
     /// The batches that a [`BatchWriter`] put in `bytes`.
     pub(super) fn batches(&self, bytes: Range<u64>) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         let reader = StreamReader::try_new(self.reader(bytes, 8 << 10), None)?;

@@ -2,13 +2,16 @@
 
 use std::io::{BufWriter, Write};
 
+use arrow::array::AsArray;
+use arrow::datatypes::UInt64Type;
+
 use super::columns::{ColumnWriter, write_vertices};
 use super::interner::{Interner, Ranks, integer_key};
-use super::numbering;
-use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
+use super::spill::{BUFFER_BYTES, Scratch, spill_error};
+use super::{Input, numbering};
 use crate::base::{Coding, Column, DictionaryLayout};
 use crate::file::{FileWriter, Section};
-use crate::{Error, KeyType, Result};
+use crate::{Error, ErrorKind, Key, KeyType, Result};
 
 /// The most bytes for each vertex that [`number`] allocates: two degrees, and the numbering's own.
 pub(super) const BYTES_PER_VERTEX: usize = 8 + numbering::BYTES_PER_VERTEX;
@@ -61,14 +64,9 @@ pub(super) fn write_keys(
     Ok(SortedKeys { keys: keys.finish()?, text, ranks })
 }
 
-/// Rewrites `ends` and `named` as ranks, and numbers the vertices.
-pub(super) fn number(
-    sorted: SortedKeys,
-    epochs: &[[u64; 2]],
-    ends: &Spill,
-    named: &Spill,
-    file: &FileWriter,
-) -> Result<Vertices> {
+/// Rewrites the numbers of the input's epochs as ranks, and numbers the vertices.
+pub(super) fn number(sorted: SortedKeys, input: &Input, file: &FileWriter) -> Result<Vertices> {
+    let Input { epochs, ends, named, .. } = input;
     let count = sorted.ranks.count as usize;
     let mut degrees = [vec![0_u32; count], vec![0_u32; count]];
     let (mut self_loops, mut done) = (0, [0, 0]);
@@ -92,12 +90,14 @@ pub(super) fn number(
         done = [edges, rows];
     }
 
+    let born = write_born(input, count, file)?;
     let numbers = numbering::number(ends, &degrees)?;
     let mut ranks = vec![0; count];
     numbers.iter().zip(0..).for_each(|(number, rank)| ranks[*number as usize] = rank);
     let dictionary = DictionaryLayout {
         keys: sorted.keys,
         text: sorted.text,
+        born,
         vertex_of_rank: write_vertices(file, &numbers)?,
         rank_of_vertex: write_vertices(file, &ranks)?,
     };
@@ -110,18 +110,24 @@ fn too_many_edges() -> Error {
     Error::invalid(format!("a vertex can have at most {} edges in each direction", u32::MAX))
 }
 
-/// Refuses a second row for the same vertex. `named` holds the rank of each of `rows`.
-pub(super) fn check_distinct(rows: &Spill, named: &Spill, vertices: u32) -> Result<()> {
-    let (mut seen, mut offset) = (vec![false; vertices as usize], 0);
-    for batch in rows.batches(0..rows.len())? {
-        let batch = batch?;
-        let mut ranks = vec![0_u32; batch.num_rows()];
-        named.read_at(&mut ranks, offset)?;
-        offset += 4 * ranks.len() as u64;
-        if let Some(row) = ranks.iter().position(|rank| std::mem::replace(&mut seen[*rank as usize], true)) {
-            let key = crate::Key::in_column(batch.column(0), row);
-            return Err(Error::invalid(format!("vertex {key} has more than one row; keep one of them")));
-        }
-    }
-    Ok(())
+/// Writes the version that each vertex dates from, and refuses a second record of one.
+fn write_born(input: &Input, count: usize, file: &FileWriter) -> Result<Column> {
+    const UNSEEN: u64 = u64::MAX;
+    let mut born = vec![UNSEEN; count];
+    input.records.batches_beside::<u32>(&input.named, |records, ranks| {
+        let versions = records.column(0).as_primitive::<UInt64Type>().values();
+        let repeated = ranks
+            .iter()
+            .zip(versions)
+            .position(|(rank, version)| std::mem::replace(&mut born[*rank as usize], *version) != UNSEEN);
+        repeated.map_or(Ok(()), |row| {
+            let key = Key::in_column(records.column(1), row);
+            Err(Error::new(ErrorKind::AlreadyExists, format!("vertex {key} has more than one row; keep one of them")))
+        })
+    })?;
+    let versions = born.iter().map(|born| if *born == UNSEEN { input.version.0 } else { *born } as i64);
+    let coding = Coding::spanning(versions.clone().min().unwrap_or(0), versions.clone().max().unwrap_or(0));
+    let mut column = ColumnWriter::new(file, coding, count as u64);
+    versions.zip(0..).try_for_each(|(version, rank)| column.put(rank, coding.encode(version)))?;
+    column.finish()
 }

@@ -19,7 +19,10 @@ pub(crate) struct BlockFile {
     pub(super) io: Arc<Io>,
     pub(super) path: PathBuf,
     pub(super) backing: Backing,
+    database: DatabaseId,
     seal: FileSeal,
+    /// Keeps the writer, in this process or another, from removing the file.
+    _held: Arc<dyn DiskFile>,
     checksums: ScalarBuffer<u32>,
     _memory: Reservation,
 }
@@ -60,17 +63,20 @@ impl BlockFile {
             ErrorKind::NotFound => Error::damaged(path, "it is missing"),
             _ => error,
         })?;
+        let file: Arc<dyn DiskFile> = file.into();
+        file.hold().doing("lock", path)?;
         let (found, expected) = (file.size().doing("read", path)?, seal.file_bytes());
         if found != expected {
             return Err(Error::damaged(path, format!("it has {found} bytes and should have {expected}")));
         }
-        let (backing, memory) = Backing::choose(io, path, file, seal)?;
+        let (backing, memory) = Backing::choose(io, path, &file, seal)?;
 
         let header = backing.unverified(0..1, path)?;
-        let stamp = Stamp::<FileSeal>::decode(&header, GRAPH_MAGIC, path, |format| match format {
-            super::FORMAT_VERSION => Ok(()),
-            _ => Err(Error::damaged(path, format!("it has format {format}, which is not its database's"))),
-        })?;
+        let format = super::stamped_format(&header, GRAPH_MAGIC, path)?;
+        if format != super::FORMAT_VERSION {
+            return Err(Error::damaged(path, format!("it has format {format}, which is not its database's")));
+        }
+        let stamp = Stamp::<FileSeal>::decode(&header, GRAPH_MAGIC, path)?;
         if stamp.database != database {
             return Err(Error::damaged(path, "it belongs to another database"));
         }
@@ -81,7 +87,16 @@ impl BlockFile {
         if crc32fast::hash(&table) != seal.table_checksum {
             return Err(Error::damaged(path, "its table of checksums fails its own"));
         }
-        Ok(Self { io: Arc::clone(io), path: path.into(), backing, seal, checksums: typed(table), _memory: memory })
+        Ok(Self {
+            io: Arc::clone(io),
+            path: path.into(),
+            backing,
+            database,
+            seal,
+            _held: file,
+            checksums: typed(table),
+            _memory: memory,
+        })
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -142,6 +157,30 @@ impl BlockFile {
         Ok(data.slice(start..start + (bytes.end - bytes.start) as usize))
     }
 
+    /// Passes the whole file to `visit` a piece at a time, each with its offset. Every byte is verified afresh.
+    pub(crate) fn read_verified(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let (table, counters) = (self.seal.table(), Counters::default());
+        let mut ends = [
+            Stamp { format: super::FORMAT_VERSION, database: self.database, record: self.seal }.encode(GRAPH_MAGIC)?,
+            self.checksums.inner().to_vec(),
+        ];
+        for (expected, first) in ends.iter_mut().zip([0, table.first_block]) {
+            expected.resize(expected.len().next_multiple_of(BLOCK_BYTES), 0);
+            if self.backing.unverified(first..first + (expected.len() / BLOCK_BYTES) as u64, &self.path)? != *expected {
+                return Err(Error::damaged(&self.path, format!("the padding in or after block {first} is not zero")));
+            }
+            visit(first * BLOCK_BYTES as u64, expected)?;
+        }
+        crate::batches(1..table.first_block, 256).try_for_each(|blocks| {
+            let data = self.backing.unverified(blocks.clone(), &self.path)?;
+            blocks
+                .clone()
+                .zip(data.chunks(BLOCK_BYTES))
+                .try_for_each(|(block, contents)| self.verify(block, contents, &counters))?;
+            visit(blocks.start * BLOCK_BYTES as u64, &data)
+        })
+    }
+
     /// Checks a mapped block, the first time that it is used.
     #[inline]
     pub(super) fn verify_mapped(&self, mapping: &Mapping, block: u64, counters: &Counters) -> Result<()> {
@@ -164,7 +203,7 @@ impl BlockFile {
 }
 
 impl Backing {
-    fn choose(io: &Io, path: &Path, file: Box<dyn DiskFile>, seal: FileSeal) -> Result<(Self, Reservation)> {
+    fn choose(io: &Io, path: &Path, file: &Arc<dyn DiskFile>, seal: FileSeal) -> Result<(Self, Reservation)> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let (budget, size) = (io.budget(), seal.file_bytes() as usize);
         // Mapped pages count as the process's memory, so they may take the budget down to half and no further.
@@ -182,7 +221,7 @@ impl Backing {
         let can_ring = direct.as_ref().is_ok_and(|file| file.os_file().is_some()) || io.mode() == IoMode::Uring;
         let ring = can_ring && io.mode() != IoMode::Pread && io.uring_refusal().is_none();
         let paged = Paged {
-            file: direct.unwrap_or(file).into(),
+            file: direct.map_or_else(|_| Arc::clone(file), Into::into),
             pool: io.pool()?,
             serial: SERIAL.fetch_add(1, Relaxed),
             mode: if ring { IoMode::Uring } else { IoMode::Pread },

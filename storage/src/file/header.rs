@@ -33,21 +33,38 @@ impl<T: Serialize + DeserializeOwned> Stamp<T> {
         Ok([&magic[..], &crc32fast::hash(&checked).to_le_bytes(), &checked].concat())
     }
 
-    /// Reads the stamp at the start of `bytes`, which came from `path`. `accept` judges its format version, before
-    /// anything that a later format may have changed is looked at.
-    pub fn decode(bytes: &[u8], magic: &[u8; 8], path: &Path, accept: impl FnOnce(u32) -> Result<()>) -> Result<Self> {
-        let Some(fixed) = bytes.first_chunk::<FIXED_BYTES>().filter(|fixed| fixed.starts_with(magic)) else {
-            return Err(Error::damaged(path, "it does not start with wendb's header"));
-        };
-        let word = |at: usize| bytemuck::pod_read_unaligned::<u32>(&fixed[at..at + 4]);
-        let end = FIXED_BYTES + word(16) as usize;
-        if bytes.get(12..end).map(crc32fast::hash) != Some(word(8)) {
-            return Err(Error::damaged(path, "its header fails its checksum"));
-        }
-        accept(word(12))?;
-        let record = codec::decode(&bytes[FIXED_BYTES..end]).map_err(|error| error.at(path.display()))?;
-        Ok(Self { format: word(12), database: DatabaseId(bytemuck::pod_read_unaligned(&fixed[20..])), record })
+    /// Reads the stamp at the start of `bytes`, which came from `path`.
+    pub fn decode(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<Self> {
+        let format = stamped_format(bytes, magic, path)?;
+        let record = codec::decode(&bytes[FIXED_BYTES..stamp_end(bytes)]).map_err(|error| error.at(path.display()))?;
+        Ok(Self { format, database: DatabaseId(bytemuck::pod_read_unaligned(&bytes[20..FIXED_BYTES])), record })
     }
+}
+
+fn word(bytes: &[u8], at: usize) -> u32 {
+    bytemuck::pod_read_unaligned(&bytes[at..at + 4])
+}
+
+fn stamp_end(bytes: &[u8]) -> usize {
+    FIXED_BYTES + word(bytes, 16) as usize
+}
+
+/// The format version in a stamp. This much can be read in every format.
+pub fn stamped_format(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<u32> {
+    if bytes.len() < FIXED_BYTES || !bytes.starts_with(magic) {
+        return Err(Error::damaged(path, "it does not start with wendb's header"));
+    }
+    if bytes.get(12..stamp_end(bytes)).map(crc32fast::hash) != Some(word(bytes, 8)) {
+        return Err(Error::damaged(path, "its header fails its checksum"));
+    }
+    Ok(word(bytes, 12))
+}
+
+/// Changes the format version of a stamp that [`stamped_format`] accepts.
+pub fn restamp(bytes: &mut [u8], format: u32) {
+    bytes[12..16].copy_from_slice(&format.to_le_bytes());
+    let checksum = crc32fast::hash(&bytes[12..stamp_end(bytes)]);
+    bytes[8..12].copy_from_slice(&checksum.to_le_bytes());
 }
 
 /// The magic number of a graph file.

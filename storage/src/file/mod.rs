@@ -11,7 +11,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use block_file::{BlockFile, Loaded};
-pub use header::{FORMAT_VERSION, FileSeal, Stamp};
+pub use header::{FORMAT_VERSION, FileSeal, Stamp, restamp, stamped_format};
 pub use section_reader::Pins;
 pub(crate) use section_reader::SectionReader;
 pub(crate) use writer::{FileWriter, SectionWriter};

@@ -43,10 +43,14 @@ impl FileWriter {
         writer.finish()
     }
 
-    /// Adds the description of the sections, the checksums and the header, and syncs the file.
-    pub(crate) fn finish(self, database: DatabaseId, contents: &impl Serialize) -> Result<FileSeal> {
+    /// Adds the description of the sections, the checksums and the header. The file is not yet synced.
+    pub(crate) fn finish(
+        self,
+        database: DatabaseId,
+        contents: &impl Serialize,
+    ) -> Result<(FileSeal, Box<dyn DiskFile>)> {
         let contents = self.write_section(&codec::encode(contents)?)?;
-        let checksums = self.checksums.lock();
+        let checksums = self.checksums.into_inner();
         let table: &[u8] = bytemuck::cast_slice(&checksums);
         let seal = FileSeal {
             blocks: checksums.len() as u64,
@@ -58,8 +62,7 @@ impl FileWriter {
             bytes.resize(bytes.len().next_multiple_of(BLOCK_BYTES), 0);
             self.file.write_at(&bytes, block * BLOCK_BYTES as u64).doing("write", &self.path)?;
         }
-        self.file.sync().doing("sync", &self.path)?;
-        Ok(seal)
+        Ok((seal, self.file))
     }
 
     fn write_blocks(&self, first: u64, bytes: &[u8]) -> Result<()> {

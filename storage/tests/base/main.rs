@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::{
     ArrayRef, AsArray, BooleanArray, Decimal128Array, Int64Array, RecordBatch, StringArray, TimestampSecondArray,
+    UInt64Array,
 };
 use arrow::compute::{concat_batches, filter_record_batch, sort_to_indices, take_record_batch};
 use arrow::datatypes::{Field, Int64Type, SchemaRef};
@@ -14,7 +15,7 @@ use fastrand::Rng;
 use tempfile::TempDir;
 use wendb_storage::{
     BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Emit, ErrorKind, FileSeal, GraphSchema, Io,
-    IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, VertexId, Wants,
+    IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, Version, VertexId, Wants,
 };
 
 const DATABASE: DatabaseId = DatabaseId([7; 16]);
@@ -98,11 +99,13 @@ impl Sample {
         let vertices = RecordBatch::try_new(schema.vertex_table(), vec![keys(key_type, &numbers), ages]).unwrap();
 
         let dir = tempfile::tempdir().unwrap();
-        let mut builder = Builder::new(&io(IoMode::Mmap, memory), schema, dir.path()).unwrap();
+        let mut builder = Builder::new(&io(IoMode::Mmap, memory), schema.clone(), Version(1), dir.path()).unwrap();
         (0..edge_count)
             .step_by(1000)
             .for_each(|start| builder.add_edges(&edges.slice(start, 1000.min(edge_count - start))).unwrap());
-        builder.add_vertices(&filter_record_batch(&vertices, &has_row).unwrap()).unwrap();
+        let born: ArrayRef = Arc::new(UInt64Array::from_value(1, vertex_count));
+        let records = RecordBatch::try_new(schema.vertex_records(), [&[born], vertices.columns()].concat()).unwrap();
+        builder.add_vertices(&filter_record_batch(&records, &has_row).unwrap()).unwrap();
         let path = dir.path().join("graph");
         let seal = builder.finish(&path, DATABASE).unwrap().seal;
         let [edges, vertices] = [edges, vertices].map(|rows| sorted(&rows.schema(), &[rows]));
@@ -135,7 +138,8 @@ fn the_tables_come_back_whole_from_any_budget() {
     {
         let sample = Sample::new(seed, edges, memory);
         for mode in [IoMode::Mmap, IoMode::Pread] {
-            sample.check_tables(&sample.open(mode).unwrap()).unwrap();
+            let snapshot = sample.open(mode).unwrap();
+            sample.check_tables(&snapshot).and_then(|()| snapshot.verify()).unwrap();
         }
     }
 }
@@ -172,21 +176,19 @@ fn a_lookup_finds_each_matching_edge_once() {
 }
 
 #[test]
-fn a_flipped_byte_in_any_block_is_named_or_harmless() {
+fn a_flipped_byte_in_any_block_is_never_read_and_always_found() {
     let sample = Sample::new(5, 600, 1 << 26);
     let good = fs::read(&sample.path).unwrap();
-    let mut unnoticed = 0;
     for (nth, block) in (0..good.len()).step_by(BLOCK_BYTES).enumerate() {
-        let mut bytes = good.clone();
-        bytes[block + 13] ^= 0x10;
+        let (mut bytes, mode) = (good.clone(), [IoMode::Mmap, IoMode::Pread][nth % 2]);
+        bytes[block + nth * 311 % BLOCK_BYTES] ^= 0x10;
         fs::write(&sample.path, bytes).unwrap();
-        match sample.open([IoMode::Mmap, IoMode::Pread][nth % 2]).and_then(|snapshot| sample.check_tables(&snapshot)) {
-            Ok(()) => unnoticed += 1,
-            Err(error) => assert!(error.kind() == ErrorKind::Damaged && error.to_string().contains("graph"), "{error}"),
+        let read = sample.open(mode).and_then(|snapshot| sample.check_tables(&snapshot));
+        let verified = sample.open(mode).and_then(|snapshot| snapshot.verify()).unwrap_err();
+        for error in read.err().into_iter().chain([verified]) {
+            assert!(error.kind() == ErrorKind::Damaged && error.to_string().contains("graph"), "{error}");
         }
     }
-    // These weights are read from Parquet, so their codes, short and packed on each side, go unread.
-    assert!(unnoticed <= 6, "{unnoticed} blocks");
 }
 
 #[test]
@@ -218,7 +220,7 @@ fn a_shuffled_grid_is_numbered_in_compact_regions() {
     };
     let ids = Arc::new(Int64Array::from_iter_values(1..=ends.len() as i64));
     let (schema, dir, io) = (GraphSchema::new(KeyType::Int), tempfile::tempdir().unwrap(), io(IoMode::Mmap, 1 << 26));
-    let mut builder = Builder::new(&io, schema.clone(), dir.path()).unwrap();
+    let mut builder = Builder::new(&io, schema.clone(), Version(1), dir.path()).unwrap();
     builder
         .add_edges(
             &RecordBatch::try_new(schema.edge_table(), vec![ids, column(|edge| edge.0), column(|edge| edge.1)])

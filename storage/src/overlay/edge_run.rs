@@ -1,0 +1,243 @@
+//! Some edges in memory: their rows in order of id, and their lists on both sides.
+
+use std::ops::Range;
+
+use arrow::array::{AsArray, BooleanArray, RecordBatch, UInt32Array};
+use arrow::buffer::ScalarBuffer;
+use arrow::compute::{concat_batches, filter_record_batch, take_record_batch};
+use arrow::datatypes::Int64Type;
+
+use super::Layer;
+use crate::base::{as_floats, bits_for};
+use crate::rows::{batch_bytes, widen};
+use crate::{Budget, Reservation, Result, Side, VertexId};
+
+/// Stands for a row that a merge leaves out.
+const DROPPED: u32 = u32::MAX;
+
+pub(crate) struct EdgeRun {
+    pub(crate) rows: RecordBatch,
+    pub(crate) ids: ScalarBuffer<i64>,
+    /// Empty if the graph has no weights.
+    pub(crate) weights: ScalarBuffer<f64>,
+    pub(crate) has_negative_weight: bool,
+    pub(crate) has_loops: bool,
+    /// The weight's position in `rows`.
+    weight_column: Option<usize>,
+    sides: [RunLists; 2],
+    memory: Reservation,
+}
+
+impl EdgeRun {
+    /// `ends` has the source and the destination of each of `rows`, whose first column is the id.
+    pub(crate) fn new(
+        rows: RecordBatch,
+        ends: [&[VertexId]; 2],
+        weight_column: Option<usize>,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let (rows, places) = sort_by_id(rows)?;
+        let side = |near: usize| {
+            let entry = |row: usize| {
+                Entry::new(
+                    ends[near][row],
+                    ends[1 - near][row],
+                    places.as_ref().map_or(row as u32, |places| places[row]),
+                )
+            };
+            let mut entries: Vec<Entry> = (0..rows.num_rows()).map(entry).collect();
+            entries.sort_unstable_by_key(|entry| entry.ends);
+            RunLists::new(entries.len(), entries.into_iter())
+        };
+        let has_loops = ends[0].iter().zip(ends[1]).any(|(src, dst)| src == dst);
+        Self::assemble([side(0), side(1)], rows, weight_column, has_loops, budget)
+    }
+
+    /// The live rows of two layers, older first, as one run.
+    pub(super) fn merge(layers: [&Layer; 2], budget: &Budget) -> Result<Self> {
+        let widest = layers.map(|layer| layer.run.rows.schema()).into_iter().max_by_key(|schema| schema.fields().len());
+        let schema = widest.unwrap_or_else(|| layers[1].run.rows.schema());
+        let [older, newer] = layers.map(|layer| {
+            let rows = widen(&layer.run.rows, &schema)?;
+            layer
+                .live
+                .clone()
+                .map_or(Ok(rows.clone()), |live| filter_record_batch(&rows, &BooleanArray::from(live)))
+                .map_err(Into::into)
+        });
+        let parts: Result<[RecordBatch; 2]> = older.and_then(|older| Ok([older, newer?]));
+        let (rows, places) = sort_by_id(concat_batches(&schema, &parts?)?)?;
+
+        let mut kept = 0..;
+        let moved = layers.map(|layer| {
+            let place = |row| layer.is_live(row).then(|| kept.next()).flatten();
+            let places = (0..layer.run.ids.len()).map(place).map(|at| match (at, &places) {
+                (Some(at), Some(places)) => places[at as usize],
+                (at, _) => at.unwrap_or(DROPPED),
+            });
+            places.collect::<Vec<u32>>()
+        });
+        let side = |side: usize| {
+            let [older, newer] = [0, 1].map(|nth| {
+                let moved = &moved[nth];
+                let entries = layers[nth].run.sides[side].entries();
+                entries
+                    .map(|entry| Entry { row: moved[entry.row as usize], ..entry })
+                    .filter(|entry| entry.row != DROPPED)
+            });
+            RunLists::new(rows.num_rows(), merged(older, newer))
+        };
+        let has_loops = layers.iter().any(|layer| layer.run.has_loops);
+        Self::assemble([side(0), side(1)], rows, layers[1].run.weight_column, has_loops, budget)
+    }
+
+    fn assemble(
+        sides: [RunLists; 2],
+        rows: RecordBatch,
+        weight_column: Option<usize>,
+        has_loops: bool,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let weights = weight_column.map(|column| as_floats(rows.column(column))).transpose()?;
+        let weights = weights.map_or_else(|| Vec::new().into(), |weights| weights.values().clone());
+        let is_copy =
+            weight_column.is_some_and(|column| *rows.column(column).data_type() != arrow::datatypes::DataType::Float64);
+        let bytes = batch_bytes(&rows)
+            + usize::from(is_copy) * 8 * weights.len()
+            + sides.iter().map(RunLists::bytes).sum::<usize>();
+        // Commits are held back before the overlay is too large, so this need not be able to fail.
+        let mut memory = budget.empty("recent commits");
+        memory.force(bytes);
+        Ok(Self {
+            ids: rows.column(0).as_primitive::<Int64Type>().values().clone(),
+            has_negative_weight: weights.iter().any(|weight| *weight < 0.0),
+            rows,
+            weights,
+            has_loops,
+            weight_column,
+            sides,
+            memory,
+        })
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.memory.bytes()
+    }
+
+    #[inline]
+    pub(crate) fn side(&self, side: Side) -> &RunLists {
+        &self.sides[side as usize]
+    }
+}
+
+/// The rows in order of id, and unless they already were, where each has gone.
+fn sort_by_id(rows: RecordBatch) -> Result<(RecordBatch, Option<Vec<u32>>)> {
+    let ids = rows.column(0).as_primitive::<Int64Type>().values();
+    if ids.is_sorted() {
+        return Ok((rows, None));
+    }
+    let (mut order, mut places): (Vec<u32>, _) = ((0..ids.len() as u32).collect(), vec![0; ids.len()]);
+    // A stable sort finds the runs that are already in order.
+    order.sort_by_key(|row| ids[*row as usize]);
+    order.iter().zip(0..).for_each(|(row, place)| places[*row as usize] = place);
+    Ok((take_record_batch(&rows, &UInt32Array::from(order))?, Some(places)))
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    /// The list's vertex, above the neighbour.
+    ends: u64,
+    row: u32,
+}
+
+impl Entry {
+    #[inline]
+    fn new(owner: VertexId, neighbor: VertexId, row: u32) -> Self {
+        Self { ends: u64::from(owner.0) << 32 | u64::from(neighbor.0), row }
+    }
+}
+
+fn merged(a: impl Iterator<Item = Entry>, b: impl Iterator<Item = Entry>) -> impl Iterator<Item = Entry> {
+    let (mut a, mut b) = (a.peekable(), b.peekable());
+    std::iter::from_fn(move || match (a.peek(), b.peek()) {
+        (Some(first), Some(second)) if first.ends > second.ends => b.next(),
+        (Some(_), _) => a.next(),
+        (None, _) => b.next(),
+    })
+}
+
+/// The lists of one side, each sorted by neighbour.
+pub(crate) struct RunLists {
+    /// The vertices that have lists, ascending.
+    pub(crate) owners: Vec<VertexId>,
+    /// Where each list starts, and the last ends.
+    starts: Vec<u32>,
+    pub(crate) neighbors: Vec<VertexId>,
+    pub(crate) rows: Vec<u32>,
+    /// The first owner whose number, shifted right by `shift`, is at least each index.
+    directory: Vec<u32>,
+    shift: u32,
+}
+
+impl RunLists {
+    fn new(count: usize, entries: impl Iterator<Item = Entry>) -> Self {
+        let (mut owners, mut starts) = (Vec::new(), Vec::new());
+        let (mut neighbors, mut rows) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        entries.for_each(|Entry { ends, row }| {
+            let owner = VertexId((ends >> 32) as u32);
+            if owners.last() != Some(&owner) {
+                owners.push(owner);
+                starts.push(rows.len() as u32);
+            }
+            neighbors.push(VertexId(ends as u32));
+            rows.push(row);
+        });
+        starts.push(rows.len() as u32);
+        owners.shrink_to_fit();
+        starts.shrink_to_fit();
+
+        let last = owners.last().map_or(0, |owner| owner.index());
+        let shift = bits_for(last as u64).saturating_sub(bits_for(owners.len() as u64));
+        let mut directory = Vec::with_capacity((last >> shift) + 2);
+        owners.iter().zip(0..).for_each(|(owner, nth)| directory.resize((owner.index() >> shift) + 1, nth));
+        directory.push(owners.len() as u32);
+        Self { owners, starts, neighbors, rows, directory, shift }
+    }
+
+    fn bytes(&self) -> usize {
+        4 * (self.owners.len() + self.starts.len() + 2 * self.rows.len() + self.directory.len())
+    }
+
+    /// The entries of the `nth` list.
+    #[inline]
+    pub(crate) fn nth(&self, nth: usize) -> Range<usize> {
+        self.starts[nth] as usize..self.starts[nth + 1] as usize
+    }
+
+    /// The entries of a vertex's list.
+    #[inline]
+    pub(crate) fn list(&self, vertex: VertexId) -> Range<usize> {
+        let Some(&[first, end]) = self.directory.get(vertex.index() >> self.shift..).and_then(<[u32]>::first_chunk)
+        else {
+            return 0..0;
+        };
+        self.owners[first as usize..end as usize]
+            .binary_search(&vertex)
+            .map_or(0..0, |nth| self.nth(first as usize + nth))
+    }
+
+    /// Those of a list's entries whose neighbours are from `first` to `last`.
+    pub(crate) fn narrow(&self, list: Range<usize>, first: VertexId, last: VertexId) -> Range<usize> {
+        let neighbors = &self.neighbors[list.clone()];
+        list.start + neighbors.partition_point(|to| *to < first)
+            ..list.start + neighbors.partition_point(|to| *to <= last)
+    }
+
+    fn entries(&self) -> impl Iterator<Item = Entry> {
+        let mut nth = 0;
+        self.neighbors.iter().zip(&self.rows).zip(0..).map(move |((neighbor, row), at)| {
+            nth += usize::from(self.starts[nth + 1] == at);
+            Entry::new(self.owners[nth], *neighbor, *row)
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! Small things to do with batches of rows.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::compute::concat_batches;
+use arrow::datatypes::SchemaRef;
+
+use crate::Result;
+
+/// Takes each batch of a result. An error from it ends the work.
+pub type Emit<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<()>;
+
+/// The rows with the columns at the positions in `projection`, as `schema`. One that they predate is NULL.
+pub(crate) fn project(
+    rows: &RecordBatch,
+    projection: impl IntoIterator<Item = usize>,
+    schema: &SchemaRef,
+) -> Result<RecordBatch> {
+    let column = |(position, field): (usize, &Arc<arrow::datatypes::Field>)| {
+        rows.columns().get(position).cloned().unwrap_or_else(|| new_null_array(field.data_type(), rows.num_rows()))
+    };
+    assemble(schema, projection.into_iter().zip(schema.fields()).map(column).collect(), rows.num_rows())
+}
+
+/// The rows, with NULL in the columns that have been added since they were written.
+pub fn widen(rows: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    project(rows, 0.., schema)
+}
+
+/// A batch, which may have rows and no columns.
+pub fn assemble(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+}
+
+/// All that `read` emits, as one batch.
+pub fn collect(schema: &SchemaRef, read: impl FnOnce(Emit<'_>) -> Result<()>) -> Result<RecordBatch> {
+    let mut batches = Vec::new();
+    read(&mut |batch| {
+        batches.push(batch);
+        Ok(())
+    })?;
+    Ok(concat_batches(schema, &batches)?)
+}
+
+/// The memory that the rows need, were they copied.
+pub fn batch_bytes(rows: &RecordBatch) -> usize {
+    let bytes = |column: &ArrayRef| match column.data_type().primitive_width() {
+        Some(width) => width * column.len(),
+        None => column.to_data().get_slice_memory_size().unwrap_or_else(|_| column.get_array_memory_size()),
+    };
+    rows.columns().iter().map(bytes).sum()
+}
+
+/// Rows are stored as an Arrow IPC stream, a form that Arrow keeps stable. For `#[serde(with)]`.
+pub mod ipc {
+    use arrow::array::RecordBatch;
+    use arrow::error::ArrowError;
+    use arrow::ipc::MetadataVersion;
+    use arrow::ipc::reader::StreamReader;
+    use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
+    use serde::{Deserializer, Serializer, de, ser};
+
+    /// Writes one batch.
+    pub fn serialize<S: Serializer>(rows: &RecordBatch, serializer: S) -> Result<S::Ok, S::Error> {
+        let write = || {
+            let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
+            let mut writer = StreamWriter::try_new_with_options(Vec::new(), &rows.schema(), options)?;
+            writer.write(rows)?;
+            writer.into_inner()
+        };
+        serializer.serialize_bytes(&write().map_err(|error: ArrowError| ser::Error::custom(error))?)
+    }
+
+    /// Reads one batch.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<RecordBatch, D::Error> {
+        deserializer.deserialize_byte_buf(Visitor)
+    }
+
+    struct Visitor;
+
+    impl de::Visitor<'_> for Visitor {
+        type Value = RecordBatch;
+
+        fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("an Arrow stream")
+        }
+
+        fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<RecordBatch, E> {
+            let batch = StreamReader::try_new(bytes, None).and_then(|mut reader| reader.next().transpose());
+            batch.map_err(E::custom)?.ok_or_else(|| E::custom("an Arrow stream is empty"))
+        }
+    }
+}

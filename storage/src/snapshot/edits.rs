@@ -1,0 +1,212 @@
+//! Makes one snapshot from another: the next, by an edit, or an earlier one, by undoing.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array};
+use arrow::compute::interleave;
+use arrow::datatypes::UInt64Type;
+use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::edge_table::ids_of;
+use super::keys::MANY_KEYS;
+use super::{EdgeLookup, Snapshot};
+use crate::key::KeyColumn;
+use crate::overlay::{Cut, EdgeRun, Overlay, VertexRun, push_edges};
+use crate::rows::{collect, ipc};
+use crate::{EDGE_COLUMNS, Error, ErrorKind, Key, MAX_VERTICES, Result, Side, Version, VertexId};
+
+/// One change to a graph, in terms of keys and ids, so that it can be made on any base.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Edit {
+    /// Rows of `g.edges` whose ids are not in use. Their ends become vertices if they are not.
+    AddEdges(#[serde(with = "ipc")] RecordBatch),
+    /// The `edge_id`, `src` and `dst` of edges that exist.
+    RemoveEdges(#[serde(with = "ipc")] RecordBatch),
+    /// Rows of `g.vertices`, with distinct keys, which replace any that have those keys.
+    PutVertices(#[serde(with = "ipc")] RecordBatch),
+    /// The `id` of vertices that exist and have no edges.
+    RemoveVertices(#[serde(with = "ipc")] RecordBatch),
+}
+
+impl Edit {
+    /// The rows that the edit is about.
+    pub fn rows(&self) -> &RecordBatch {
+        let (Self::AddEdges(rows) | Self::RemoveEdges(rows) | Self::PutVertices(rows) | Self::RemoveVertices(rows)) =
+            self;
+        rows
+    }
+}
+
+/// Where a version ends, which with the rows that later ones changed is enough to go back to it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mark {
+    /// The version.
+    pub version: Version,
+    /// The id that its next edge would have had.
+    pub next_edge: i64,
+    /// Its number of vertices.
+    pub vertices: u64,
+    /// Its number of edges.
+    pub edges: u64,
+}
+
+impl Snapshot {
+    /// The graph after an edit that is part of `version`.
+    pub fn edited(&self, edit: &Edit, version: Version) -> Result<Self> {
+        let mut next = self.clone();
+        match edit {
+            Edit::AddEdges(rows) => next.add_edges(rows, version)?,
+            Edit::RemoveEdges(rows) => next.remove_edges(rows)?,
+            Edit::PutVertices(rows) => next.put_vertices(rows.columns(), |_, born| born.unwrap_or(version))?,
+            Edit::RemoveVertices(rows) => next.remove_vertices(rows.column(0))?,
+        }
+        Ok(next)
+    }
+
+    /// The graph as it was at `mark`. `edges` and `vertex_records` are the rows that it had then, of those that have
+    /// been changed or removed since.
+    pub fn rewound(&self, mark: Mark, edges: &RecordBatch, vertex_records: &RecordBatch) -> Result<Self> {
+        let (mut old, born) = (self.clone(), vertex_records.column(0).as_primitive::<UInt64Type>());
+        old.put_vertices(&vertex_records.columns()[1..], |row, _| Version(born.value(row)))?;
+        let (lookup, ends) = (EdgeLookup::of_ids(ids_of(edges, 0).iter().copied()), [0, 1, 2]);
+        let schema = Arc::new(self.schema.edge_table().project(&ends)?);
+        old.remove_edges(&collect(&schema, |emit| self.find_edges(&lookup, &ends, emit))?)?;
+        old.add_edges(edges, mark.version)?;
+
+        let overlay = old.overlay_mut();
+        for layer in &mut overlay.added {
+            let (later, rows) = (layer.run.ids.partition_point(|id| *id < mark.next_edge), layer.run.ids.len());
+            if later < rows {
+                layer.remove(later..rows);
+            }
+        }
+        overlay.cut = Some(Cut { version: mark.version, next_edge: mark.next_edge });
+        Ok(Self { vertices: mark.vertices, edges: mark.edges, ..old })
+    }
+
+    fn overlay_mut(&mut self) -> &mut Overlay {
+        let overlay = Arc::make_mut(&mut self.overlay);
+        overlay.negative_edge = Arc::default();
+        overlay
+    }
+
+    fn add_edges(&mut self, rows: &RecordBatch, version: Version) -> Result<()> {
+        if rows.num_rows() == 0 {
+            return Ok(());
+        }
+        let (before, columns) = (self.clone(), [rows.column(1), rows.column(2)]);
+        let (mut keys, ends) =
+            (before.keys(rows.num_rows() >= MANY_KEYS)?, columns.map(|column| KeyColumn::new(column)));
+        let (mut known, mut numbers, mut picks, mut created) =
+            (HashMap::new(), [Vec::new(), Vec::new()], Vec::new(), Vec::new());
+        for (end, row) in (0..2).flat_map(|end| (0..rows.num_rows()).map(move |row| (end, row))) {
+            let key = ends[end].get(row);
+            let number = match known.get(&key) {
+                Some(number) => *number,
+                None => {
+                    let place = keys.place(key)?;
+                    let number = place.map_or_else(|| self.new_number(), |place| keys.number(place))?;
+                    if !place.map_or(Ok(false), |place| keys.exists(place))? {
+                        known.insert(key, number);
+                        picks.push((end, row));
+                        created.push(number);
+                    }
+                    number
+                }
+            };
+            numbers[end].push(number);
+        }
+        if !created.is_empty() {
+            self.vertices += created.len() as u64;
+            let new_keys = interleave(&columns.map(AsRef::as_ref), &picks)?;
+            self.push_vertices(vec![version.0; created.len()], &[new_keys], &created, true)?;
+        }
+        let (budget, weight) = (before.budget(), self.schema.weight.map(|column| EDGE_COLUMNS.len() + column));
+        self.edges += rows.num_rows() as u64;
+        push_edges(
+            &mut self.overlay_mut().added,
+            EdgeRun::new(rows.clone(), [&numbers[0], &numbers[1]], weight, budget)?,
+            budget,
+        )
+    }
+
+    fn remove_edges(&mut self, rows: &RecordBatch) -> Result<()> {
+        let (ids, budget) = (ids_of(rows, 0), self.budget().clone());
+        let mut is_stored = vec![true; ids.len()];
+        for layer in &mut self.overlay_mut().added {
+            let mut found = Vec::new();
+            for (id, is_stored) in ids.iter().zip(&mut is_stored) {
+                found.extend(layer.find(*id).inspect(|_| *is_stored = false));
+            }
+            if !found.is_empty() {
+                layer.remove(found);
+            }
+        }
+        self.edges -= ids.len() as u64;
+        let stored = arrow::compute::filter_record_batch(rows, &is_stored.into())?;
+        if stored.num_rows() == 0 {
+            return Ok(());
+        }
+        let [src, dst] = [1, 2].map(|column| self.numbers_of(stored.column(column)));
+        let run = EdgeRun::new(stored.project(&[0])?, [&src?, &dst?], None, &budget)?;
+        push_edges(&mut self.overlay_mut().removed, run, &budget)
+    }
+
+    /// `born` gives the version that a row's vertex dates from, given that of the vertex that it replaces.
+    fn put_vertices(&mut self, columns: &[ArrayRef], born: impl Fn(usize, Option<Version>) -> Version) -> Result<()> {
+        let (before, column, count) = (self.clone(), KeyColumn::new(&columns[0]), columns[0].len());
+        let (mut keys, mut numbers, mut versions) = (before.keys(count >= MANY_KEYS)?, Vec::new(), Vec::new());
+        for row in 0..count {
+            let place = keys.place(column.get(row))?;
+            numbers.push(place.map_or_else(|| self.new_number(), |place| keys.number(place))?);
+            let existing = match place {
+                Some(place) if keys.exists(place)? => Some(keys.born(place)?),
+                _ => None,
+            };
+            self.vertices += u64::from(existing.is_none());
+            versions.push(born(row, existing).0);
+        }
+        self.push_vertices(versions, columns, &numbers, true)
+    }
+
+    fn remove_vertices(&mut self, keys: &ArrayRef) -> Result<()> {
+        let numbers = self.numbers_of(keys)?;
+        for side in [Side::Out, Side::In] {
+            let lists = self.lists(side)?;
+            if let Some(row) = numbers.iter().position(|vertex| lists.degree(*vertex) > 0) {
+                let message =
+                    format!("another transaction gave vertex {} an edge; retry this one", Key::in_column(keys, row));
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+        }
+        self.vertices -= numbers.len() as u64;
+        self.push_vertices(vec![0; numbers.len()], std::slice::from_ref(keys), &numbers, false)
+    }
+
+    /// `columns` are the first of `g.vertices`.
+    fn push_vertices(&mut self, born: Vec<u64>, columns: &[ArrayRef], numbers: &[VertexId], exist: bool) -> Result<()> {
+        if numbers.is_empty() {
+            return Ok(());
+        }
+        let schema = self.schema.vertex_records().project(&(0..=columns.len()).collect::<Vec<_>>())?;
+        let columns = [Arc::new(UInt64Array::from(born)) as ArrayRef].into_iter().chain(columns.iter().cloned());
+        let records = RecordBatch::try_new(Arc::new(schema), columns.collect())?;
+        let run = VertexRun::new(&[(&records, numbers, &vec![exist; numbers.len()])], self.budget())?;
+        self.overlay_mut().vertices = Arc::new(self.overlay.vertices.with(run, self.budget())?);
+        Ok(())
+    }
+
+    fn numbers_of(&self, keys: &ArrayRef) -> Result<Vec<VertexId>> {
+        let numbers: Option<Vec<_>> = self.keys(keys.len() >= MANY_KEYS)?.vertices(keys)?.into_iter().collect();
+        numbers.ok_or_else(|| Error::internal("an edit names a vertex that does not exist"))
+    }
+
+    fn new_number(&mut self) -> Result<VertexId> {
+        if self.vertex_bound == MAX_VERTICES {
+            return Err(crate::too_many_vertices());
+        }
+        self.vertex_bound += 1;
+        Ok(VertexId(self.vertex_bound - 1))
+    }
+}

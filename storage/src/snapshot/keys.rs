@@ -1,0 +1,107 @@
+//! Translates between keys and vertices.
+
+use arrow::array::{Array, ArrayRef};
+use arrow::compute::interleave;
+
+use super::Snapshot;
+use crate::base::DictionaryReader;
+use crate::key::{KeyColumn, KeyRef};
+use crate::{Error, Key, Result, Version, VertexId};
+
+/// From this many keys at once, it is worth keeping the dictionary in memory.
+pub(super) const MANY_KEYS: usize = 256;
+
+/// A reader of a snapshot's keys, for one thread.
+pub struct Keys<'a> {
+    snapshot: &'a Snapshot,
+    pub(super) dictionary: DictionaryReader<'a>,
+}
+
+/// Where the newest word on a key is.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    Base { rank: u64 },
+    Overlay { run: usize, row: usize },
+}
+
+impl Snapshot {
+    /// A reader of keys. With `bulk`, many scattered ones are about to be read.
+    pub fn keys(&self, bulk: bool) -> Result<Keys<'_>> {
+        Ok(Keys { snapshot: self, dictionary: self.base.dictionary(bulk, &self.counters)? })
+    }
+
+    /// The version that later vertices are hidden after, if any are.
+    pub(super) fn cut_version(&self) -> Option<Version> {
+        self.overlay.cut.map(|cut| cut.version)
+    }
+}
+
+impl Keys<'_> {
+    /// The vertex with this key, which is first cast to the graph's key type.
+    pub fn vertex(&mut self, key: Key) -> Result<Option<VertexId>> {
+        self.existing(key.cast(self.snapshot.schema.key_type)?.as_ref())
+    }
+
+    /// The vertex of each key in a column of the graph's key type. NULL names none.
+    pub fn vertices(&mut self, keys: &dyn Array) -> Result<Vec<Option<VertexId>>> {
+        let column = KeyColumn::new(keys);
+        (0..keys.len()).map(|row| if keys.is_null(row) { Ok(None) } else { self.existing(column.get(row)) }).collect()
+    }
+
+    /// The keys of `vertices`, as a column.
+    pub fn of(&mut self, vertices: &[VertexId]) -> Result<ArrayRef> {
+        let is_in_base = |vertex: &VertexId| vertex.0 < self.snapshot.base.layout.vertices;
+        if vertices.iter().all(is_in_base) {
+            return self.dictionary.keys_of(vertices);
+        }
+        let (runs, mut stored) = (&self.snapshot.overlay.vertices, Vec::new());
+        let pick = |vertex: &VertexId| match is_in_base(vertex) {
+            true => {
+                stored.push(*vertex);
+                Ok((runs.runs.len(), stored.len() - 1))
+            }
+            false => runs.by_number(*vertex).ok_or_else(|| Error::internal("a vertex has no key")),
+        };
+        let picks = vertices.iter().map(pick).collect::<Result<Vec<_>>>()?;
+        let stored = self.dictionary.keys_of(&stored)?;
+        let sources: Vec<&dyn Array> =
+            runs.runs.iter().map(|run| run.key_column()).chain([&stored]).map(AsRef::as_ref).collect();
+        Ok(interleave(&sources, &picks)?)
+    }
+
+    fn existing(&mut self, key: KeyRef<'_>) -> Result<Option<VertexId>> {
+        match self.place(key)? {
+            Some(place) if self.exists(place)? => self.number(place).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    pub(super) fn place(&mut self, key: KeyRef<'_>) -> Result<Option<Place>> {
+        match self.snapshot.overlay.vertices.by_key(key) {
+            Some((run, row)) => Ok(Some(Place::Overlay { run, row })),
+            None => Ok(self.dictionary.rank(key)?.map(|rank| Place::Base { rank })),
+        }
+    }
+
+    pub(super) fn exists(&mut self, place: Place) -> Result<bool> {
+        match (place, self.snapshot.cut_version()) {
+            (Place::Overlay { run, row }, at) => Ok(self.snapshot.overlay.vertices.runs[run].exists(row, at)),
+            (Place::Base { .. }, None) => Ok(true),
+            (Place::Base { .. }, Some(version)) => Ok(self.born(place)? <= version),
+        }
+    }
+
+    pub(super) fn born(&mut self, place: Place) -> Result<Version> {
+        match place {
+            Place::Base { rank } => Ok(Version(self.dictionary.born(&[rank])?[0])),
+            Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].born(row)),
+        }
+    }
+
+    pub(super) fn number(&mut self, place: Place) -> Result<VertexId> {
+        match place {
+            Place::Base { rank } => self.dictionary.vertex(rank),
+            Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].ids[row]),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The adjacency lists of one side of a snapshot, and how they fall into blocks.
+//!
+//! The base's blocks come first. After them, the overlay's edges count as one block for each stretch of vertices.
+
+use std::ops::Range;
+
+use super::{Cursor, Snapshot, Wants};
+use crate::base::{GROUP_VERTICES, ListIndex};
+use crate::overlay::Layer;
+use crate::{BLOCK_SLOTS, BlockId, Result, Side, VertexId};
+
+/// The vertices whose edges in the overlay make one block.
+const RECENT_BLOCK_VERTICES: u32 = 1024;
+
+/// What is known in memory about one side. None of it waits for the disk.
+#[derive(Clone, Copy)]
+pub struct Lists<'a> {
+    pub(super) snapshot: &'a Snapshot,
+    pub(super) side: Side,
+    pub(super) index: &'a ListIndex,
+    pub(super) added: &'a [Layer],
+    pub(super) removed: &'a [Layer],
+    /// The base's blocks below this one never need reading.
+    in_memory: u32,
+    pub(super) first_recent_block: u32,
+}
+
+impl Snapshot {
+    /// The lists on one side. The first use loads that side's index.
+    pub fn lists(&self, side: Side) -> Result<Lists<'_>> {
+        let index = &self.base.adjacency(side, &self.counters)?.index;
+        let short_blocks = (self.base.side_layout(side).short_slots / BLOCK_SLOTS) as u32;
+        Ok(Lists {
+            snapshot: self,
+            side,
+            index,
+            added: &self.overlay.added,
+            removed: &self.overlay.removed,
+            in_memory: if self.io_mode().is_paged() { short_blocks } else { u32::MAX },
+            first_recent_block: index.block_count() as u32,
+        })
+    }
+}
+
+impl<'a> Lists<'a> {
+    /// A reader of these lists, for one thread.
+    pub fn cursor(&self, wants: Wants) -> Result<Cursor<'a>> {
+        Cursor::new(*self, wants)
+    }
+
+    /// The length of a vertex's list, or unless [`has_exact_degrees`](Self::has_exact_degrees), no less than that.
+    #[inline]
+    pub fn degree(&self, vertex: VertexId) -> u64 {
+        let count = |layer: &Layer| {
+            let lists = layer.run.side(self.side);
+            let rows = &lists.rows[lists.list(vertex)];
+            if layer.live.is_none() {
+                rows.len() as u64
+            } else {
+                rows.iter().filter(|row| layer.is_live(**row as usize)).count() as u64
+            }
+        };
+        self.index.degree(vertex) + self.added.iter().map(count).sum::<u64>()
+            - self.removed.iter().map(count).sum::<u64>()
+    }
+
+    /// False at an old version, whose lists must be read to be counted.
+    pub fn has_exact_degrees(&self) -> bool {
+        self.snapshot.overlay.cut.is_none()
+    }
+
+    /// Every [`BlockId`] on this side is below this.
+    pub fn block_count(&self) -> usize {
+        let recent = if self.added.is_empty() { 0 } else { self.snapshot.vertex_bound.div_ceil(RECENT_BLOCK_VERTICES) };
+        (self.first_recent_block + recent) as usize
+    }
+
+    /// The blocks that hold a part of a vertex's list.
+    #[inline]
+    pub fn blocks(&self, vertex: VertexId) -> impl Iterator<Item = BlockId> + use<> {
+        let slots = self.index.slots(vertex);
+        let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(BLOCK_SLOTS) };
+        let has_recent = self.added.iter().any(|layer| !layer.run.side(self.side).list(vertex).is_empty());
+        let recent = has_recent.then_some(self.first_recent_block + vertex.0 / RECENT_BLOCK_VERTICES);
+        ((slots.start / BLOCK_SLOTS) as u32..end as u32).chain(recent).map(BlockId)
+    }
+
+    /// A range that holds every vertex with entries in `block`.
+    pub fn owners(&self, block: BlockId) -> Range<u32> {
+        match block.0.checked_sub(self.first_recent_block) {
+            Some(nth) => nth * RECENT_BLOCK_VERTICES..(nth + 1).saturating_mul(RECENT_BLOCK_VERTICES),
+            None => self.index.owners(block),
+        }
+    }
+
+    /// Whether the block can be used without reading it first.
+    #[inline]
+    pub fn is_in_memory(&self, block: BlockId) -> bool {
+        block.0 < self.in_memory || block.0 >= self.first_recent_block
+    }
+
+    /// Where a stretch of vertices from `start` should end, to hold about `work` vertices and edges.
+    pub fn stretch_end(&self, start: u32, work: u64) -> u32 {
+        let groups = self.index.groups().get(start as usize / GROUP_VERTICES..).unwrap_or_default();
+        let cost = |nth: usize| groups[nth][2] - groups[0][2] + (nth * GROUP_VERTICES) as u64;
+        let length = (1..groups.len()).find(|nth| cost(*nth) >= work).map_or(work as usize, |nth| nth * GROUP_VERTICES);
+        (start as usize + length).min(self.snapshot.vertex_bound()) as u32
+    }
+}

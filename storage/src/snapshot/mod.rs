@@ -1,0 +1,170 @@
+//! One unchanging state of a graph, a base under an overlay: all that algorithms and tables read.
+
+mod cursor;
+mod edge_table;
+mod edits;
+mod keys;
+mod lists;
+mod verify;
+mod vertex_table;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use cursor::{Cursor, Edges, Wants};
+pub use edge_table::EdgeLookup;
+pub use edits::{Edit, Mark};
+pub use keys::Keys;
+pub use lists::Lists;
+
+use crate::overlay::Overlay;
+use crate::{BATCH_ROWS, Base, Budget, Counters, EdgeId, GraphSchema, IoMode, Result, Side, VertexId};
+
+/// A graph at one version. Cloning is cheap.
+#[derive(Clone)]
+pub struct Snapshot {
+    base: Arc<Base>,
+    overlay: Arc<Overlay>,
+    /// The base's, and any columns added since.
+    schema: Arc<GraphSchema>,
+    vertex_bound: u32,
+    vertices: u64,
+    edges: u64,
+    counters: Arc<Counters>,
+}
+
+/// One of several scans that together cover a table.
+#[derive(Clone, Copy, Debug)]
+pub struct Partition {
+    /// Which one, from 0.
+    pub nth: usize,
+    /// How many there are.
+    pub of: usize,
+}
+
+impl Partition {
+    /// The only partition.
+    pub const WHOLE: Self = Self { nth: 0, of: 1 };
+
+    /// This partition's share of `rows`. It starts on a batch, as Parquet's pages do.
+    fn share(self, rows: u64) -> Range<u64> {
+        let batches = rows.div_ceil(BATCH_ROWS as u64);
+        let start = |nth: usize| (batches * nth as u64 / self.of as u64 * BATCH_ROWS as u64).min(rows);
+        start(self.nth)..start(self.nth + 1)
+    }
+}
+
+impl Snapshot {
+    /// The graph that a base holds.
+    pub fn new(base: Arc<Base>) -> Self {
+        let layout = &base.layout;
+        Self {
+            overlay: Arc::default(),
+            schema: Arc::new(layout.schema.clone()),
+            vertex_bound: layout.vertices,
+            vertices: layout.vertices.into(),
+            edges: layout.edges,
+            counters: Arc::default(),
+            base,
+        }
+    }
+
+    /// The same graph, with what is read from it added to `counters`.
+    pub fn counted_in(&self, counters: Arc<Counters>) -> Self {
+        counters.note_io(self.io_mode());
+        Self { counters, ..self.clone() }
+    }
+
+    /// The same graph under a schema that has more columns at the ends of its tables. They are NULL.
+    pub fn with_schema(self, schema: &GraphSchema) -> Self {
+        if *self.schema == *schema { self } else { Self { schema: Arc::new(schema.clone()), ..self } }
+    }
+
+    /// The columns and roles.
+    pub fn schema(&self) -> &GraphSchema {
+        &self.schema
+    }
+
+    /// The budget that work on this graph draws on.
+    pub fn budget(&self) -> &Budget {
+        self.base.file.budget()
+    }
+
+    /// How the graph's file is read; never [`IoMode::Auto`].
+    pub fn io_mode(&self) -> IoMode {
+        self.base.file.mode()
+    }
+
+    /// The frames in the buffer pool, or `None` if the graph is resident.
+    pub fn pool_capacity(&self) -> Option<usize> {
+        self.base.file.pool_capacity()
+    }
+
+    /// The number of vertices.
+    pub fn vertex_count(&self) -> usize {
+        self.vertices as usize
+    }
+
+    /// The length of an array of vertex state: every [`VertexId`] is below it. Numbers below it that belong to no
+    /// vertex of this version have no edges, and are never given out.
+    pub fn vertex_bound(&self) -> usize {
+        self.vertex_bound as usize
+    }
+
+    /// The number of edges.
+    pub fn edge_count(&self) -> u64 {
+        self.edges
+    }
+
+    /// The edges and vertices in the overlay, added or removed.
+    pub fn overlay_rows(&self) -> usize {
+        self.overlay.rows()
+    }
+
+    /// The memory that the overlay takes.
+    pub fn overlay_bytes(&self) -> usize {
+        self.overlay.bytes()
+    }
+
+    /// False only if no edge leads from a vertex to itself.
+    pub fn may_have_loops(&self) -> bool {
+        self.base.layout.self_loops > 0 || self.overlay.added.iter().any(|layer| layer.run.has_loops)
+    }
+
+    /// An edge whose weight is below zero, with that weight.
+    pub fn negative_edge(&self) -> Result<Option<(EdgeId, f64)>> {
+        let find = || {
+            let mut layers = self.overlay.added.iter().filter(|layer| layer.run.has_negative_weight);
+            let recent = layers.find_map(|layer| {
+                let row = layer
+                    .run
+                    .weights
+                    .iter()
+                    .enumerate()
+                    .position(|(row, weight)| *weight < 0.0 && layer.is_live(row))?;
+                Some((EdgeId(layer.run.ids[row] as u64), layer.run.weights[row]))
+            });
+            if recent.is_none() && self.base.layout.has_negative_weight {
+                self.scan_for_negative_edge()
+            } else {
+                Ok(recent)
+            }
+        };
+        self.overlay.negative_edge.get_or_load(find).copied()
+    }
+
+    fn scan_for_negative_edge(&self) -> Result<Option<(EdgeId, f64)>> {
+        let (mut cursor, mut found) = (self.lists(Side::Out)?.cursor(Wants { weights: true, ids: true })?, None);
+        cursor.expect(0..self.vertex_bound);
+        for vertex in (0..self.vertex_bound).map(VertexId) {
+            cursor.visit(vertex, |edges| {
+                let negative = edges.weights.iter().position(|weight| *weight < 0.0);
+                found = found.or(negative.map(|nth| (edges.ids[nth], edges.weights[nth])));
+            })?;
+            if found.is_some() {
+                break;
+            }
+        }
+        Ok(found)
+    }
+}

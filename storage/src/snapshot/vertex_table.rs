@@ -1,0 +1,191 @@
+//! A snapshot's vertices: as `g.vertices`, as records, and in the order of their keys.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, RecordBatch, UInt32Array, UInt64Array, new_null_array};
+use arrow::compute::{filter, interleave, take_record_batch};
+use arrow::datatypes::SchemaRef;
+
+use super::keys::{MANY_KEYS, Place};
+use super::{Keys, Partition, Snapshot};
+use crate::base::UserColumnsLayout;
+use crate::key::KeyColumn;
+use crate::overlay::VertexRun;
+use crate::rows::{assemble, project};
+use crate::{BATCH_ROWS, Emit, Key, Result, VertexId, batches};
+
+/// The columns of a record that come before the user's.
+const OURS: usize = 2;
+
+/// The positions in a record of some columns of `g.vertices`.
+fn in_records(projection: &[usize]) -> Vec<usize> {
+    projection.iter().map(|column| column + 1).collect()
+}
+
+impl Snapshot {
+    /// Emits one partition of `g.vertices`, with the columns at the positions in `projection`.
+    pub fn scan_vertices(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
+        self.scan_vertex_records(partition, &in_records(projection), emit)
+    }
+
+    /// Emits the rows of `g.vertices` that have these keys, each once.
+    pub fn find_vertices(&self, keys: &[Key], projection: &[usize], emit: Emit<'_>) -> Result<()> {
+        self.find_vertex_records(keys, &in_records(projection), emit)
+    }
+
+    /// Like [`scan_vertices`](Self::scan_vertices), for [records](crate::GraphSchema::vertex_records).
+    pub fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
+        let (schema, recent) = (Arc::new(self.schema.vertex_records().project(projection)?), self.recent_vertices()?);
+        let (mut keys, row_bytes) =
+            (self.keys(false)?, self.base.layout.vertex_columns.as_ref().map(|columns| columns.row_bytes));
+        for ranks in batches(
+            partition.share(self.base.layout.vertices.into()),
+            row_bytes.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
+        ) {
+            let current = self.still_current(&mut keys, ranks.clone(), recent)?;
+            let ranks: Vec<u64> = ranks
+                .enumerate()
+                .filter(|(nth, _)| current.as_ref().is_none_or(|current| current[*nth]))
+                .map(|(_, rank)| rank)
+                .collect();
+            emit(self.stored_records(&mut keys, &ranks, projection, &schema)?)?;
+        }
+        let Some(run) = recent else { return Ok(()) };
+        batches(partition.share(run.ids.len() as u64), BATCH_ROWS).try_for_each(|rows| {
+            let rows = rows.map(|row| row as usize).filter(|row| run.exists(*row, self.cut_version()));
+            emit(recent_records(run, rows, projection, &schema)?)
+        })
+    }
+
+    /// Like [`find_vertices`](Self::find_vertices), for [records](crate::GraphSchema::vertex_records).
+    pub fn find_vertex_records(&self, keys: &[Key], projection: &[usize], emit: Emit<'_>) -> Result<()> {
+        let (schema, mut reader) =
+            (Arc::new(self.schema.vertex_records().project(projection)?), self.keys(keys.len() >= MANY_KEYS)?);
+        let (mut ranks, mut recent) = (Vec::new(), Vec::new());
+        for key in keys {
+            match reader.place(key.clone().cast(self.schema.key_type)?.as_ref())? {
+                Some(place) if !reader.exists(place)? => {}
+                Some(Place::Base { rank }) => ranks.push(rank),
+                Some(Place::Overlay { run, row }) => recent.push((run, row)),
+                None => {}
+            }
+        }
+        ranks.sort_unstable();
+        ranks.dedup();
+        ranks
+            .chunks(BATCH_ROWS)
+            .try_for_each(|ranks| emit(self.stored_records(&mut reader, ranks, projection, &schema)?))?;
+        recent.sort_unstable();
+        recent.dedup();
+        recent.chunk_by(|a, b| a.0 == b.0).try_for_each(|places| {
+            let run = &self.overlay.vertices.runs[places[0].0];
+            emit(recent_records(run, places.iter().map(|(_, row)| *row), projection, &schema)?)
+        })
+    }
+
+    /// Passes every vertex and its key to `visit` in the order of the keys, a batch at a time.
+    pub fn in_key_order(&self, mut visit: impl FnMut(&[VertexId], ArrayRef) -> Result<()>) -> Result<()> {
+        let (mut reader, count) = (self.keys(false)?, u64::from(self.base.layout.vertices));
+        let merged = self.overlay.vertices.merged(self.budget())?;
+        let recent = merged.map(|(run, _)| run.as_ref());
+        let order = merged.into_iter().flat_map(|(run, order)| order.iter().map(move |row| (run, *row as usize)));
+        let mut waiting = order.filter(|(run, row)| run.exists(*row, self.cut_version())).peekable();
+        reader.dictionary.expect(0..count);
+        // The last, empty, stretch of the base lets out the keys that are above all of its own.
+        for ranks in batches(0..count, BATCH_ROWS).chain(std::iter::once(count..count)) {
+            let (mut vertices, mut keys) =
+                (reader.dictionary.vertices(ranks.clone())?, reader.dictionary.keys_in(ranks.clone())?);
+            if let Some(current) = self.still_current(&mut reader, ranks.clone(), recent)? {
+                vertices = vertices
+                    .into_iter()
+                    .zip(&current)
+                    .filter(|(_, current)| **current)
+                    .map(|(vertex, _)| vertex)
+                    .collect();
+                keys = filter(&keys, &BooleanArray::from(current))?;
+            }
+            if let Some(run) = recent {
+                let (stored, fresh, mut picks) = (KeyColumn::new(&keys), KeyColumn::new(run.key_column()), Vec::new());
+                for nth in 0..vertices.len() {
+                    while let Some((_, row)) = waiting.next_if(|(_, row)| fresh.get(*row) < stored.get(nth)) {
+                        picks.push((1, row));
+                    }
+                    picks.push((0, nth));
+                }
+                picks.extend(
+                    waiting.by_ref().take(if ranks.is_empty() { usize::MAX } else { 0 }).map(|(_, row)| (1, row)),
+                );
+                for picks in picks.chunks(2 * BATCH_ROWS) {
+                    let numbers: Vec<VertexId> =
+                        picks.iter().map(|(source, row)| [&vertices, &run.ids][*source][*row]).collect();
+                    visit(&numbers, interleave(&[&keys, run.key_column()], picks)?)?;
+                }
+            } else if !vertices.is_empty() {
+                visit(&vertices, keys)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn recent_vertices(&self) -> Result<Option<&VertexRun>> {
+        Ok(self.overlay.vertices.merged(self.budget())?.map(|(run, _)| run.as_ref()))
+    }
+
+    /// Which of the base's `ranks` are vertices of this version that `recent` does not speak of. `None` if all are.
+    fn still_current(
+        &self,
+        keys: &mut Keys<'_>,
+        ranks: Range<u64>,
+        recent: Option<&VertexRun>,
+    ) -> Result<Option<Vec<bool>>> {
+        let changed =
+            recent.map_or(&[][..], |run| &run.ids[..run.ids.partition_point(|id| id.0 < self.base.layout.vertices)]);
+        if changed.is_empty() && self.overlay.cut.is_none() {
+            return Ok(None);
+        }
+        let mut current: Vec<bool> =
+            keys.dictionary.vertices(ranks.clone())?.iter().map(|id| changed.binary_search(id).is_err()).collect();
+        if let Some(version) = self.cut_version() {
+            let born = keys.dictionary.born(&ranks.collect::<Vec<_>>())?;
+            current.iter_mut().zip(born).for_each(|(current, born)| *current &= born <= version.0);
+        }
+        Ok(Some(current))
+    }
+
+    fn stored_records(
+        &self,
+        keys: &mut Keys<'_>,
+        ranks: &[u64],
+        projection: &[usize],
+        schema: &SchemaRef,
+    ) -> Result<RecordBatch> {
+        let held = self.base.layout.vertex_columns.iter().flat_map(|layout| layout.columns.iter().copied());
+        let wanted: Vec<usize> = held.filter(|column| projection.contains(&(column + OURS))).collect();
+        let stored = match if wanted.is_empty() { None } else { self.base.vertex_columns(&self.counters)? } {
+            Some(columns) => columns.take(ranks, &wanted, &self.counters)?,
+            None => Vec::new(),
+        };
+        let column = |(position, field): (&usize, &Arc<arrow::datatypes::Field>)| -> Result<ArrayRef> {
+            Ok(match position {
+                0 => Arc::new(UInt64Array::from(keys.dictionary.born(ranks)?)),
+                1 => keys.dictionary.keys_at(ranks)?,
+                _ => match wanted.binary_search(&(position - OURS)) {
+                    Ok(place) => Arc::clone(&stored[place]),
+                    Err(_) => new_null_array(field.data_type(), ranks.len()),
+                },
+            })
+        };
+        assemble(schema, projection.iter().zip(schema.fields()).map(column).collect::<Result<_>>()?, ranks.len())
+    }
+}
+
+fn recent_records(
+    run: &VertexRun,
+    rows: impl Iterator<Item = usize>,
+    projection: &[usize],
+    schema: &SchemaRef,
+) -> Result<RecordBatch> {
+    let rows = UInt32Array::from_iter_values(rows.map(|row| row as u32));
+    project(&take_record_batch(&run.records, &rows)?, projection.iter().copied(), schema)
+}
