@@ -10,11 +10,12 @@ demo: setup
 	target/debug/wendb sql target/demo.db -c "SELECT * FROM shortest_path('pay', 'ann', 'hal')"
 
 test: setup
-	cargo test --locked
+	cargo test --locked --features sled
 
 lint: setup
 	cargo fmt --all --check
-	cargo clippy --locked --all-targets -- --deny warnings
+	cargo clippy --locked --all-targets --features sled -- --deny warnings
+	cargo clippy --locked -p wendb-catalog --no-default-features --features sled -- --deny warnings
 	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --no-deps
 
 # The optimised binary, at target/release/wendb.

@@ -7,6 +7,8 @@ use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 use wendb_engine::Workers;
 use wendb_storage::{Budget, Disk, Error, Io, IoMode, OsDisk, Result};
 
+use crate::{StoreKind, built_in_stores};
+
 /// More threads than this is a mistake, and would take minutes to start.
 const MAX_THREADS: usize = 1024;
 
@@ -37,12 +39,25 @@ pub struct Config {
     pub io: IoMode,
     /// The file system.
     pub disk: Arc<dyn Disk>,
+    /// The kinds of metadata store that can be opened. A new database gets the first.
+    pub stores: Vec<Arc<dyn StoreKind>>,
+    /// Whether a thread compacts graphs when they are due. If not, only a writer that needs the room does.
+    pub compacts_in_background: bool,
 }
 
 impl Default for Config {
     fn default() -> Self {
         let (access, io) = Default::default();
-        Self { access, memory: None, buffer_pool: None, threads: None, io, disk: Arc::new(OsDisk) }
+        Self {
+            access,
+            memory: None,
+            buffer_pool: None,
+            threads: None,
+            io,
+            disk: Arc::new(OsDisk),
+            stores: built_in_stores(),
+            compacts_in_background: true,
+        }
     }
 }
 

@@ -5,40 +5,43 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use wendb_storage::{DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp};
+use wendb_migrations::{IDENTITY, IDENTITY_MAGIC};
+use wendb_storage::{
+    DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, read_file, replace_file,
+};
 
-const MAGIC: &[u8; 8] = b"wendbDIR";
-const IDENTITY: &str = "wendb";
-const NEXT_IDENTITY: &str = "wendb.next";
 const LOCK: &str = "lock";
 const CATALOG: &str = "catalog";
 const GRAPHS: &str = "graphs";
 const GRAPH_ENDING: &str = ".graph";
+/// What a directory may hold and still become a database.
+const HARMLESS: [&str; 3] = [LOCK, "wendb.next", "lost+found"];
 
 /// Names a base's file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct FileNumber(pub(crate) u64);
 
 /// What the identity file holds beside the format version and the database's id.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Progress {
-    /// The catalog is being set up, and holds nothing.
-    Creating,
-    /// The catalog has at least this many commits. It can lose some without noticing, so a clean close notes them.
-    Committed(u64),
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    /// The name of the kind of metadata store.
+    pub(crate) store: String,
+    /// The store has at least this many commits. It can lose some without noticing, so a clean close notes them.
+    /// `None` while the store is being set up.
+    pub(crate) commits: Option<u64>,
 }
-
-pub(crate) type Identity = Stamp<Progress>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Directory {
     path: PathBuf,
     disk: Arc<dyn Disk>,
+    /// Whether the directory was there before we were.
+    existed: bool,
 }
 
 impl Directory {
     pub(crate) fn new(path: &Path, disk: &Arc<dyn Disk>) -> Self {
-        Self { path: path.into(), disk: Arc::clone(disk) }
+        Self { path: path.into(), disk: Arc::clone(disk), existed: disk.list(path).is_ok() }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -57,70 +60,76 @@ impl Directory {
         self.graphs().join(format!("{:06}{GRAPH_ENDING}", file.0))
     }
 
-    /// The identity, or `None` if a database could be created here.
-    pub(crate) fn identity(&self) -> Result<Option<Identity>> {
+    /// Whether there is a database here. If not, one could be created.
+    pub(crate) fn has_database(&self) -> Result<bool> {
+        let refuse = |reason: &str| {
+            let path = self.path.display();
+            Err(Error::invalid(format!(
+                "{path} is not a wendb database: {reason}; name a database, or a new or empty directory"
+            )))
+        };
         let names = match self.disk.list(&self.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Err(error) if error.kind() == io::ErrorKind::NotADirectory => {
-                return Err(self.not_a_database("it is a file"));
-            }
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            Err(error) if error.kind() == io::ErrorKind::NotADirectory => return refuse("it is a file"),
             names => names.doing("list", &self.path)?,
         };
-        let (has, path) = (|wanted: &str| names.iter().any(|name| name == wanted), self.path.join(IDENTITY));
-        if !has(IDENTITY) {
-            return match names.iter().find(|name| ![LOCK, NEXT_IDENTITY, "lost+found"].contains(&name.as_str())) {
-                Some(_) if has(CATALOG) && has(GRAPHS) => Err(Error::damaged(&path, "it is missing")),
-                Some(name) => Err(self.not_a_database(&format!("it holds other files, such as {name}"))),
-                None => Ok(None),
-            };
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        match names.iter().find(|name| !HARMLESS.contains(&name.as_str())) {
+            None => Ok(false),
+            Some(_) if has(IDENTITY) => Ok(true),
+            Some(_) if has(CATALOG) && has(GRAPHS) => Err(Error::damaged(&self.path.join(IDENTITY), "it is missing")),
+            Some(name) => refuse(&format!("it holds other files, such as {name}")),
         }
-        let file = self.disk.open(&path).doing("open", &path)?;
-        let mut bytes = vec![0; file.size().doing("read", &path)?.min(1 << 20) as usize];
-        file.read_at(&mut bytes, 0).doing("read", &path)?;
-        Stamp::decode(&bytes, MAGIC, &path, |format| wendb_migrations::check_format(&self.path, format)).map(Some)
     }
 
-    fn not_a_database(&self, reason: &str) -> Error {
-        let path = self.path.display();
-        Error::invalid(format!(
-            "{path} is not a wendb database: {reason}; name a database, or a new or empty directory"
-        ))
+    pub(crate) fn identity(&self) -> Result<Stamp<Identity>> {
+        let path = self.path.join(IDENTITY);
+        Stamp::decode(&read_file(self.disk.as_ref(), &path)?, IDENTITY_MAGIC, &path)
     }
 
-    /// Replaces the identity file, atomically and durably.
-    pub(crate) fn write_identity(&self, database: DatabaseId, progress: Progress) -> Result<()> {
-        let (next, bytes) = (
-            self.path.join(NEXT_IDENTITY),
-            Stamp { format: FORMAT_VERSION, database, record: progress }.encode(MAGIC)?,
-        );
-        let file = self.disk.create(&next).doing("create", &next)?;
-        file.write_at(&bytes, 0).and_then(|()| file.sync()).doing("write", &next)?;
-        self.disk.rename(&next, &self.path.join(IDENTITY)).doing("rename", &next)?;
+    pub(crate) fn write_identity(&self, database: DatabaseId, store: &str, commits: Option<u64>) -> Result<()> {
+        let stamp = Stamp { format: FORMAT_VERSION, database, record: Identity { store: store.to_owned(), commits } };
+        replace_file(self.disk.as_ref(), &self.path, IDENTITY, &stamp.encode(IDENTITY_MAGIC)?)
+    }
+
+    /// Creates the directory if need be, and takes the writer's lock. `None` if another has it.
+    pub(crate) fn try_lock(&self) -> Result<Option<DiskLock>> {
+        self.create_dir(&self.path)?;
+        self.disk.try_lock(&self.path.join(LOCK)).doing("lock", &self.path)
+    }
+
+    pub(crate) fn locked(&self, advice: &str) -> Error {
+        Error::new(ErrorKind::Locked, format!("{} is already open {advice}", self.path.display()))
+    }
+
+    pub(crate) fn create_subdirectories(&self) -> Result<()> {
+        self.create_dir(&self.catalog())?;
+        self.create_dir(&self.graphs())?;
         self.sync(&self.path)
     }
 
-    /// Creates the directory if need be, and takes the writer's lock.
-    pub(crate) fn lock(&self) -> Result<DiskLock> {
-        self.disk.create_dir(&self.path).doing("create", &self.path)?;
-        let path = self.path.join(LOCK);
-        self.disk.try_lock(&path).doing("lock", &path)?.ok_or_else(|| {
-            let path = self.path.display();
-            let message = format!("{path} is already open for writing; close the other writer, or open it read-only");
-            Error::new(ErrorKind::Locked, message)
-        })
+    /// Undoes the creation of a database that holds nothing. At every point it could still be set up again.
+    pub(crate) fn remove_empty(&self, database: DatabaseId, store: &str) -> Result<()> {
+        self.write_identity(database, store, None)?;
+        [self.catalog(), self.graphs()].iter().try_for_each(|dir| self.disk.remove_tree(dir).doing("remove", dir))?;
+        self.sync(&self.path)?;
+        [IDENTITY, LOCK]
+            .iter()
+            .try_for_each(|name| self.disk.remove(&self.path.join(name)).doing("remove", &self.path))?;
+        if self.existed { Ok(()) } else { self.disk.remove(&self.path).doing("remove", &self.path) }
     }
 
-    /// Makes the names of a new database durable, its own among them.
-    pub(crate) fn create_subdirectories(&self) -> Result<()> {
-        for path in [self.catalog(), self.graphs()] {
-            self.disk.create_dir(&path).doing("create", &path)?;
-        }
-        self.sync(&self.path)?;
-        self.sync(self.path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
+    pub(crate) fn create_dir(&self, path: &Path) -> Result<()> {
+        self.disk.create_dir(path).doing("create", path)
     }
 
     pub(crate) fn sync(&self, dir: &Path) -> Result<()> {
         self.disk.sync_dir(dir).doing("sync", dir)
+    }
+
+    /// Makes the directory's own name durable.
+    pub(crate) fn sync_parent(&self) -> Result<()> {
+        self.sync(self.path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
     }
 
     pub(crate) fn graph_files(&self) -> Result<Vec<FileNumber>> {
@@ -128,8 +137,14 @@ impl Directory {
         Ok(names.iter().filter_map(|name| name.strip_suffix(GRAPH_ENDING)?.parse().ok().map(FileNumber)).collect())
     }
 
-    /// Removes a file that the catalog does not name. If that fails, the next writer tries again.
+    /// Removes a file that the catalog has never named. If that fails, the next writer does it.
     pub(crate) fn discard(&self, file: FileNumber) {
         let _ = self.disk.remove(&self.graph_file(file));
+    }
+
+    /// Removes a file that the catalog no longer names, unless a snapshot in any process holds it. True if it is gone.
+    pub(crate) fn retire(&self, file: FileNumber) -> bool {
+        let path = self.graph_file(file);
+        self.disk.try_lock(&path).is_ok_and(|lock| lock.is_some() && self.disk.remove(&path).is_ok())
     }
 }

@@ -2,15 +2,30 @@
 //!
 //! Use the crate `wendb` instead. Nothing here is stable.
 
+mod backup;
+mod bases;
+mod catalog;
+mod check;
+mod compaction;
+mod compactor;
 mod config;
 mod database;
 mod directory;
-mod load;
+mod graph_state;
+mod history;
+mod ledger;
+mod opening;
 mod records;
 mod state;
 mod store;
+mod transaction;
+mod vacuum;
 
 pub use config::{Access, Config};
 pub use database::Database;
-pub use load::Load;
-pub use state::{GraphState, State};
+pub use graph_state::GraphState;
+pub use history::{ChangeKind, VersionInfo};
+pub use records::{Settings, Stream};
+pub use state::State;
+pub use store::{Change, MetaStore, StoreKind, built_in_stores};
+pub use transaction::{Table, Transaction};

@@ -1,21 +1,24 @@
 //! The whole database after one commit.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use wendb_storage::{
-    Base, DatabaseId, Error, ErrorKind, GraphSchema, Io, Key, Lazy, Result, Snapshot, Version, VertexId, suggestion,
-};
+use wendb_storage::{Error, ErrorKind, Result, suggestion};
 
-use crate::records::GraphRecord;
+use crate::GraphState;
+use crate::catalog::Catalog;
+use crate::records::{GraphRecord, HEAD_KEY, Head, Kind, Stream, Tip, stream_keys};
+use crate::transaction::Link;
 
-/// Every graph, as it stood after one commit. It never changes.
+/// Every graph and stream, as they stood after one commit. It never changes.
 #[derive(Clone, Default)]
 pub struct State {
     pub(crate) commits: u64,
     /// By name in lower case.
     pub(crate) graphs: BTreeMap<String, Arc<GraphState>>,
+    pub(crate) streams: Arc<BTreeMap<String, Stream>>,
+    /// Leads to the rows that later commits have changed.
+    pub(crate) later: Arc<Link>,
 }
 
 impl State {
@@ -26,75 +29,79 @@ impl State {
 
     /// Like [`find`](Self::find), with an error that helps.
     pub fn graph(&self, name: &str) -> Result<&Arc<GraphState>> {
-        self.find(name).ok_or_else(|| {
-            let hint = match self.graphs.is_empty() {
-                true => "the database has no graphs yet".to_owned(),
-                false => suggestion(name, self.graphs().map(|graph| graph.name())),
-            };
-            Error::new(ErrorKind::NotFound, format!("there is no graph '{name}': {hint}"))
-        })
+        self.find(name).ok_or_else(|| self.no_graph(name))
+    }
+
+    pub(crate) fn no_graph(&self, name: &str) -> Error {
+        let hint = match self.graphs.is_empty() {
+            true => "the database has no graphs yet".to_owned(),
+            false => suggestion(
+                name,
+                self.graphs().map(|graph| graph.name()).filter(|known| !known.eq_ignore_ascii_case(name)),
+            ),
+        };
+        Error::new(ErrorKind::NotFound, format!("there is no graph '{name}': {hint}"))
     }
 
     /// Every graph, in order of name.
     pub fn graphs(&self) -> impl Iterator<Item = &Arc<GraphState>> {
         self.graphs.values()
     }
-}
 
-/// One graph at one version. Its file is opened when it is first read.
-pub struct GraphState {
-    pub(crate) record: GraphRecord,
-    pub(crate) io: Arc<Io>,
-    pub(crate) path: PathBuf,
-    pub(crate) database: DatabaseId,
-    pub(crate) snapshot: Lazy<Snapshot>,
-}
-
-impl GraphState {
-    /// The name, as it was given.
-    pub fn name(&self) -> &str {
-        &self.record.name
+    /// Every stream, by name.
+    pub fn streams(&self) -> &BTreeMap<String, Stream> {
+        &self.streams
     }
 
-    /// The columns and roles.
-    pub fn schema(&self) -> &GraphSchema {
-        &self.record.schema
+    /// What this state has of the same graph, unless that has been dropped or replaced.
+    pub(crate) fn successor(&self, graph: &GraphState) -> Option<&Arc<GraphState>> {
+        self.find(graph.name()).filter(|found| found.record.id == graph.record.id)
     }
 
-    /// The number of commits that have changed the graph.
-    pub fn version(&self) -> Version {
-        self.record.version
+    pub(crate) fn insert(&mut self, graph: Arc<GraphState>) {
+        self.graphs.insert(graph.name().to_lowercase(), graph);
     }
 
-    /// The number of vertices.
-    pub fn vertex_count(&self) -> u64 {
-        self.record.vertices
+    pub(crate) fn digest(&self) -> u64 {
+        let graphs = self.graphs().flat_map(|graph| [graph.record.revision, graph.tip.revision]);
+        let revisions = graphs.chain(self.streams.values().map(|stream| stream.revision));
+        revisions
+            .fold(0, |digest: u64, revision| (digest.rotate_left(7) ^ revision).wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 
-    /// The number of edges.
-    pub fn edge_count(&self) -> u64 {
-        self.record.edges
-    }
-
-    /// The bytes on disk.
-    pub fn bytes(&self) -> u64 {
-        self.record.seal.file_bytes()
-    }
-
-    /// The vertex that has a key, in a snapshot of this graph. An unknown key is an error.
-    pub fn vertex(&self, snapshot: &Snapshot, key: &Key) -> Result<VertexId> {
-        snapshot.keys(false)?.vertex(key.clone())?.ok_or_else(|| {
-            let name = self.name();
-            Error::new(
-                ErrorKind::NotFound,
-                format!("graph '{name}' has no vertex {key}; its keys are in {name}.vertices"),
-            )
-        })
-    }
-
-    /// The graph's contents.
-    pub fn snapshot(&self) -> Result<Snapshot> {
-        let open = || Ok(Snapshot::new(Arc::new(Base::open(&self.io, &self.path, self.database, self.record.seal)?)));
-        self.snapshot.get_or_load(open).cloned()
+    /// What the store holds, sharing with this earlier state whatever has not changed.
+    pub(crate) fn read_next(self: &Arc<Self>, catalog: &Arc<Catalog>) -> Result<(Arc<Self>, Head)> {
+        let head: Head = catalog.get(HEAD_KEY)?.ok_or_else(|| catalog.damaged("it is empty"))?;
+        if head.database != catalog.id {
+            return Err(catalog.damaged("it and the identity file belong to different databases"));
+        }
+        if head.commits < self.commits {
+            return Err(catalog.damaged(format!("it has {} commits, and has had {}", head.commits, self.commits)));
+        }
+        if head.commits == self.commits && head.digest == self.digest() {
+            return Ok((Arc::clone(self), head));
+        }
+        let (mut state, mut streams) = (Self { commits: head.commits, ..Self::default() }, BTreeMap::new());
+        catalog.scan(&Kind::Graph.all(), |_, record: GraphRecord| {
+            let tip: Tip =
+                catalog.get(&Kind::Tip.of(record.id))?.ok_or_else(|| catalog.damaged("a graph has no version"))?;
+            let known = self.find(&record.name).filter(|known| known.record.id == record.id);
+            state.insert(match known {
+                Some(known) if (known.record.revision, known.tip.revision) == (record.revision, tip.revision) => {
+                    Arc::clone(known)
+                }
+                _ => GraphState::stored(catalog, record, tip, known),
+            });
+            Ok(())
+        })?;
+        catalog.scan(&stream_keys(), |key, stream| {
+            streams.insert(String::from_utf8_lossy(&key[1..]).into_owned(), stream);
+            Ok(())
+        })?;
+        state.streams = Arc::new(streams);
+        if state.digest() != head.digest {
+            return Err(catalog.damaged("some of its records are missing or out of date"));
+        }
+        Ok((Arc::new(state), head))
     }
 }

@@ -3,25 +3,49 @@
 //! It is always opened as a secondary instance first, which changes nothing on the disk. Opening as the primary
 //! removes the files that the manifest does not name, so that waits until the catalog has been checked and there is
 //! something to write.
+//!
+//! A secondary that catches up across a flush is not to be trusted: it keeps its old memtable, which hides newer
+//! values in the tables, and it skips a log that the primary has just removed. Each of those follows a change to the
+//! manifest. So a secondary is used only while the manifest stays as it was, and is opened again when it does not.
 
+use std::fs;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use parking_lot::RwLock;
+use arc_swap::ArcSwap;
+use parking_lot::Mutex;
 use rocksdb::{DB, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
 use wendb_storage::{Error, ErrorKind, Result};
 
-use super::{Change, MetaStore};
+use super::{Change, MetaStore, StoreKind, Visit};
 
 const MEMTABLE_BYTES: usize = 4 << 20;
+/// How often a secondary is opened before it gives up on finding the manifest at rest.
+const OPEN_TRIES: usize = 1000;
 
-pub(crate) struct RocksStore {
+#[derive(Debug)]
+pub(super) struct RocksDb;
+
+struct RocksStore {
     path: PathBuf,
-    instance: RwLock<Instance>,
+    db: ArcSwap<DB>,
+    /// Held while `db` is replaced or catches up.
+    role: Mutex<Role>,
 }
 
-struct Instance {
-    db: DB,
-    is_primary: bool,
+#[derive(PartialEq)]
+enum Role {
+    Primary,
+    Secondary(Manifest),
+}
+
+/// The name of the current manifest and its length, if they can be read.
+type Manifest = Option<(String, u64)>;
+
+fn manifest(dir: &Path) -> Manifest {
+    let name = fs::read_to_string(dir.join("CURRENT")).ok()?;
+    Some((name.clone(), fs::metadata(dir.join(name.trim_end())).ok()?.len()))
 }
 
 fn options() -> Options {
@@ -39,31 +63,52 @@ fn options() -> Options {
     options
 }
 
-impl RocksStore {
-    pub(crate) fn create(path: &Path) -> Result<Self> {
-        let mut options = options();
-        options.create_if_missing(true);
-        let db = DB::open(&options, path).map_err(|error| failure(path, &error))?;
-        Ok(Self { path: path.into(), instance: RwLock::new(Instance { db, is_primary: true }) })
-    }
+fn open_primary(dir: &Path, create: bool) -> Result<(DB, Role)> {
+    let mut options = options();
+    options.create_if_missing(create);
+    Ok((DB::open(&options, dir).map_err(|error| failure(dir, &error))?, Role::Primary))
+}
 
-    pub(crate) fn open(path: &Path) -> Result<Self> {
+fn open_secondary(dir: &Path) -> Result<(DB, Role)> {
+    for _ in 0..OPEN_TRIES {
         // A secondary's own directory holds only its log, and ours has none.
-        let db = DB::open_as_secondary(&options(), path, path).map_err(|error| failure(path, &error))?;
-        Ok(Self { path: path.into(), instance: RwLock::new(Instance { db, is_primary: false }) })
+        let (before, db) = (manifest(dir), DB::open_as_secondary(&options(), dir, dir));
+        if manifest(dir) == before {
+            return Ok((db.map_err(|error| failure(dir, &error))?, Role::Secondary(before)));
+        }
+    }
+    Err(Error::new(ErrorKind::Conflict, format!("the writer keeps changing {}; retry", dir.display())))
+}
+
+impl StoreKind for RocksDb {
+    fn name(&self) -> &'static str {
+        "rocksdb"
     }
 
+    fn allows_readers(&self) -> bool {
+        true
+    }
+
+    fn open(&self, dir: &Path, create: bool) -> Result<Box<dyn MetaStore>> {
+        let (db, role) = if create { open_primary(dir, true) } else { open_secondary(dir) }?;
+        Ok(Box::new(RocksStore { path: dir.into(), db: ArcSwap::from_pointee(db), role: Mutex::new(role) }))
+    }
+}
+
+impl RocksStore {
     fn with<T>(&self, work: impl FnOnce(&DB) -> Result<T, rocksdb::Error>) -> Result<T> {
-        work(&self.instance.read().db).map_err(|error| failure(&self.path, &error))
+        work(&self.db.load_full()).map_err(|error| failure(&self.path, &error))
+    }
+
+    fn replace(&self, role: &mut Role, (db, new_role): (DB, Role)) {
+        self.db.store(Arc::new(db));
+        *role = new_role;
     }
 
     fn become_primary(&self) -> Result<()> {
-        if !self.instance.read().is_primary {
-            let mut instance = self.instance.write();
-            if !instance.is_primary {
-                let db = DB::open(&options(), &self.path).map_err(|error| failure(&self.path, &error))?;
-                *instance = Instance { db, is_primary: true };
-            }
+        let mut role = self.role.lock();
+        if *role != Role::Primary {
+            self.replace(&mut role, open_primary(&self.path, false)?);
         }
         Ok(())
     }
@@ -74,13 +119,13 @@ impl MetaStore for RocksStore {
         self.with(|db| db.get(key))
     }
 
-    fn scan(&self, start: &[u8], end: &[u8], visit: &mut dyn FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()> {
         self.with(|db| {
             let mut options = ReadOptions::default();
-            options.set_iterate_upper_bound(end);
+            options.set_iterate_upper_bound(keys.end.clone());
             options.fill_cache(false);
             let mut entries = db.raw_iterator_opt(options);
-            entries.seek(start);
+            entries.seek(&keys.start);
             while let Some((key, value)) = entries.item() {
                 if let Err(error) = visit(key, value) {
                     return Ok(Err(error));
@@ -97,6 +142,8 @@ impl MetaStore for RocksStore {
         for change in changes {
             match change {
                 Change::Put(key, value) => batch.put(key, value),
+                Change::Delete(key) => batch.delete(key),
+                Change::DeleteRange(keys) => batch.delete_range(&keys.start, &keys.end),
             }
         }
         options.set_sync(true);
@@ -104,7 +151,19 @@ impl MetaStore for RocksStore {
     }
 
     fn catch_up(&self) -> Result<()> {
-        self.with(DB::try_catch_up_with_primary)
+        let mut role = self.role.lock();
+        let is_current = |role: &Role| *role == Role::Secondary(manifest(&self.path));
+        if *role != Role::Primary
+            && !(is_current(&role) && self.with(DB::try_catch_up_with_primary).is_ok() && is_current(&role))
+        {
+            self.replace(&mut role, open_secondary(&self.path)?);
+        }
+        Ok(())
+    }
+
+    fn reclaim(&self) -> Result<()> {
+        self.become_primary()?;
+        self.with(|db| db.flush().map(|()| db.compact_range(None::<&[u8]>, None::<&[u8]>)))
     }
 }
 

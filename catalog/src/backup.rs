@@ -1,0 +1,84 @@
+//! Copies one state of a database, while its writer goes on.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use wendb_storage::{Error, ErrorKind, IoContext, Result, Snapshot, codec};
+
+use crate::directory::{Directory, FileNumber};
+use crate::ledger::Ledger;
+use crate::records::{HEAD_KEY, Head, all_keys};
+use crate::{Change, State};
+
+/// The catalog is copied in batches of about this size.
+const BATCH_BYTES: usize = 4 << 20;
+
+impl Ledger {
+    /// The copy is made under another name, so that `target` is a whole database or is not there.
+    pub(crate) fn backup(&self, target: &Path) -> Result<()> {
+        let disk = self.catalog.io.disk();
+        match disk.list(target) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Ok(names) if names.is_empty() => {}
+            Err(error) if error.kind() != io::ErrorKind::NotADirectory => return Err(error).doing("list", target),
+            _ => {
+                let message = format!("{} already exists; back up to a new or empty directory", target.display());
+                return Err(Error::new(ErrorKind::AlreadyExists, message));
+            }
+        }
+        let name =
+            target.file_name().ok_or_else(|| Error::invalid(format!("{} does not end in a name", target.display())))?;
+        let partial = target.with_file_name(format!("{}.partial-{}", name.display(), uuid::Uuid::new_v4().simple()));
+        let copy = Directory::new(&partial, disk);
+        let outcome = self.copy_to(&copy).and_then(|()| disk.rename(&partial, target).doing("create", target));
+        outcome.inspect_err(|_| drop(disk.remove_tree(&partial)))?;
+        copy.sync_parent()
+    }
+
+    fn copy_to(&self, copy: &Directory) -> Result<()> {
+        let (catalog, disk) = (&self.catalog, self.catalog.io.disk());
+        copy.create_dir(copy.path())?;
+        copy.create_dir(&copy.graphs())?;
+        let (commits, bases) = self.frozen(|state| self.copy_catalog(state, copy))?;
+        for (number, base) in bases {
+            let path = copy.graph_file(number);
+            let file = disk.create(&path).doing("create", &path)?;
+            base.read_file(|offset, bytes| file.write_at(bytes, offset).doing("write", &path))?;
+            file.sync().doing("sync", &path)?;
+        }
+        copy.sync(&copy.graphs())?;
+        copy.write_identity(catalog.id, catalog.kind.name(), Some(commits))
+    }
+
+    /// Returns the count of commits, and the bases, which stay in place for as long as they are open.
+    fn copy_catalog(&self, state: &State, copy: &Directory) -> Result<(u64, Vec<(FileNumber, Snapshot)>)> {
+        let open =
+            |graph: &Arc<crate::GraphState>| Ok((graph.record.base.file, self.catalog.open_base(&graph.record.base)?));
+        let bases = state.graphs().map(open).collect::<Result<Vec<_>>>()?;
+        copy.create_dir(&copy.catalog())?;
+        let store = self.catalog.kind.open(&copy.catalog(), true)?;
+        // This may be a second try.
+        let (mut batch, mut bytes) = (vec![Change::DeleteRange(all_keys())], 0);
+        self.catalog.with_store(|source| {
+            source.scan(&all_keys(), &mut |key, value| {
+                batch.push(Change::Put(key.into(), value.into()));
+                bytes += key.len() + value.len() + size_of::<Change>();
+                if bytes >= BATCH_BYTES {
+                    bytes = 0;
+                    store.write(&std::mem::take(&mut batch))?;
+                }
+                Ok(())
+            })
+        })?;
+        store.write(&batch)?;
+
+        // In a follower, another thread may have caught up since the bases were opened.
+        let head: Option<Head> = store.get(HEAD_KEY)?.as_deref().map(codec::decode).transpose()?;
+        if head.is_some_and(|head| head.commits == state.commits) {
+            Ok((state.commits, bases))
+        } else {
+            Err(self.catalog.damaged("it changed while it was copied"))
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Builds a base into a file that is durable before any commit names it.
+
+use std::sync::Arc;
+
+use wendb_engine::Workers;
+use wendb_storage::{Builder, GraphSchema, IoContext, Result, Snapshot, Version};
+
+use crate::catalog::Catalog;
+use crate::directory::FileNumber;
+use crate::ledger::Ledger;
+use crate::records::BaseRecord;
+
+/// A base that no commit names yet. Dropping it removes its file.
+pub(crate) struct NewBase {
+    pub(crate) record: BaseRecord,
+    file: NewFile,
+}
+
+struct NewFile {
+    catalog: Arc<Catalog>,
+    number: Option<FileNumber>,
+}
+
+impl Drop for NewFile {
+    fn drop(&mut self) {
+        self.number.into_iter().for_each(|number| self.catalog.directory.discard(number));
+    }
+}
+
+impl NewBase {
+    /// Leaves the file in place, because a commit that names it may reach the disk.
+    pub(crate) fn keep(mut self) {
+        self.file.number = None;
+    }
+}
+
+impl Ledger {
+    /// A builder that starts with the contents of `from`. Vertices that it is not told about date from `version`.
+    pub(crate) fn builder(&self, schema: &GraphSchema, from: Option<&Snapshot>, version: Version) -> Result<Builder> {
+        self.check_health()?;
+        let mut builder = Builder::new(&self.catalog.io, schema.clone(), version, &self.catalog.directory.graphs())?;
+        from.map_or(Ok(()), |snapshot| builder.add_snapshot(&snapshot.clone().with_schema(schema)))?;
+        Ok(builder)
+    }
+
+    /// Writes and opens a base, to which the log applies from version `first_log`.
+    pub(crate) fn build(&self, builder: Builder, first_log: Version) -> Result<(NewBase, Snapshot)> {
+        let (catalog, number) = (&self.catalog, FileNumber(self.new_number()));
+        let (file, path) =
+            (NewFile { catalog: Arc::clone(catalog), number: Some(number) }, catalog.directory.graph_file(number));
+        let workers = self.builders.get_or_load(|| Workers::new(self.threads))?;
+        let built = workers.pool().install(|| builder.finish(&path, catalog.id))?;
+        self.synced(built.file.sync().doing("sync", &path))?;
+        self.synced(catalog.directory.sync(&catalog.directory.graphs()))?;
+        let record = BaseRecord { file: number, seal: built.seal, first_log };
+        Ok((NewBase { record, file }, catalog.open_base(&record)?))
+    }
+}

@@ -1,0 +1,60 @@
+//! The thread that compacts graphs, and removes files that snapshots have let go of.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use wendb_storage::{Error, ErrorKind, Result};
+
+use crate::ledger::Ledger;
+
+/// How often it looks again at files that are still held.
+const RECHECK: Duration = Duration::from_millis(500);
+/// After a failure, it waits this many times as long as the attempt took. A writer that needs the room tries for
+/// itself, and is told the cause.
+const BACK_OFF: u32 = 10;
+
+pub(crate) struct Compactor {
+    wake: Option<SyncSender<()>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Compactor {
+    pub(crate) fn start(ledger: &Arc<Ledger>) -> Result<Self> {
+        let ((wake, woken), ledger) = (sync_channel(1), Arc::clone(ledger));
+        let thread = std::thread::Builder::new().name("wendb-compactor".to_owned()).spawn(move || run(&ledger, &woken));
+        let thread = thread.map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start a thread: {cause}")))?;
+        Ok(Self { wake: Some(wake), thread: Some(thread) })
+    }
+
+    pub(crate) fn wake(&self) {
+        // If the channel is full, it is already woken.
+        let _ = self.wake.as_ref().map(|wake| wake.try_send(()));
+    }
+}
+
+/// Waits for a compaction that is due, or a process that never lives long would never finish one.
+impl Drop for Compactor {
+    fn drop(&mut self) {
+        self.wake = None;
+        // A panic there has been printed, and has changed nothing.
+        self.thread.take().into_iter().for_each(|thread| drop(thread.join()));
+    }
+}
+
+fn run(ledger: &Ledger, woken: &Receiver<()>) {
+    let mut resume_at = Instant::now();
+    loop {
+        match woken.recv_timeout(if ledger.remove_retired() { Duration::MAX } else { RECHECK }) {
+            Err(RecvTimeoutError::Disconnected) => return,
+            Ok(()) if Instant::now() >= resume_at => {
+                let started = Instant::now();
+                if ledger.compact(|state| Ok(ledger.due(state))).is_err() {
+                    resume_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
+                }
+            }
+            _ => {}
+        }
+    }
+}

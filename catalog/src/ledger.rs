@@ -1,0 +1,225 @@
+//! Puts commits in order, makes them durable, and only then lets readers see them.
+//!
+//! A commit is checked against the **head**, which has every commit so far, and its changes join a queue. Whoever
+//! syncs next writes the whole queue as one batch, so commits that arrive during a sync share the following one.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use arc_swap::ArcSwap;
+use parking_lot::{Mutex, MutexGuard};
+use wendb_engine::Workers;
+use wendb_storage::{DiskLock, Error, Lazy, Result};
+
+use crate::catalog::Catalog;
+use crate::directory::FileNumber;
+use crate::records::{HEAD_KEY, Head, put};
+use crate::{Change, State};
+
+/// The lock order is `compacting`, `syncing`, `queue`.
+pub(crate) struct Ledger {
+    pub(crate) catalog: Arc<Catalog>,
+    /// The latest durable state.
+    published: ArcSwap<State>,
+    /// Held while the store is written, or in a follower while it catches up.
+    syncing: Mutex<()>,
+    queue: Mutex<Queue>,
+    /// Once a sync has failed, nothing is known of what the disk holds, and a retry could seem to succeed.
+    failure: Mutex<Option<Error>>,
+    next_number: AtomicU64,
+    /// Files that no durable state names, and that a snapshot may still hold.
+    retired: Mutex<Vec<FileNumber>>,
+    pub(crate) compacting: Mutex<()>,
+    /// Bases are built on threads of their own, so that no query waits behind one.
+    pub(crate) builders: Lazy<Workers>,
+    pub(crate) threads: usize,
+    opened_at: u64,
+    /// Whether to remove the database on closing, if nothing has ever been committed to it.
+    pub(crate) is_provisional: bool,
+    _lock: Option<DiskLock>,
+}
+
+struct Queue {
+    head: Arc<State>,
+    changes: Vec<Change>,
+    retiring: Vec<FileNumber>,
+}
+
+/// A commit that is being put together on top of the head.
+pub(crate) struct Entry {
+    /// What the head will be. Its count of commits includes this one.
+    pub(crate) state: State,
+    pub(crate) changes: Vec<Change>,
+    /// Files that the head names and `state` does not.
+    pub(crate) retiring: Vec<FileNumber>,
+}
+
+impl Ledger {
+    pub(crate) fn new(
+        catalog: Arc<Catalog>,
+        state: Arc<State>,
+        next_number: u64,
+        threads: usize,
+        lock: Option<DiskLock>,
+    ) -> Self {
+        // A follower's head would only keep its first state alive.
+        let head = if catalog.is_follower { Arc::default() } else { Arc::clone(&state) };
+        Self {
+            catalog,
+            opened_at: state.commits,
+            published: ArcSwap::new(state),
+            syncing: Mutex::default(),
+            queue: Mutex::new(Queue { head, changes: Vec::new(), retiring: Vec::new() }),
+            failure: Mutex::default(),
+            next_number: next_number.into(),
+            retired: Mutex::default(),
+            compacting: Mutex::default(),
+            builders: Lazy::default(),
+            threads,
+            is_provisional: false,
+            _lock: lock,
+        }
+    }
+
+    /// The latest durable state. Only a follower ever waits for it, and only for its own threads.
+    pub(crate) fn state(&self) -> Result<Arc<State>> {
+        if self.catalog.is_follower {
+            self.frozen(|state| Ok(Arc::clone(state)))
+        } else {
+            Ok(self.published.load_full())
+        }
+    }
+
+    /// Runs `read` while the store holds just the state that it is given.
+    pub(crate) fn frozen<T>(&self, mut read: impl FnMut(&Arc<State>) -> Result<T>) -> Result<T> {
+        let _syncing = self.syncing.lock();
+        if !self.catalog.is_follower {
+            return read(&self.published.load_full());
+        }
+        let mut has_caught_up = false;
+        self.catalog.consistently(|| {
+            if !std::mem::replace(&mut has_caught_up, true) {
+                self.catalog.with_store(|store| store.catch_up())?;
+            }
+            let (state, _) = self.published.load_full().read_next(&self.catalog)?;
+            self.published.store(Arc::clone(&state));
+            read(&state)
+        })
+    }
+
+    /// A number that no file or graph has had.
+    pub(crate) fn new_number(&self) -> u64 {
+        self.next_number.fetch_add(1, Relaxed)
+    }
+
+    pub(crate) fn check_health(&self) -> Result<()> {
+        self.failure.lock().clone().map_or(Ok(()), Err)
+    }
+
+    /// Passes on the outcome of a sync. After a failure, every later write is refused.
+    pub(crate) fn synced(&self, outcome: Result<()>) -> Result<()> {
+        outcome.inspect_err(|error| {
+            self.failure
+                .lock()
+                .get_or_insert_with(|| error.clone().at("reopen the database to write again, since a sync failed"));
+        })
+    }
+
+    /// Makes one commit, and returns once it is durable. No other comes between `prepare` and it.
+    pub(crate) fn commit<T>(&self, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+        let mut queue = self.queue.lock();
+        let outcome = self.enqueue(&mut queue, prepare);
+        let wanted = queue.head.commits;
+        drop(queue);
+        // A refused commit waits too, so that its retry starts from what refused it.
+        let syncing = self.syncing.lock();
+        if self.published.load().commits < wanted {
+            let batch = self.take_batch(&mut self.queue.lock());
+            self.write(&syncing, batch)?;
+        }
+        outcome
+    }
+
+    /// Like [`commit`](Self::commit), but the store holds all of the head while `prepare` runs.
+    pub(crate) fn commit_alone<T>(&self, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+        let (syncing, mut queue) = (self.syncing.lock(), self.queue.lock());
+        if self.published.load().commits < queue.head.commits {
+            self.write(&syncing, self.take_batch(&mut queue))?;
+        }
+        let outcome = self.enqueue(&mut queue, prepare)?;
+        let batch = self.take_batch(&mut queue);
+        drop(queue);
+        self.write(&syncing, batch).map(|()| outcome)
+    }
+
+    fn enqueue<T>(&self, queue: &mut Queue, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+        self.check_health()?;
+        let state = State { commits: queue.head.commits + 1, ..State::clone(&queue.head) };
+        let mut entry = Entry { state, changes: Vec::new(), retiring: Vec::new() };
+        let outcome = prepare(&mut entry)?;
+        queue.head = Arc::new(entry.state);
+        queue.changes.append(&mut entry.changes);
+        queue.retiring.append(&mut entry.retiring);
+        Ok(outcome)
+    }
+
+    fn take_batch(&self, queue: &mut Queue) -> Queue {
+        Queue {
+            head: Arc::clone(&queue.head),
+            changes: std::mem::take(&mut queue.changes),
+            retiring: std::mem::take(&mut queue.retiring),
+        }
+    }
+
+    fn write(&self, _syncing: &MutexGuard<'_, ()>, Queue { head, mut changes, retiring }: Queue) -> Result<()> {
+        self.check_health()?;
+        let (database, next_number) = (self.catalog.id, self.next_number.load(Relaxed));
+        let record =
+            put(HEAD_KEY.into(), &Head { database, commits: head.commits, next_number, digest: head.digest() });
+        self.synced(record.and_then(|record| {
+            changes.push(record);
+            self.catalog.with_store(|store| store.write(&changes))
+        }))?;
+        self.published.store(head);
+        self.retired.lock().extend(retiring);
+        Ok(())
+    }
+
+    /// Removes the retired files that no snapshot holds. True if none is left.
+    pub(crate) fn remove_retired(&self) -> bool {
+        let mut retired = self.retired.lock();
+        retired.retain(|file| !self.catalog.directory.retire(*file));
+        retired.is_empty()
+    }
+
+    /// Retires the files that a writer left behind when it died.
+    pub(crate) fn remove_orphans(&self) -> Result<()> {
+        let (state, mut orphans) = (self.state()?, self.catalog.directory.graph_files()?);
+        orphans.retain(|file| state.graphs().all(|graph| graph.record.base.file != *file));
+        let Some(last) = orphans.iter().max() else { return Ok(()) };
+        self.next_number.fetch_max(last.0 + 1, Relaxed);
+        // That writer's last commit can be read, but may not be durable. Until it is, these files may be needed.
+        self.commit(|entry| {
+            entry.retiring = orphans;
+            Ok(())
+        })?;
+        self.remove_retired();
+        Ok(())
+    }
+}
+
+impl Drop for Ledger {
+    fn drop(&mut self) {
+        let (catalog, commits) = (&self.catalog, self.published.swap(Arc::default()).commits);
+        self.queue.get_mut().head = Arc::default();
+        self.remove_retired();
+        catalog.store.write().take();
+        if self.is_provisional && commits == 0 && self.check_health().is_ok() {
+            // An empty database that stays does no harm.
+            let _ = catalog.directory.remove_empty(catalog.id, catalog.kind.name());
+        } else if !catalog.is_follower && commits > self.opened_at && self.check_health().is_ok() {
+            // The note only helps to detect damage later. Every commit is durable without it.
+            let _ = catalog.directory.write_identity(catalog.id, catalog.kind.name(), Some(commits));
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Opens or creates a database. Nothing is written or removed until the catalog has passed its checks.
+
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use wendb_migrations::STEPS;
+use wendb_storage::{DatabaseId, DiskLock, Error, ErrorKind, Io, Result};
+
+use crate::catalog::Catalog;
+use crate::directory::{Directory, Identity};
+use crate::ledger::Ledger;
+use crate::records::{HEAD_KEY, Head, put};
+use crate::{Access, Config, State, StoreKind};
+
+pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: &Config) -> Result<Ledger> {
+    let (is_writer, disk, path) = (config.access != Access::Read, io.disk().as_ref(), directory.path());
+    let no_database = || Error::new(ErrorKind::NotFound, format!("there is no database at {}", path.display()));
+    let needs_upgrade = match directory.has_database()? {
+        true => wendb_migrations::needs_upgrade(disk, path, STEPS)?,
+        false if is_writer => false,
+        false => return Err(no_database()),
+    };
+    let mut lock = if is_writer {
+        Some(lock(directory, "for writing; close the other writer, or open it read-only")?)
+    } else {
+        None
+    };
+    if needs_upgrade && !is_writer {
+        let message = format!("{} has an older format; open it for writing once, which upgrades it", path.display());
+        return Err(Error::new(ErrorKind::ReadOnly, message));
+    } else if needs_upgrade {
+        wendb_migrations::upgrade(disk, path, STEPS)?;
+    }
+    let is_new = !directory.has_database()?;
+    if is_new {
+        let kind = config.stores.first().ok_or_else(|| Error::internal("there is no metadata store"))?;
+        directory.write_identity(DatabaseId(uuid::Uuid::new_v4().into_bytes()), kind.name(), None)?;
+    }
+
+    let identity = directory.identity()?;
+    let (id, Identity { store, commits }) = (identity.database, identity.record);
+    let kind = store_kind(directory, config, &store)?;
+    if !is_writer && !kind.allows_readers() {
+        lock = Some(self::lock(directory, &format!("elsewhere, and its {store} catalog allows only one process"))?);
+    }
+    let store = match commits {
+        Some(_) => kind.open(&directory.catalog(), false)?,
+        None if is_writer => set_up(directory, id, kind.as_ref())?,
+        None => return Err(no_database()),
+    };
+    let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
+    let catalog = Arc::new(Catalog { id, directory, io, kind, is_follower: lock.is_none(), store });
+    let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
+    let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
+    let mut ledger = Ledger::new(catalog, state, head.next_number, threads, lock);
+    ledger.is_provisional = is_new && config.access == Access::WriteLazily;
+    if is_writer {
+        ledger.remove_orphans()?;
+    }
+    Ok(ledger)
+}
+
+fn lock(directory: &Directory, advice: &str) -> Result<DiskLock> {
+    directory.try_lock()?.ok_or_else(|| directory.locked(advice))
+}
+
+fn store_kind(directory: &Directory, config: &Config, name: &str) -> Result<Arc<dyn StoreKind>> {
+    config.stores.iter().find(|kind| kind.name() == name).cloned().ok_or_else(|| {
+        let path = directory.path().display();
+        let message = format!(
+            "{path} keeps its catalog in {name}, which this build lacks; build wendb with the feature `{name}`"
+        );
+        Error::new(ErrorKind::Unsupported, message)
+    })
+}
+
+/// Finishes creating a database. It may be done again after a crash, and then keeps whatever it finds.
+fn set_up(directory: &Directory, id: DatabaseId, kind: &dyn StoreKind) -> Result<Box<dyn crate::MetaStore>> {
+    // Whoever wrote the identity may have died before its name was durable, and nothing else may outlast it.
+    directory.sync(directory.path())?;
+    directory.create_subdirectories()?;
+    directory.sync_parent()?;
+    let store = kind.open(&directory.catalog(), true)?;
+    let empty = Head { database: id, commits: 0, next_number: 1, digest: State::default().digest() };
+    store.write(&[match store.get(HEAD_KEY)? {
+        Some(head) => crate::Change::Put(HEAD_KEY.into(), head),
+        None => put(HEAD_KEY.into(), &empty)?,
+    }])?;
+    directory.write_identity(id, kind.name(), Some(0))?;
+    Ok(store)
+}
