@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, new_null_array};
 use arrow::compute::cast;
-use arrow::datatypes::{Field, Fields};
+use arrow::datatypes::{DataType, Field, Fields};
 use rayon::ThreadPool;
 use wendb_storage::{
     BATCH_ROWS, EDGE_COLUMNS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS, sql_name, suggestion,
 };
 
-use crate::roles::Roles;
+use crate::input::Input;
+use crate::roles::{self, Roles};
 use crate::table::{Fit, Table, unused_name};
-use crate::text::{Demand, Naming};
+use crate::text::{Cells, Demand, Layout, Naming};
 
 /// The first columns of an edge file with no header.
 pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
@@ -103,15 +104,40 @@ impl Source {
         Ok(())
     }
 
+    /// The graph's keys and `fields`, from the table's columns.
+    fn arrange(&self, columns: &[ArrayRef], fields: &Fields) -> Vec<ArrayRef> {
+        let others = fields.iter().map(|field| match self.position_of(field) {
+            Some(position) => Arc::clone(&columns[position]),
+            None => new_null_array(field.data_type(), columns[0].len()),
+        });
+        self.keys.iter().map(|key| Arc::clone(&columns[*key])).chain(others).collect()
+    }
+
+    fn position_of(&self, field: &Field) -> Option<usize> {
+        self.others.iter().find(|(_, name)| name == field.name()).map(|(position, _)| *position)
+    }
+
     fn read(&self, fields: &Fields, mut emit: impl FnMut(Vec<ArrayRef>) -> Result<()>) -> Result<Fit> {
-        self.table.read(&mut |batch| {
-            let keys = self.keys.iter().map(|key| Arc::clone(batch.column(*key)));
-            let others = fields.iter().map(|field| match self.others.iter().find(|(_, name)| name == field.name()) {
-                Some((position, _)) => Arc::clone(batch.column(*position)),
-                None => new_null_array(field.data_type(), batch.num_rows()),
-            });
-            emit(keys.chain(others).collect())
-        })
+        self.table.read(&mut |batch| emit(self.arrange(batch.columns(), fields)))
+    }
+}
+
+/// The columns of a stream that are about its rows, and not about its edges.
+#[derive(Debug, Default)]
+pub(crate) struct Control {
+    pub(crate) op: Option<String>,
+    /// A new graph keeps it as a column too.
+    pub(crate) position: Option<String>,
+}
+
+fn naming<'a>(options: &'a ReadOptions, control: &'a Control, existing: Option<&'a GraphSchema>) -> Naming<'a> {
+    let named = [&options.src, &options.dst, &options.weight, &options.time, &control.op, &control.position];
+    Naming {
+        header: options.header,
+        columns: options.columns.as_deref(),
+        defaults: &EDGE_NAMES,
+        expected: named.into_iter().flatten().map(String::as_str).collect(),
+        optional: existing.iter().flat_map(|schema| &schema.edge_columns).map(|field| field.name().as_str()).collect(),
     }
 }
 
@@ -123,18 +149,66 @@ impl GraphFiles {
         existing: Option<&GraphSchema>,
         pool: &Arc<ThreadPool>,
     ) -> Result<Self> {
-        let Some(first) = paths.first() else { return Err(Error::invalid("there is no file to import")) };
-        let named = [&options.src, &options.dst, &options.weight, &options.time].into_iter().flatten();
-        let naming = Naming {
-            header: options.header,
-            columns: options.columns.as_deref(),
-            defaults: &EDGE_NAMES,
-            expected: named.map(String::as_str).collect(),
-        };
-        let table = Table::open(paths, &naming, pool)?;
-        let names: Vec<String> = table.columns.iter().map(|column| column.name.clone()).collect();
+        if paths.is_empty() {
+            return Err(Error::invalid("there is no file to import"));
+        }
+        let control = Control::default();
+        let mut files = Self::of_table(
+            Table::open(paths, &naming(options, &control, existing), pool)?,
+            options,
+            &control,
+            existing,
+            pool,
+        )?;
+        files.find_types(true).map(|()| files)
+    }
+
+    /// The head of a stream, with types that no later row can change. `None` if it has no row of data yet.
+    pub(crate) fn of_stream(
+        head: Input,
+        options: &ReadOptions,
+        control: &Control,
+        existing: Option<&GraphSchema>,
+        pool: &Arc<ThreadPool>,
+    ) -> Result<Option<Self>> {
+        let Some(table) = Table::of_head(head, &naming(options, control, existing), pool)? else { return Ok(None) };
+        let mut files = Self::of_table(table, options, control, existing, pool)?;
+        files.find_types(false)?;
+        for column in &mut files.edges.table.columns {
+            // That the first weights are whole says little about the rest.
+            if !column.is_fixed
+                && column.demand == Demand::Weight
+                && column.data_type == DataType::Int64
+                && column.fits_float
+            {
+                column.data_type = DataType::Float64;
+            }
+        }
+        if files.is_new {
+            files.schema.edge_columns = files.edges.fields();
+        }
+        Ok(Some(files))
+    }
+
+    fn of_table(
+        table: Table,
+        options: &ReadOptions,
+        control: &Control,
+        existing: Option<&GraphSchema>,
+        pool: &Arc<ThreadPool>,
+    ) -> Result<Self> {
+        let (first, names) =
+            (table.path().to_path_buf(), table.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>());
+        for (name, flag) in [(&control.op, "--op"), (&control.position, "--position")] {
+            roles::named(&names, name, flag).map_err(|error| error.at(first.display()))?;
+        }
         let roles = Roles::find(&names, options).map_err(|error| error.at(first.display()))?;
-        let edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS);
+        let mut edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS);
+        let is_kept = |name: &String| existing.is_none_or(|schema| schema.edge_columns.find(name).is_some());
+        edges.others.retain(|(position, name)| {
+            Some(&names[*position]) != control.op.as_ref()
+                && (Some(&names[*position]) != control.position.as_ref() || is_kept(name))
+        });
         let vertices = options.vertices.as_ref().map(|path| {
             let naming = Naming { defaults: &VERTEX_COLUMNS, ..Naming::default() };
             Table::open(std::slice::from_ref(path), &naming, pool)
@@ -159,17 +233,48 @@ impl GraphFiles {
         for (field, demand) in
             [(files.schema.time_column(), Demand::Time), (files.schema.weight_column(), Demand::Weight)]
         {
-            match files.edges.others.iter().find(|(_, name)| field.is_some_and(|field| field.name() == name)) {
-                Some((position, _)) => files.edges.table.columns[*position].demand = demand,
-                None if demand == Demand::Weight && field.is_some() => {
-                    let (path, name) = (first.display(), field.map_or("", |field| field.name()));
-                    return Err(Error::invalid(format!("{path} has no column '{name}', which is the graph's weight")));
-                }
-                None => {}
+            if let Some(position) = field.and_then(|field| files.edges.position_of(field)) {
+                files.edges.table.columns[position].demand = demand;
             }
         }
-        files.find_types(true)?;
-        Ok(files)
+        // A stream that only deletes has no need of weights.
+        match files.lacks_weight().filter(|_| control.op.is_none()) {
+            Some(problem) => Err(Error::invalid(problem).at(first.display())),
+            None => Ok(files),
+        }
+    }
+
+    /// Why no edge of these files can be inserted, if the graph has a weight and they have not.
+    pub(crate) fn lacks_weight(&self) -> Option<String> {
+        let weight = self.schema.weight_column().filter(|weight| self.edges.position_of(weight).is_none())?;
+        Some(format!("there is no column '{}', which is the graph's weight", weight.name()))
+    }
+
+    pub(crate) fn layout(&self) -> Result<&Layout> {
+        self.edges.table.layout().ok_or_else(|| Error::internal("a stream is not text"))
+    }
+
+    /// Where a column is in the rows of a stream.
+    pub(crate) fn position_of(&self, name: &str) -> Option<usize> {
+        self.edges.table.columns.iter().position(|column| column.name == name)
+    }
+
+    /// Rows of a stream as `src`, `dst` and the user's columns. `fault` is told the row of each cell that does not
+    /// fit, whether the cell is empty, and the cause.
+    pub(crate) fn convert(&self, cells: &Cells, mut fault: impl FnMut(usize, bool, String)) -> Result<Vec<ArrayRef>> {
+        let is_used = |position: usize| {
+            self.edges.keys.contains(&position) || self.edges.others.iter().any(|(other, _)| *other == position)
+        };
+        let mut columns = Vec::new();
+        for (position, column) in self.edges.table.columns.iter().enumerate() {
+            let (array, faults) = column.convert(cells, position)?;
+            faults
+                .into_iter()
+                .filter(|_| is_used(position))
+                .for_each(|found| fault(found.row, found.is_empty, found.cause));
+            columns.push(array);
+        }
+        Ok(self.edges.arrange(&columns, &self.schema.edge_columns))
     }
 
     fn fit_into_graph(&mut self, options: &ReadOptions) -> Result<()> {

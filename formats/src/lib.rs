@@ -6,8 +6,11 @@ mod graph_files;
 mod input;
 mod parquet_file;
 mod roles;
+mod stream;
 mod table;
 mod text;
 
 pub use graph_files::{GraphFiles, ReadOptions, Rows};
-pub use table::{Fit, Table};
+pub use parquet_file::plain_type;
+pub use stream::{Action, EdgeStream, Record, Records, StreamOptions};
+pub use table::{Fit, Table, unused_name};

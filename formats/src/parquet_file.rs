@@ -38,7 +38,7 @@ fn unreadable(input: &Input, cause: impl Display) -> Error {
 }
 
 /// The type for a column whose writer chose a special layout for it in memory.
-pub(crate) fn plain_type(data_type: &DataType) -> DataType {
+pub fn plain_type(data_type: &DataType) -> DataType {
     match data_type {
         DataType::Dictionary(_, values) => plain_type(values),
         DataType::LargeUtf8 | DataType::Utf8View | DataType::Null => DataType::Utf8,

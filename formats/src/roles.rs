@@ -37,12 +37,8 @@ pub(crate) struct Roles {
 impl Roles {
     /// The roles that `options` name, and the others by their usual names.
     pub(crate) fn find(names: &[String], options: &ReadOptions) -> Result<Self> {
-        let refuse = |problem: String| Error::invalid(format!("{problem}; the columns are {}", names.join(", ")));
-        let named = |name: &Option<String>, flag: &str| {
-            let position = |name: &String| names.iter().position(|known| *known == name.trim().to_lowercase());
-            let missing = |name: &String| refuse(format!("there is no column '{name}' for {flag}"));
-            name.as_ref().map(|name| position(name).ok_or_else(|| missing(name))).transpose()
-        };
+        let refuse = |problem: String| with_columns(names, &problem);
+        let named = |name, flag| named(names, name, flag);
         let [src, dst] = [named(&options.src, "--src")?, named(&options.dst, "--dst")?];
         let usual = usual_ends(names);
         let (Some(src), Some(dst)) = (src.or(usual.map(|ends| ends[0])), dst.or(usual.map(|ends| ends[1]))) else {
@@ -68,6 +64,20 @@ impl Roles {
             time: time.or_else(|| lone(&[TIME], weight)),
         })
     }
+}
+
+/// The position of the column that a flag names, if it was given.
+pub(crate) fn named(names: &[String], name: &Option<String>, flag: &str) -> Result<Option<usize>> {
+    let position = |name: &String| names.iter().position(|known| *known == name.trim().to_lowercase());
+    name.as_ref()
+        .map(|name| {
+            position(name).ok_or_else(|| with_columns(names, &format!("there is no column '{name}' for {flag}")))
+        })
+        .transpose()
+}
+
+fn with_columns(names: &[String], problem: &str) -> Error {
+    Error::invalid(format!("{problem}; the columns are {}", names.join(", ")))
 }
 
 fn usual_ends(names: &[String]) -> Option<[usize; 2]> {

@@ -12,7 +12,7 @@ use wendb_storage::{Emit, Error, KeyType, Misfit, Result, cast_exactly, cast_key
 
 use crate::input::Input;
 use crate::parquet_file::{self, ParquetFile, plain_type};
-use crate::text::{BadRow, Cells, Declared, Demand, Naming, Profile, TextFile, convert};
+use crate::text::{BadRow, Cells, Declared, Demand, Dialect, Fault, Layout, Naming, Profile, TextFile, convert};
 
 /// Whether a read got to the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,15 +55,17 @@ pub(crate) struct Column {
     /// Whether the type was given, and is not ours to widen.
     pub(crate) is_fixed: bool,
     pub(crate) is_int_key: bool,
+    /// Whether a `DOUBLE` holds every value seen.
+    pub(crate) fits_float: bool,
 }
 
 impl Contents {
-    fn open(path: &Path, naming: &Naming<'_>) -> Result<Self> {
-        let input = Input::open(path)?;
-        if input.head(parquet_file::MAGIC.len())? == parquet_file::MAGIC {
-            ParquetFile::open(input).map(Self::Parquet)
+    /// `None` if the input has no row, not even a header.
+    fn open(input: Input, naming: &Naming<'_>) -> Result<Option<Self>> {
+        if input.head(parquet_file::MAGIC.len())?.0.starts_with(parquet_file::MAGIC) {
+            Ok(Some(Self::Parquet(ParquetFile::open(input)?)))
         } else {
-            TextFile::open(input, naming).map(Self::Text)
+            Ok(TextFile::open(input, naming)?.map(Self::Text))
         }
     }
 
@@ -90,7 +92,7 @@ impl Contents {
 }
 
 /// `name`, or if that is taken the first of `name_2`, `name_3` and so on that is not.
-pub(crate) fn unused_name(name: String, is_taken: impl Fn(&str) -> bool) -> String {
+pub fn unused_name(name: String, is_taken: impl Fn(&str) -> bool) -> String {
     let numbered = (2..).map(|number| format!("{name}_{number}"));
     std::iter::once(name.clone()).chain(numbered).find(|name| !is_taken(name)).unwrap_or_default()
 }
@@ -105,9 +107,24 @@ impl Table {
     }
 
     pub(crate) fn open(paths: &[PathBuf], naming: &Naming<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
+        let open = |path: &PathBuf| {
+            Contents::open(Input::open(path)?, naming)?
+                .ok_or_else(|| Error::invalid(format!("{} has no rows", path.display())))
+        };
+        Self::of_contents(paths.iter().map(open).collect::<Result<_>>()?, pool)
+    }
+
+    /// The head of a stream. `None` if it has no row of data yet.
+    pub(crate) fn of_head(input: Input, naming: &Naming<'_>, pool: &Arc<ThreadPool>) -> Result<Option<Self>> {
+        let Some(Contents::Text(file)) = Contents::open(input, naming)? else { return Ok(None) };
+        let has_rows = !file.input.head(0)?.0[file.layout.body_offset..].trim_ascii().is_empty();
+        has_rows.then(|| Self::of_contents(vec![Contents::Text(file)], pool)).transpose()
+    }
+
+    fn of_contents(all: Vec<Contents>, pool: &Arc<ThreadPool>) -> Result<Self> {
         let (mut files, mut names) = (Vec::<File>::new(), Vec::new());
-        for path in paths {
-            let contents = Contents::open(path, naming)?;
+        for contents in all {
+            let path = contents.path();
             let own = contents.names();
             if files.is_empty() {
                 names.clone_from(&own);
@@ -115,7 +132,7 @@ impl Table {
             let positions: Option<Vec<usize>> =
                 names.iter().map(|name| own.iter().position(|own| own == name)).collect();
             let Some(positions) = positions.filter(|_| own.len() == names.len()) else {
-                let (first, theirs, ours) = (paths[0].display(), names.join(", "), own.join(", "));
+                let (first, theirs, ours) = (files[0].contents.path().display(), names.join(", "), own.join(", "));
                 return Err(Error::invalid(format!(
                     "{} has the columns {ours}, but {first} has {theirs}",
                     path.display()
@@ -123,8 +140,14 @@ impl Table {
             };
             files.push(File { contents, positions });
         }
-        let column =
-            |name| Column { name, demand: Demand::Any, data_type: DataType::Utf8, is_fixed: false, is_int_key: true };
+        let column = |name| Column {
+            name,
+            demand: Demand::Any,
+            data_type: DataType::Utf8,
+            is_fixed: false,
+            is_int_key: true,
+            fits_float: true,
+        };
         Ok(Self { files, columns: names.into_iter().map(column).collect(), pool: Arc::clone(pool), is_guess: true })
     }
 
@@ -140,6 +163,16 @@ impl Table {
             Contents::Text(text) => format!("{}: {}", file.contents.path().display(), text.layout.describe()),
             Contents::Parquet(_) => format!("{}: Parquet", file.contents.path().display()),
         })
+    }
+
+    /// The name of the first file.
+    pub(crate) fn path(&self) -> &Path {
+        self.files.first().map_or(Path::new(""), |file| file.contents.path())
+    }
+
+    /// The layout of the first file, if that is text.
+    pub(crate) fn layout(&self) -> Option<&Layout> {
+        if let Contents::Text(text) = &self.files.first()?.contents { Some(&text.layout) } else { None }
     }
 
     pub(crate) fn declared(&self) -> impl Iterator<Item = Declared> {
@@ -172,6 +205,7 @@ impl Table {
                 |stored: &DataType| !from_sample && matches!(stored, DataType::UInt64 | DataType::Decimal128(..));
             column.is_int_key = profile.is_int_key()
                 && stored.as_ref().is_none_or(|stored| stored.is_numeric() && !may_overflow(stored));
+            column.fits_float = profile.fits_float();
             if !column.is_fixed {
                 let needs_number = matches!(column.demand, Demand::Weight | Demand::Time);
                 let found = Some(profile.data_type()).filter(|found| !(needs_number && found.is_string()));
@@ -187,7 +221,11 @@ impl Table {
             let of_column = |(column, position): (&Column, &usize)| {
                 let mut profile = Profile::default();
                 let allowed = cells.column(*position).filter(|cell| column.demand.objection(*cell).is_none());
-                allowed.for_each(|cell| profile.add(cell.text));
+                let marks_strings =
+                    file.layout.dialect == Dialect::Json && matches!(column.demand, Demand::Any | Demand::Key);
+                allowed.for_each(|cell| {
+                    if marks_strings && cell.is_quoted { profile.add_string(cell.text) } else { profile.add(cell.text) }
+                });
                 profile
             };
             Ok(self.columns.iter().zip(positions).map(of_column).collect::<Vec<_>>())
@@ -218,18 +256,18 @@ impl Table {
         let to_batch = |mut cells: Cells| {
             let (mut arrays, mut bad) = (Vec::new(), std::mem::take(&mut cells.bad));
             for (column, position) in self.columns.iter().zip(positions) {
-                let (array, faults) =
-                    convert(cells.column(*position), &column.data_type, column.demand, !column.is_fixed)?;
+                let (array, faults) = column.convert(&cells, *position)?;
                 if self.is_guess && !column.is_fixed && faults.iter().any(|fault| fault.wants_widening) {
                     return Ok(None);
                 }
-                let cause = |cause| format!("column '{}' {cause}", column.name);
                 bad.extend(
-                    faults.into_iter().map(|fault| BadRow { line: cells.lines[fault.row], cause: cause(fault.cause) }),
+                    faults
+                        .into_iter()
+                        .map(|fault| BadRow { place: cells.places[fault.row].clone(), cause: fault.cause }),
                 );
                 arrays.push(array);
             }
-            match bad.iter().min_by_key(|row| row.line) {
+            match bad.iter().min_by_key(|row| row.place.line) {
                 Some(first) => Err(file.refuse(first)),
                 None => Ok(Some(RecordBatch::try_new(Arc::clone(&schema), arrays)?)),
             }
@@ -272,6 +310,13 @@ impl Table {
 }
 
 impl Column {
+    /// The cells at `position` in each row as this column's type, and those that do not fit.
+    pub(crate) fn convert(&self, cells: &Cells, position: usize) -> Result<(ArrayRef, Vec<Fault>)> {
+        let (array, mut faults) = convert(cells.column(position), &self.data_type, self.demand, !self.is_fixed)?;
+        faults.iter_mut().for_each(|fault| fault.cause = format!("column '{}' {}", self.name, fault.cause));
+        Ok((array, faults))
+    }
+
     /// Typed values as this column's type, if they meet its demand.
     fn conform(&self, values: &ArrayRef) -> Result<ArrayRef, Misfit> {
         let values = match (self.demand, &self.data_type) {

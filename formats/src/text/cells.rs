@@ -18,6 +18,8 @@ pub(crate) enum Dialect {
     Whitespace,
     /// Likewise, but an edge's line starts with this letter, and a comment's with `c`.
     Dimacs(u8),
+    /// As the fields of an object on each line.
+    Json,
 }
 
 impl Dialect {
@@ -52,18 +54,32 @@ impl Dialect {
     }
 }
 
+/// Where a row is in its chunk.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    pub(crate) line: u64,
+    pub(crate) bytes: Range<u32>,
+}
+
 /// A row that cannot be read.
 #[derive(Clone, Debug)]
 pub(crate) struct BadRow {
-    pub(crate) line: u64,
+    pub(crate) place: Place,
     pub(crate) cause: String,
 }
 
 #[derive(Clone, Copy)]
-struct Span {
+pub(super) struct Span {
     start: u32,
     end: u32,
     is_quoted: bool,
+}
+
+impl Span {
+    #[inline]
+    pub(super) fn new(range: Range<usize>, is_quoted: bool) -> Self {
+        Self { start: range.start as u32, end: range.end as u32, is_quoted }
+    }
 }
 
 /// A cell's text, without its quotes or the blanks around it.
@@ -76,11 +92,10 @@ pub(crate) struct Cell<'a> {
 /// The rows of a chunk, all of one width.
 pub(crate) struct Cells {
     /// The chunk, then the cells that had doubled quotes in them, without those.
-    text: String,
-    spans: Vec<Span>,
+    pub(super) text: String,
+    pub(super) spans: Vec<Span>,
     width: usize,
-    /// The line that each row starts on.
-    pub(crate) lines: Vec<u64>,
+    pub(crate) places: Vec<Place>,
     /// The rows that were left out.
     pub(crate) bad: Vec<BadRow>,
     /// Where the first row ends, and the line after it.
@@ -88,14 +103,18 @@ pub(crate) struct Cells {
 }
 
 impl Cells {
+    pub(super) fn new(width: usize) -> Self {
+        Self { text: String::new(), spans: Vec::new(), width, places: Vec::new(), bad: Vec::new(), after_first: None }
+    }
+
     /// Without a `width`, the first row sets it. Rows with nothing in them are passed over.
     pub(super) fn split(chunk: Chunk, dialect: Dialect, mut width: Option<usize>) -> Self {
         let Chunk { mut text, first_line } = chunk;
         let mut scanner = Scanner { text: &text, dialect, at: 0, line: first_line, unescaped: String::new() };
-        let (mut spans, mut lines, mut bad) = (Vec::with_capacity(text.len() / 4), Vec::new(), Vec::new());
+        let (mut spans, mut places, mut bad) = (Vec::with_capacity(text.len() / 4), Vec::new(), Vec::new());
         let mut after_first = None;
         while scanner.at < text.len() {
-            let (first, line) = (spans.len(), scanner.line);
+            let (first, line, start) = (spans.len(), scanner.line, scanner.at as u32);
             let mut outcome = scanner.row(&mut spans);
             scanner.finish_line();
             let found = spans.len() - first;
@@ -109,17 +128,18 @@ impl Cells {
                 outcome =
                     Err(format!("the row has {found} cell{}, and the file has {expected} columns", plural(found)));
             }
+            let place = Place { line, bytes: start..scanner.at as u32 };
             match outcome {
-                Ok(()) => lines.push(line),
+                Ok(()) => places.push(place),
                 Err(cause) => {
                     spans.truncate(first);
-                    bad.push(BadRow { line, cause });
+                    bad.push(BadRow { place, cause });
                 }
             }
         }
         let unescaped = scanner.unescaped;
         text.push_str(&unescaped);
-        Self { text, spans, width: width.unwrap_or(0), lines, bad, after_first }
+        Self { text, spans, width: width.unwrap_or(0), places, bad, after_first }
     }
 
     pub(crate) fn width(&self) -> usize {
@@ -202,7 +222,7 @@ impl Scanner<'_> {
                     outcome = Err("text follows a closing quote; write a quote inside a cell as \"\"".to_owned());
                 }
             } else {
-                spans.push(span(self.plain(), false));
+                spans.push(Span::new(self.plain(), false));
             }
             if self.peek() != Some(separator) {
                 return outcome;
@@ -227,7 +247,7 @@ impl Scanner<'_> {
     #[inline]
     fn word(&mut self) -> Result<Span, String> {
         if self.peek() != Some(b'"') {
-            return Ok(span(self.plain(), false));
+            return Ok(Span::new(self.plain(), false));
         }
         let rest = &self.text.as_bytes()[self.at..];
         let line = &rest[..memchr2(b'\n', b'\r', rest).unwrap_or(rest.len())];
@@ -243,15 +263,10 @@ impl Scanner<'_> {
         let content = &self.text[inside.clone()];
         self.line += count_lines(content.as_bytes());
         if !content.contains('"') {
-            return Ok(span(inside, true));
+            return Ok(Span::new(inside, true));
         }
         let start = self.text.len() + self.unescaped.len();
         self.unescaped.push_str(&content.replace("\"\"", "\""));
-        Ok(span(start..self.text.len() + self.unescaped.len(), true))
+        Ok(Span::new(start..self.text.len() + self.unescaped.len(), true))
     }
-}
-
-#[inline]
-fn span(range: Range<usize>, is_quoted: bool) -> Span {
-    Span { start: range.start as u32, end: range.end as u32, is_quoted }
 }

@@ -10,12 +10,12 @@ use super::cells::Dialect;
 
 /// Small enough that a chunk and its cells stay in a core's cache.
 const CHUNK_BYTES: usize = 256 << 10;
-const MAX_ROW_BYTES: usize = 64 << 20;
+pub(crate) const MAX_ROW_BYTES: usize = 64 << 20;
 
 /// Whole rows.
-pub(super) struct Chunk {
-    pub(super) text: String,
-    pub(super) first_line: u64,
+pub(crate) struct Chunk {
+    pub(crate) text: String,
+    pub(crate) first_line: u64,
 }
 
 pub(super) struct Chunks<'a> {
@@ -73,14 +73,19 @@ impl Iterator for Chunks<'_> {
     }
 }
 
+/// The bytes as text of the same length, with a question mark for each that is not UTF-8.
+pub(crate) fn readable(bytes: &[u8]) -> String {
+    bytes.utf8_chunks().flat_map(|part| [part.valid(), &"???"[..part.invalid().len()]]).collect()
+}
+
 /// A line ends at LF, at CR LF or at a lone CR.
-pub(super) fn count_lines(bytes: &[u8]) -> u64 {
+pub(crate) fn count_lines(bytes: &[u8]) -> u64 {
     let lone_returns = memchr_iter(b'\r', bytes).filter(|at| bytes.get(at + 1) != Some(&b'\n'));
     (memchr_iter(b'\n', bytes).count() + lone_returns.count()) as u64
 }
 
 /// Where the last whole row ends.
-pub(super) fn end_of_rows(bytes: &[u8], dialect: Dialect) -> Option<usize> {
+pub(crate) fn end_of_rows(bytes: &[u8], dialect: Dialect) -> Option<usize> {
     // A CR at the very end may be the first half of a CR LF.
     let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
     let (mut from, mut end) = (0, None);

@@ -43,6 +43,7 @@ impl Demand {
 pub(crate) struct Fault {
     pub(crate) row: usize,
     pub(crate) cause: String,
+    pub(crate) is_empty: bool,
     /// Whether the cell would do if the column had a wider type.
     pub(crate) wants_widening: bool,
 }
@@ -119,7 +120,7 @@ impl Converter<'_> {
             Some(objection) => format!("has '{}', but {objection}", shown.escape_debug()),
             None => format!("has '{}', which cannot be held as {}", shown.escape_debug(), sql_name(self.data_type)),
         };
-        self.faults.push(Fault { row, cause, wants_widening: objection.is_none() });
+        self.faults.push(Fault { row, cause, is_empty: cell.text.is_empty(), wants_widening: objection.is_none() });
     }
 
     fn numbers<'c, T: ArrowPrimitiveType>(

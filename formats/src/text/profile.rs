@@ -130,6 +130,13 @@ impl Profile {
         self.has_zone |= nanos.is_some() && has_zone(text);
     }
 
+    /// Adds a value that its file says is a string. It may still be a date or a time.
+    pub(crate) fn add_string(&mut self, text: &str) {
+        self.add(text);
+        (self.not_int_key, self.not_boolean, self.not_integer, self.not_float, self.not_decimal) =
+            (true, true, true, true, true);
+    }
+
     pub(crate) fn merge(&mut self, other: &Self) {
         self.has_values |= other.has_values;
         self.not_int_key |= other.not_int_key;
@@ -148,6 +155,10 @@ impl Profile {
 
     pub(crate) fn has_values(&self) -> bool {
         self.has_values
+    }
+
+    pub(crate) fn fits_float(&self) -> bool {
+        !self.not_float
     }
 
     /// Whether every cell is an integer in its plain spelling.

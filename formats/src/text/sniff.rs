@@ -5,7 +5,8 @@ use std::path::Path;
 use wendb_storage::{Error, ErrorKind, Result};
 
 use super::cells::{Cells, Dialect};
-use super::chunks::{Chunk, count_lines, end_of_rows};
+use super::chunks::{Chunk, count_lines, end_of_rows, readable};
+use super::json;
 use super::profile::Profile;
 use crate::roles;
 
@@ -24,6 +25,8 @@ pub(crate) struct Naming<'a> {
     pub(crate) defaults: &'a [&'a str],
     /// Names that the user expects, so that a row that has one is a header.
     pub(crate) expected: Vec<&'a str>,
+    /// Fields that lines of JSON may have, though the first ones do not.
+    pub(crate) optional: Vec<&'a str>,
 }
 
 /// What a DIMACS file says that it holds.
@@ -41,16 +44,24 @@ pub(crate) struct Layout {
     pub(crate) has_header: bool,
     pub(crate) declared: Option<Declared>,
     /// Where the first row of data is.
-    pub(super) body_offset: usize,
-    pub(super) body_line: u64,
+    pub(crate) body_offset: usize,
+    pub(crate) body_line: u64,
 }
 
 impl Layout {
+    pub(crate) fn split(&self, chunk: Chunk) -> Cells {
+        match self.dialect {
+            Dialect::Json => json::split(chunk, &self.names),
+            dialect => Cells::split(chunk, dialect, Some(self.names.len())),
+        }
+    }
+
     /// What was found, for the user to check.
     pub(crate) fn describe(&self) -> String {
         let header = if self.has_header { "with a header" } else { "with no header" };
         match self.dialect {
             Dialect::Dimacs(_) => "DIMACS".to_owned(),
+            Dialect::Json => "JSON Lines".to_owned(),
             Dialect::Whitespace => format!("separated by blanks, {header}"),
             Dialect::Separated(b'\t') => format!("separated by tabs, {header}"),
             Dialect::Separated(separator) => format!("separated by '{}', {header}", char::from(separator)),
@@ -58,10 +69,36 @@ impl Layout {
     }
 }
 
-/// `head` is the start of the file, and `is_whole` if there is no more.
-pub(super) fn layout(head: &[u8], is_whole: bool, path: &Path, naming: &Naming<'_>) -> Result<Layout> {
+/// `head` is the start of the file, and `is_whole` if there is no more. `None` if it has no whole row.
+pub(super) fn layout(head: &[u8], is_whole: bool, path: &Path, naming: &Naming<'_>) -> Result<Option<Layout>> {
     refuse_other_formats(head, path)?;
     let start = if head.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
+    // A row that has only begun to arrive could be taken for a whole one.
+    let head = if is_whole { head } else { &head[..end_of_rows(head, Dialect::Whitespace).unwrap_or(start)] };
+    if let [b'{', rest @ ..] = head[start..].trim_ascii_start()
+        && matches!(rest.trim_ascii_start().first(), None | Some(b'"' | b'}'))
+    {
+        let mut names = json::field_names(&readable(&head[start..]));
+        if names.is_empty() {
+            return Err(Error::invalid("it is JSON, but not one whole object on each line"));
+        }
+        names.extend(
+            naming
+                .optional
+                .iter()
+                .filter(|name| !names.iter().any(|known| known == *name))
+                .map(|name| (*name).to_owned())
+                .collect::<Vec<_>>(),
+        );
+        return Ok(Some(Layout {
+            dialect: Dialect::Json,
+            names,
+            has_header: false,
+            declared: None,
+            body_offset: start,
+            body_line: 1,
+        }));
+    }
     let (offset, dialect, declared) = match dimacs_preamble(&head[start..]) {
         Some((length, declared)) => {
             (start + length, Dialect::Dimacs(if declared.directed { b'a' } else { b'e' }), Some(declared))
@@ -73,11 +110,13 @@ pub(super) fn layout(head: &[u8], is_whole: bool, path: &Path, naming: &Naming<'
     };
     let line = 1 + count_lines(&head[..offset]);
     let cells = sample(&head[offset..], is_whole, dialect, line);
-    if let Some(bad) = cells.bad.first().filter(|bad| cells.lines.first().is_none_or(|good| bad.line < *good)) {
-        return Err(Error::invalid(format!("line {}: {}", bad.line, bad.cause)));
+    if let Some(bad) =
+        cells.bad.first().filter(|bad| cells.places.first().is_none_or(|good| bad.place.line < good.line))
+    {
+        return Err(Error::invalid(format!("line {}: {}", bad.place.line, bad.cause)));
     }
     let Some(after_first) = cells.after_first.or(declared.map(|_| (0, line))) else {
-        return Err(Error::invalid("the file has no rows"));
+        return Ok(None);
     };
     let first_row: Vec<&str> =
         (0..cells.width()).filter_map(|column| Some(cells.column(column).next()?.text)).collect();
@@ -92,7 +131,7 @@ pub(super) fn layout(head: &[u8], is_whole: bool, path: &Path, naming: &Naming<'
         None => (0..width).map(|nth| naming.defaults.get(nth).copied().unwrap_or_default().to_owned()).collect(),
     };
     let (body_offset, body_line) = if has_header { (offset + after_first.0, after_first.1) } else { (offset, line) };
-    Ok(Layout { dialect, names, has_header, declared, body_offset, body_line })
+    Ok(Some(Layout { dialect, names, has_header, declared, body_offset, body_line }))
 }
 
 /// Formats that would pass for edge lists, and be misread.
@@ -107,10 +146,13 @@ fn refuse_other_formats(head: &[u8], path: &Path) -> Result<()> {
         _ if head.starts_with(b"%%MatrixMarket") => "in Matrix Market format",
         _ if [&b"% sym"[..], b"% asym", b"% bip"].iter().any(|start| head.starts_with(start)) => "in KONECT format",
         _ if is_named(".graph") || is_named(".metis") => "in METIS format",
-        _ if head.starts_with(b"{\"") || head.starts_with(b"[{") || is_named(".json") || is_named(".jsonl") => "JSON",
+        _ if matches!(head.trim_ascii_start(), [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{")) => {
+            "one JSON array"
+        }
         _ => return Ok(()),
     };
-    let message = format!("the file is {format}; wendb reads CSV and edge lists in UTF-8, DIMACS, Parquet and gzip");
+    let message =
+        format!("the file is {format}; wendb reads CSV, JSON Lines, edge lists and DIMACS in UTF-8, gzip, and Parquet");
     Err(Error::new(ErrorKind::Unsupported, message))
 }
 
@@ -142,19 +184,16 @@ fn comments(text: &[u8]) -> usize {
 
 fn sample(text: &[u8], is_whole: bool, dialect: Dialect, first_line: u64) -> Cells {
     let length: usize = lines(text).take(SAMPLE_LINES).map(<[u8]>::len).sum();
-    let rest = if is_whole { text.len() } else { end_of_rows(text, dialect).unwrap_or(text.len()) };
+    let rest = if is_whole { text.len() } else { end_of_rows(text, dialect).unwrap_or(0) };
     let end = if length == text.len() { rest } else { end_of_rows(&text[..length], dialect).unwrap_or(rest) };
-    // Bytes that are not UTF-8 are refused later. Here they keep their length, so that offsets hold.
-    let text =
-        text[..end].utf8_chunks().map(|part| part.valid().to_owned() + &"?".repeat(part.invalid().len())).collect();
-    Cells::split(Chunk { text, first_line }, dialect, None)
+    Cells::split(Chunk { text: readable(&text[..end]), first_line }, dialect, None)
 }
 
 /// The first separator that splits the most rows as it does the first. Blanks come last, since text has them too.
 fn find_dialect(text: &[u8], is_whole: bool) -> Dialect {
     let even_rows = |dialect: Dialect| {
         let cells = sample(text, is_whole, dialect, 1);
-        Some((cells.lines.len(), dialect)).filter(|_| cells.width() > 1)
+        Some((cells.places.len(), dialect)).filter(|_| cells.width() > 1)
     };
     let best =
         b",|;\t".iter().filter_map(|separator| even_rows(Dialect::Separated(*separator))).max_by_key(|(rows, _)| *rows);

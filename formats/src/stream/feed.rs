@@ -1,0 +1,104 @@
+//! The bytes of a stream, read on a thread of their own so that waiting for them can time out.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use wendb_storage::{IoContext, Result};
+
+use crate::input::{decompressed, open_file};
+
+const READ_BYTES: usize = 256 << 10;
+/// How often a followed file is looked at.
+const POLL: Duration = Duration::from_millis(10);
+
+pub(super) struct Feed {
+    pub(super) path: PathBuf,
+    /// Whether all of it is there already, so that there is never a reason to stop waiting.
+    is_complete: bool,
+    pieces: Receiver<io::Result<Vec<u8>>>,
+    /// A follower stops when this is dropped.
+    _alive: Arc<()>,
+}
+
+pub(super) enum Arrival {
+    Bytes(Vec<u8>),
+    TimedOut,
+    End,
+}
+
+impl Feed {
+    /// `-` is standard input. With `follow`, a file has no end.
+    pub(super) fn open(path: &Path, follow: bool) -> Result<Self> {
+        let alive = Arc::new(());
+        let (path, file) = match path == Path::new("-") {
+            true => (
+                PathBuf::from("standard input"),
+                std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().map(File::from).doing("read", path)?,
+            ),
+            false => (path.to_path_buf(), open_file(path)?),
+        };
+        let is_file = file.metadata().doing("open", &path)?.is_file();
+        let source: Box<dyn Read + Send> = match follow && is_file {
+            true => Box::new(Follower { file, path: path.clone(), alive: Arc::downgrade(&alive) }),
+            false => Box::new(file),
+        };
+        let (sender, pieces) = sync_channel(2);
+        let thread = std::thread::Builder::new().name("wendb-feed".to_owned());
+        thread.spawn(move || pump(source, &sender).or_else(|error| sender.send(Err(error)))).doing("read", &path)?;
+        Ok(Self { path, is_complete: is_file && !follow, pieces, _alive: alive })
+    }
+
+    pub(super) fn wait(&self, deadline: Option<Instant>) -> Result<Arrival> {
+        let patience =
+            deadline.filter(|_| !self.is_complete).map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        match self.pieces.recv_timeout(patience.unwrap_or(Duration::MAX)) {
+            Ok(piece) => piece.map(Arrival::Bytes).doing("read", &self.path),
+            Err(RecvTimeoutError::Timeout) => Ok(Arrival::TimedOut),
+            Err(RecvTimeoutError::Disconnected) => Ok(Arrival::End),
+        }
+    }
+}
+
+fn pump(source: Box<dyn Read + Send>, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+    let (mut reader, mut buffer) = (decompressed(source)?, vec![0; READ_BYTES]);
+    loop {
+        match reader.read(&mut buffer) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Ok(0) => return Ok(()),
+            Ok(read) if sender.send(Ok(buffer[..read].to_vec())).is_ok() => {}
+            other => return other.map(drop),
+        }
+    }
+}
+
+/// A file that is still being written.
+struct Follower {
+    file: File,
+    path: PathBuf,
+    alive: Weak<()>,
+}
+
+impl Read for Follower {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.alive.strong_count() > 0 {
+            // Looked at first, so that all that was written before a replacement is read.
+            let (ours, named) = (self.file.metadata()?, std::fs::metadata(&self.path));
+            if ours.len() < self.file.stream_position()? {
+                return Err(io::Error::other("it has been cut short while it was followed"));
+            }
+            match self.file.read(buffer)? {
+                0 if named.is_ok_and(|named| named.ino() != ours.ino()) => {
+                    return Err(io::Error::other("it has been replaced while it was followed"));
+                }
+                0 => std::thread::sleep(POLL),
+                read => return Ok(read),
+            }
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,92 @@
+//! JSON Lines as cells: one object a line, whose fields are the columns.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::cells::{BadRow, Cells, Place, Span};
+use super::chunks::Chunk;
+
+/// An object's fields in their order, with each value as it was written, so that no number loses a digit.
+struct Object<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Object<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Fields;
+
+        impl<'de> Visitor<'de> for Fields {
+            type Value = Object<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Object<'de>, A::Error> {
+                let field = || map.next_entry::<Cow<'_, str>, _>().transpose();
+                std::iter::from_fn(field)
+                    .map(|field| field.map(|(name, value)| (name.trim().to_lowercase(), value)))
+                    .collect::<Result<_, _>>()
+                    .map(Object)
+            }
+        }
+
+        deserializer.deserialize_map(Fields)
+    }
+}
+
+/// The names of the fields in some lines, in the order that they first appear.
+pub(super) fn field_names(text: &str) -> Vec<String> {
+    let mut names = Vec::new();
+    for (name, _) in
+        text.lines().filter_map(|line| serde_json::from_str::<Object<'_>>(line).ok()).flat_map(|object| object.0)
+    {
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
+    names
+}
+
+/// A string is a quoted cell. A field that is missing or `null` is empty, and anything else is its own text.
+pub(super) fn split(Chunk { text, first_line }: Chunk, names: &[String]) -> Cells {
+    let (mut cells, mut values, mut start) = (Cells::new(names.len()), String::new(), 0);
+    for (line, number) in text.split_inclusive('\n').zip(first_line..) {
+        let place = Place { line: number, bytes: start as u32..(start + line.len()) as u32 };
+        start += line.len();
+        if !line.trim().is_empty() {
+            match row(line, names, text.len(), &mut values) {
+                Ok(spans) => {
+                    cells.spans.extend(spans);
+                    cells.places.push(place);
+                }
+                Err(cause) => cells.bad.push(BadRow { place, cause }),
+            }
+        }
+    }
+    cells.text = text + &values;
+    cells
+}
+
+/// Appends the values of a line to `values`, which will start at `offset` in the text of the cells.
+fn row(line: &str, names: &[String], offset: usize, values: &mut String) -> Result<Vec<Span>, String> {
+    let not_json =
+        |error: serde_json::Error| format!("it is not a JSON object: {}", error.to_string().replace(" line 1 ", " "));
+    let mut spans = vec![None; names.len()];
+    for (name, value) in serde_json::from_str::<Object<'_>>(line.trim_end()).map_err(not_json)?.0 {
+        let column = names.iter().position(|known| *known == name);
+        let column = column
+            .ok_or_else(|| format!("the field '{name}' is not among the columns, which are {}", names.join(", ")))?;
+        let (start, is_quoted) = (offset + values.len(), value.get().starts_with('"'));
+        match value.get() {
+            "null" => {}
+            string if is_quoted => values.push_str(&serde_json::from_str::<String>(string).map_err(not_json)?),
+            other => values.push_str(other),
+        }
+        if spans[column].replace(Span::new(start..offset + values.len(), is_quoted)).is_some() {
+            return Err(format!("the field '{name}' is given twice"));
+        }
+    }
+    Ok(spans.into_iter().map(|span| span.unwrap_or(Span::new(0..0, false))).collect())
+}
