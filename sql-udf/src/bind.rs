@@ -67,8 +67,9 @@ impl AnalyzerRule for Bind {
 fn bind_scan<'a>(mut scan: TableScan, scope: impl Fn() -> Result<&'a Scope>) -> Result<TableScan> {
     if let Ok(provider) = source_as_provider(&scan.source)
         && let Some(table) = provider.downcast_ref::<GraphTable>()
+        && !table.is_bound()
     {
-        scan.source = provider_as_source(Arc::new(table.bind(scope()?)?));
+        scan.source = provider_as_source(Arc::new(table.bind(scope()?.state.graph(&table.graph)?, scope()?)?));
     }
     Ok(scan)
 }
@@ -80,11 +81,14 @@ fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
         given.map(|(expr, parameter)| expr.as_ref().map(|expr| constant(expr, function, parameter)).transpose());
     let call = Call::new(function, &given.collect::<Result<Vec<_>>>()?, scope)?;
     let schema = function.schema(call.graph.as_ref().map(|graph| graph.schema()));
-    if schema.fields() != node.schema.fields() {
-        return Err(stale_plan(call.graph.as_ref().map_or("", |graph| graph.name())));
-    }
-    let table = provider_as_source(Arc::new(CallTable { call, schema, scope: scope.clone() }));
-    LogicalPlanBuilder::scan(TableReference::bare(function.name), table, None)
+    let table: Arc<dyn TableProvider> = match (&function.body, &call.graph) {
+        (Body::Stored(kind), Some(graph)) => {
+            Arc::new(GraphTable::planned_as(graph, *kind, Arc::clone(node.schema.inner())).bind(graph, scope)?)
+        }
+        (_, Some(graph)) if schema.fields() != node.schema.fields() => return Err(stale_plan(graph.name())),
+        _ => Arc::new(CallTable { call, schema, scope: scope.clone() }),
+    };
+    LogicalPlanBuilder::scan(TableReference::bare(function.name), provider_as_source(table), None)
         .and_then(LogicalPlanBuilder::build)
         .ours()
 }
@@ -97,23 +101,28 @@ pub(crate) fn stale_plan(graph: &str) -> Error {
 
 /// The value of an argument that must be the same for the whole statement.
 pub(crate) fn constant(expr: &Expr, function: &Function, parameter: &Parameter) -> Result<ScalarValue> {
+    simplified(expr)?.ok_or_else(|| not_constant(function, parameter))
+}
+
+/// The value of an expression, if it is a constant.
+pub(crate) fn simplified(expr: &Expr) -> Result<Option<ScalarValue>> {
     if let Expr::Literal(value, _) = expr {
-        return Ok(value.clone());
+        return Ok(Some(value.clone()));
     }
     let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_current_time().build());
     let coerced = simplifier.coerce(expr.clone().unalias_nested().data, &DFSchema::empty());
     match coerced.ok().map(|expr| simplifier.simplify(expr)).transpose().ours()? {
-        Some(Expr::Literal(value, _)) => Ok(value),
+        Some(Expr::Literal(value, _)) => Ok(Some(value)),
         Some(Expr::Placeholder(placeholder)) => {
             Err(Error::invalid(format!("no value was given for {}", placeholder.id)))
         }
-        _ => Err(not_constant(function, parameter)),
+        _ => Ok(None),
     }
 }
 
 pub(crate) fn not_constant(function: &Function, parameter: &Parameter) -> Error {
     Error::invalid(format!(
-        "{}: '{}' must be a constant or a parameter, not a column or a subquery; text goes in single quotes, and \
+        "{}: '{}' must be a constant or a parameter, the same for every row; text goes in single quotes, and \
          path_cost and reachable take keys row by row",
         function.usage(),
         parameter.name

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider, SchemaProvider, TableProvider};
 use datafusion::error::Result;
+use wendb_catalog::Table;
 
-use crate::graph_table::{GraphTable, TableKind};
+use crate::graph_table::GraphTable;
 use crate::scope::Source;
 
 #[derive(Debug)]
@@ -38,7 +39,7 @@ impl CatalogProvider for GraphCatalog {
         self.host.schema(name).or_else(|| {
             let state = self.source.state().ok()?;
             let graph = state.find(name)?;
-            Some(Arc::new(GraphTables(TableKind::ALL.map(|kind| Arc::new(GraphTable::new(graph, kind))))))
+            Some(Arc::new(GraphTables(Table::ALL.map(|kind| Arc::new(GraphTable::new(graph, kind))))))
         })
     }
 
@@ -57,14 +58,14 @@ struct GraphTables([Arc<GraphTable>; 2]);
 #[async_trait]
 impl SchemaProvider for GraphTables {
     fn table_names(&self) -> Vec<String> {
-        TableKind::ALL.map(|kind| kind.name().to_owned()).into()
+        Table::ALL.map(|kind| kind.name().to_owned()).into()
     }
 
     async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        Ok(TableKind::named(name).map(|kind| Arc::clone(&self.0[kind as usize]) as _))
+        Ok(Table::named(name).map(|kind| Arc::clone(&self.0[kind as usize]) as _))
     }
 
     fn table_exist(&self, name: &str) -> bool {
-        TableKind::named(name).is_some()
+        Table::named(name).is_some()
     }
 }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
-use wendb_catalog::GraphState;
-use wendb_storage::{BATCH_ROWS, EDGE_COLUMNS, Error, GraphSchema, Result, VERTEX_COLUMNS};
+use wendb_catalog::{GraphState, Table};
+use wendb_storage::{BATCH_ROWS, Counters, Error, GraphSchema, Result};
 
 use crate::error::IntoDataFusion;
 use crate::lookup;
@@ -17,68 +17,58 @@ use crate::rows_exec::{RowsExec, Run};
 use crate::scope::Scope;
 use crate::text_keys::key_field;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum TableKind {
-    Edges,
-    Vertices,
-}
-
-impl TableKind {
-    pub(crate) const ALL: [Self; 2] = [Self::Edges, Self::Vertices];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Edges => "edges",
-            Self::Vertices => "vertices",
-        }
-    }
-
-    pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.name() == name)
-    }
-
-    /// The table's columns, with its keys marked.
-    pub(crate) fn schema(self, graph: &GraphSchema) -> SchemaRef {
-        let (table, ours) = match self {
-            Self::Edges => (graph.edge_table(), EDGE_COLUMNS.len()),
-            Self::Vertices => (graph.vertex_table(), VERTEX_COLUMNS.len()),
-        };
-        let fields = table.fields().iter().map(|field| Field::clone(field)).enumerate();
-        Arc::new(Schema::new(
-            fields.map(|(nth, field)| if nth < ours { key_field(field) } else { field }).collect::<Vec<_>>(),
-        ))
-    }
+/// A table's columns, with its keys marked.
+pub(crate) fn marked_schema(kind: Table, graph: &GraphSchema) -> SchemaRef {
+    let field =
+        |field: &FieldRef| if field.is_nullable() { Field::clone(field) } else { key_field(Field::clone(field)) };
+    Arc::new(Schema::new(kind.schema(graph).fields().iter().map(field).collect::<Vec<_>>()))
 }
 
 /// One of a graph's tables. Until it is bound it is only a name and columns.
-#[derive(Debug)]
 pub(crate) struct GraphTable {
-    graph: String,
-    kind: TableKind,
+    pub(crate) graph: String,
+    kind: Table,
     schema: SchemaRef,
-    scope: Option<Scope>,
+    bound: Option<(Arc<GraphState>, Arc<Counters>)>,
+}
+
+impl std::fmt::Debug for GraphTable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}.{}", self.graph, self.kind.name())
+    }
 }
 
 impl GraphTable {
-    pub(crate) fn new(graph: &GraphState, kind: TableKind) -> Self {
-        Self { graph: graph.name().to_owned(), kind, schema: kind.schema(graph.schema()), scope: None }
+    pub(crate) fn new(graph: &GraphState, kind: Table) -> Self {
+        Self::planned_as(graph, kind, marked_schema(kind, graph.schema()))
     }
 
-    /// The table as a statement sees it. Columns that were added since planning are left out.
-    pub(crate) fn bind(&self, scope: &Scope) -> Result<Self> {
-        if !self.kind.schema(scope.state.graph(&self.graph)?.schema()).fields().starts_with(self.schema.fields()) {
+    pub(crate) fn planned_as(graph: &GraphState, kind: Table, schema: SchemaRef) -> Self {
+        Self { graph: graph.name().to_owned(), kind, schema, bound: None }
+    }
+
+    /// The table in one state of the graph. Columns that were added since planning are left out.
+    pub(crate) fn bind(&self, graph: &Arc<GraphState>, scope: &Scope) -> Result<Self> {
+        if !marked_schema(self.kind, graph.schema()).fields().starts_with(self.schema.fields()) {
             return Err(crate::bind::stale_plan(&self.graph));
         }
-        Ok(Self { graph: self.graph.clone(), kind: self.kind, schema: self.schema(), scope: Some(scope.clone()) })
+        Ok(Self {
+            bound: Some((Arc::clone(graph), Arc::clone(&scope.counters))),
+            ..Self::planned_as(graph, self.kind, self.schema())
+        })
+    }
+
+    pub(crate) fn is_bound(&self) -> bool {
+        self.bound.is_some()
     }
 
     fn plan(&self, projection: Option<&Vec<usize>>, filters: &[Expr], threads: usize) -> Result<RowsExec> {
-        let scope =
-            self.scope.as_ref().ok_or_else(|| Error::internal("a graph's table is read without the analyzer"))?;
-        let (graph, kind) = (Arc::clone(scope.state.graph(&self.graph)?), self.kind);
+        let (graph, counters) =
+            self.bound.clone().ok_or_else(|| Error::internal("a graph's table is read without the analyzer"))?;
+        let kind = self.kind;
         let total = match kind {
-            TableKind::Edges => graph.edge_count(),
-            TableKind::Vertices => graph.vertex_count(),
+            Table::Edges => graph.edge_count(),
+            Table::Vertices => graph.vertex_count(),
         };
         let lookup = lookup::best(filters, kind, graph.schema().key_type, total);
         let (how, rows, partitions) = match &lookup {
@@ -88,16 +78,14 @@ impl GraphTable {
         let produce = move |run: Run<'_>| {
             let snapshot = graph.snapshot()?.counted_in(run.counters);
             match (kind, &lookup) {
-                (TableKind::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
-                (TableKind::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
-                (TableKind::Vertices, Some(lookup)) => {
-                    snapshot.find_vertices(&lookup.sources, run.projection, run.emit)
-                }
-                (TableKind::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
+                (Table::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
+                (Table::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
+                (Table::Vertices, Some(lookup)) => snapshot.find_vertices(&lookup.sources, run.projection, run.emit),
+                (Table::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
             }
         };
-        let exec = RowsExec::new(format!("{how} of {}.{}", self.graph, kind.name()), &self.schema, projection, produce);
-        Ok(crate::error::FromDataFusion::ours(exec)?.with_rows(rows, partitions).counted_in(&scope.counters))
+        let exec = RowsExec::new(format!("{how} of {self:?}"), &self.schema, projection, produce);
+        Ok(crate::error::FromDataFusion::ours(exec)?.with_rows(rows, partitions).counted_in(&counters))
     }
 }
 

@@ -15,12 +15,15 @@ mod graph_table;
 mod literals;
 mod lookup;
 mod memory;
+mod planner;
 mod relations;
+mod row_stream;
 mod rows_exec;
 mod scalar_udf;
 mod scope;
 mod script;
 mod session;
+mod statements;
 mod syntax;
 mod text_keys;
 
@@ -31,8 +34,9 @@ use datafusion::prelude::SessionContext;
 use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
 
+pub use row_stream::RowStream;
 pub use script::Script;
-pub use session::{RowStream, Session};
+pub use session::Session;
 
 use error::FromDataFusion;
 use scope::Source;

@@ -6,13 +6,13 @@ use datafusion::common::{DFSchema, TableReference};
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan};
 use datafusion::sql::sqlparser::ast::{self, FunctionArg, FunctionArgExpr, ObjectName, TableFactor};
+use wendb_catalog::Table;
 use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 
 use crate::bind::constant;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function};
-use crate::graph_table::TableKind;
 use crate::scope::{Scope, Source};
 
 #[derive(Debug)]
@@ -89,7 +89,7 @@ impl GraphRelations {
     ) -> Result<()> {
         let reference = context.object_name_to_table_reference(name.clone()).ours()?;
         let (schema, table) = (reference.schema(), reference.table());
-        let Some(graph) = schema.filter(|_| TableKind::named(table).is_some()) else { return Ok(()) };
+        let Some(graph) = schema.filter(|_| Table::named(table).is_some()) else { return Ok(()) };
         let scope = self.source.scope(context.context_provider().options())?;
         match scope.state.graph(graph) {
             Ok(_) => refuse_dropped_clauses(relation),
@@ -102,10 +102,7 @@ impl GraphRelations {
 /// The shape of the graph that an argument names, on which the columns of the result depend.
 fn graph_schema(function: &'static Function, name: &Expr, scope: &Scope) -> Result<GraphSchema> {
     let name = match name {
-        Expr::Placeholder(placeholder) => {
-            let number = placeholder.id.trim_start_matches('$').parse::<usize>().ok();
-            number.and_then(|number| scope.parameters.get(number.checked_sub(1)?)).cloned()
-        }
+        Expr::Placeholder(placeholder) => scope.parameter(&placeholder.id),
         other => Some(constant(other, function, &function.arguments[0])?),
     };
     if let Some(graph) =

@@ -138,7 +138,8 @@ impl ExecutionPlan for RowsExec {
             };
             let emit = &mut |batch| {
                 report();
-                let batch = crate::text_keys::relabel(&batch, &schema)?;
+                // The producer's schema lacks the marks on keys.
+                let batch = wendb_storage::rows::widen(&batch, &schema)?;
                 baseline.record_output(batch.num_rows());
                 if sender.blocking_send(Ok(batch)).is_err() {
                     cancel.cancel();

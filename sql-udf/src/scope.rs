@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
+use parking_lot::Mutex;
 use wendb_catalog::{Database, State};
 use wendb_engine::{Cancel, Workers};
 use wendb_storage::{Counters, Error, Result};
@@ -15,31 +16,37 @@ use crate::error::IntoDataFusion;
 /// Where a context's statements get their state from.
 pub(crate) struct Source {
     pub(crate) database: Database,
+    /// Between `BEGIN` and its end, what the transaction sees.
+    pub(crate) in_transaction: Mutex<Option<Arc<State>>>,
 }
 
 impl Source {
     pub(crate) fn new(database: Database) -> Self {
-        Self { database }
+        Self { database, in_transaction: Mutex::default() }
     }
 
     pub(crate) fn state(&self) -> Result<Arc<State>> {
-        self.database.state()
+        let own = self.in_transaction.lock().clone();
+        own.map_or_else(|| self.database.state(), Ok)
     }
 
-    /// The scope of a statement that starts now.
-    pub(crate) fn new_scope(&self, parameters: &[ScalarValue]) -> Result<Scope> {
-        Ok(Scope {
-            state: self.state()?,
+    /// The scope of a statement that starts now, on `state`.
+    pub(crate) fn new_scope(&self, state: Arc<State>, parameters: &[ScalarValue]) -> Scope {
+        Scope {
+            state,
             workers: self.database.workers().clone(),
             parameters: parameters.into(),
             counters: Arc::default(),
             cancel: Cancel::default(),
-        })
+        }
     }
 
     /// The scope that our own session gave the statement, or in a host's context a new one.
     pub(crate) fn scope(&self, options: &ConfigOptions) -> Result<Scope> {
-        options.extensions.get::<Scope>().map_or_else(|| self.new_scope(&[]), |scope| Ok(scope.clone()))
+        options
+            .extensions
+            .get::<Scope>()
+            .map_or_else(|| Ok(self.new_scope(self.state()?, &[])), |scope| Ok(scope.clone()))
     }
 }
 
@@ -58,6 +65,13 @@ pub(crate) struct Scope {
     pub(crate) counters: Arc<Counters>,
     /// Stops the statement's scalar functions, which have no stream of their own to be dropped.
     pub(crate) cancel: Cancel,
+}
+
+impl Scope {
+    /// The value of a placeholder such as `$1`.
+    pub(crate) fn parameter(&self, placeholder: &str) -> Option<ScalarValue> {
+        self.parameters.get(placeholder.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)?).cloned()
+    }
 }
 
 impl fmt::Debug for Scope {

@@ -1,35 +1,46 @@
 //! Our own SQL session: DataFusion, set up for wendb, with one scope for each statement.
 
-use std::fmt;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
-use datafusion::arrow::array::{RecordBatch, StringArray};
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::UInt64Type;
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider};
 use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{FunctionRegistry, SessionState};
-use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::execute_stream;
+use datafusion::logical_expr::{DmlStatement, LogicalPlan, WriteOp};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use futures::stream::BoxStream;
-use futures::{Stream, StreamExt};
-use wendb_catalog::Database;
-use wendb_storage::{Counters, Error, Result, Stats};
+use datafusion::sql::parser::Statement;
+use futures::TryStreamExt;
+use tokio::sync::Mutex;
+use wendb_catalog::{Database, Transaction};
+use wendb_storage::{Error, ErrorKind, Result};
 
 use crate::error::FromDataFusion;
 use crate::file_table::SchemaWithFiles;
 use crate::memory::BudgetPool;
-use crate::rows_exec::named_counters;
-use crate::scope::{CancelOnDrop, Scope, Source};
-use crate::{literals, syntax};
+use crate::planner::{Planner, blocking};
+use crate::scope::Source;
+use crate::statements::parse::parse;
+use crate::statements::{Command, Write};
+use crate::{RowStream, literals};
 
-/// Runs SQL. It keeps its own settings, views and prepared statements.
+/// Runs SQL. It keeps its own settings, views, prepared statements and transaction.
 pub struct Session {
     context: SessionContext,
     source: Arc<Source>,
+    transaction: Mutex<Status>,
+}
+
+#[derive(Default)]
+enum Status {
+    /// Each statement commits by itself.
+    #[default]
+    Outside,
+    Inside(Transaction),
+    /// A statement failed, or was dropped, with some of its rows perhaps written.
+    Failed,
 }
 
 impl Session {
@@ -51,84 +62,129 @@ impl Session {
         let source = Arc::new(Source::new(database.clone()));
         crate::register_source(&context, &source)?;
         context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
-        Ok(Self { context, source })
+        Ok(Self { context, source, transaction: Mutex::default() })
     }
 
-    /// Starts one statement, with values for `$1` and so on.
-    pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
-        let scope = self.source.new_scope(parameters)?;
-        let mut state = self.context.state();
-        state.config_mut().options_mut().extensions.insert(scope.clone());
+    /// Whether a `BEGIN` has not yet been ended.
+    pub fn is_in_transaction(&self) -> bool {
+        self.source.in_transaction.lock().is_some()
+    }
 
-        let mut statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect).ours()?;
-        syntax::prepare(&mut statement)?;
-        let mut plan = state.statement_to_plan(statement).await.ours()?;
-        if !parameters.is_empty() {
-            plan = plan.with_param_values(parameters.to_vec()).ours()?;
+    /// Starts one statement, with values for `$1` and so on. One that is not a query has finished on return.
+    pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
+        let state = self.context.state();
+        let command = parse(sql, state.config_options())?;
+        let (mut status, database) = (self.transaction.lock().await, self.source.database.clone());
+        let names = |graph: Option<String>| -> Result<Vec<String>> {
+            graph.map_or_else(
+                || Ok(database.state()?.graphs().map(|graph| graph.name().to_owned()).collect()),
+                |graph| Ok(vec![graph]),
+            )
+        };
+        match (command, &*status) {
+            (Command::Commit | Command::Rollback, Status::Outside) => {
+                return Err(Error::invalid("there is no transaction to end; BEGIN starts one"));
+            }
+            (Command::Rollback, _) => drop(self.end(&mut status)),
+            (Command::Commit, _) => match self.end(&mut status) {
+                Status::Inside(transaction) => drop(blocking(move || transaction.commit()).await?),
+                _ => {
+                    return Err(Error::invalid(
+                        "the transaction has been rolled back, since one of its statements failed",
+                    ));
+                }
+            },
+            (_, Status::Failed) => {
+                return Err(Error::invalid("a statement of this transaction has failed; end it with ROLLBACK"));
+            }
+            (Command::Write(write), _) => return self.write(write, &mut status, state, parameters).await,
+            (Command::Other(statement), _) => {
+                drop(status);
+                return self.other(statement, self.planner(state, self.source.state()?, parameters)).await;
+            }
+            (_, Status::Inside(_)) => {
+                return Err(Error::invalid("that cannot run inside a transaction; end it with COMMIT or ROLLBACK"));
+            }
+            (Command::Begin, _) => self.resume(&mut status, blocking(move || database.begin()).await?).await?,
+            (Command::Compact(graph), _) => {
+                let graphs = names(graph)?;
+                blocking(move || graphs.iter().try_for_each(|graph| database.compact(graph))).await?;
+            }
+            (Command::Vacuum(graph, keep), _) => {
+                let graphs = names(graph)?;
+                blocking(move || graphs.iter().try_for_each(|graph| database.vacuum(graph, keep))).await?;
+            }
+        }
+        Ok(RowStream::done(0, Arc::default()))
+    }
+
+    fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {
+        Planner::new(state, self.source.new_scope(seen, parameters), self.source.database.io().budget())
+    }
+
+    /// Makes `transaction` the session's, and what it sees the state of the next statement.
+    async fn resume(&self, status: &mut Status, mut transaction: Transaction) -> Result<()> {
+        let (seen, transaction) = blocking(move || Ok((transaction.state()?, transaction))).await?;
+        *self.source.in_transaction.lock() = Some(seen);
+        *status = Status::Inside(transaction);
+        Ok(())
+    }
+
+    fn end(&self, status: &mut Status) -> Status {
+        *self.source.in_transaction.lock() = None;
+        std::mem::take(status)
+    }
+
+    async fn write(
+        &self,
+        write: Write,
+        status: &mut Status,
+        state: SessionState,
+        parameters: &[ScalarValue],
+    ) -> Result<RowStream> {
+        let is_alone = matches!(status, Status::Outside);
+        let mut transaction = match std::mem::replace(status, if is_alone { Status::Outside } else { Status::Failed }) {
+            Status::Inside(transaction) => transaction,
+            _ => self.source.database.begin()?,
+        };
+        let planner = self.planner(state, transaction.state()?, parameters);
+        let (transaction, changed) = match write.start(&mut transaction, &planner).await? {
+            Some(rows) => rows.apply(transaction, &planner).await?,
+            None => (transaction, 0),
+        };
+        // The statement's own state would keep the files that its commit replaces.
+        let counters = Arc::clone(&planner.scope.counters);
+        drop(planner);
+        if is_alone {
+            blocking(move || transaction.commit().map(drop)).await?;
+        } else {
+            self.resume(status, transaction).await?;
+        }
+        Ok(RowStream::done(changed, counters))
+    }
+
+    async fn other(&self, statement: Statement, planner: Planner) -> Result<RowStream> {
+        let mut plan = planner.plan(statement).await?;
+        if plan
+            .exists(|plan| {
+                Ok(matches!(plan, LogicalPlan::Dml(DmlStatement { op, .. }) if !matches!(op, WriteOp::Insert(_))))
+            })
+            .ours()?
+        {
+            let message = "UPDATE and DELETE cannot be prepared or explained, and TRUNCATE and MERGE are not supported";
+            return Err(Error::new(ErrorKind::Unsupported, message));
         }
         if matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {
             plan = self.context.execute_logical_plan(plan).await.ours()?.into_unoptimized_plan();
         }
-        RowStream::of(&plan, &state, &scope).await
-    }
-}
-
-/// Runs work that waits for the disk off the runtime's own threads.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
-}
-
-/// The rows of a running statement, a batch at a time. Dropping it stops the statement.
-pub struct RowStream {
-    schema: SchemaRef,
-    batches: BoxStream<'static, Result<RecordBatch>>,
-    counters: Arc<Counters>,
-    _cancel: CancelOnDrop,
-}
-
-impl RowStream {
-    async fn of(plan: &LogicalPlan, state: &SessionState, scope: &Scope) -> Result<Self> {
-        let _cancel = CancelOnDrop(scope.cancel.clone());
-        let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
-        let (schema, counters) = (stream.schema(), Arc::clone(&scope.counters));
-        let mut batches = stream.map(FromDataFusion::ours).boxed();
-        if matches!(plan, LogicalPlan::Analyze(_)) {
-            let (schema, counters) = (Arc::clone(&schema), Arc::clone(&counters));
-            batches = batches.chain(futures::stream::once(async move { totals(schema, counters.stats()) })).boxed();
+        let (schema, batches) = planner.run(&plan).await?;
+        if matches!(plan, LogicalPlan::Dml(_) | LogicalPlan::Copy(_)) {
+            let counts: Vec<_> = batches.try_collect().await?;
+            let changed =
+                counts.iter().flat_map(|counts| counts.column(0).as_primitive::<UInt64Type>()).flatten().sum();
+            return Ok(RowStream::done(changed, Arc::clone(&planner.scope.counters)));
         }
-        Ok(Self { schema, batches, counters, _cancel })
-    }
-
-    /// The columns. A statement that is not a query has none.
-    pub fn schema(&self) -> &SchemaRef {
-        &self.schema
-    }
-
-    /// The work done so far.
-    pub fn stats(&self) -> Stats {
-        self.counters.stats()
-    }
-}
-
-/// The last row of `EXPLAIN ANALYZE`. Scalar functions have no operator of their own, and are counted only here.
-fn totals(schema: SchemaRef, stats: Stats) -> Result<RecordBatch> {
-    let modes = stats.mode().zip(stats.io).map(|(mode, io)| format!("mode={mode}, io={io}"));
-    let counters = named_counters(stats).map(|(name, count)| format!("{name}={count}"));
-    let text = modes.into_iter().chain(counters).collect::<Vec<_>>().join(", ");
-    let columns = ["Totals".to_owned(), text].map(|cell| Arc::new(StringArray::from(vec![cell])) as _);
-    Ok(RecordBatch::try_new(schema, columns.into())?)
-}
-
-impl Stream for RowStream {
-    type Item = Result<RecordBatch>;
-
-    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        self.batches.poll_next_unpin(context)
-    }
-}
-
-impl fmt::Debug for RowStream {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RowStream").field("schema", &self.schema).finish_non_exhaustive()
+        let rows = RowStream::of_query((schema, batches), planner, &self.source.database);
+        Ok(if matches!(plan, LogicalPlan::Analyze(_)) { rows.with_totals() } else { rows })
     }
 }

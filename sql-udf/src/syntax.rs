@@ -21,7 +21,7 @@ pub(crate) fn prepare(statement: &mut Statement) -> Result<()> {
     }
 }
 
-fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
+pub(crate) fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
     let flow = visit_expressions_mut(tree, |expr| match expr {
         Expr::Function(call) => arrange_call(call).map_or_else(ControlFlow::Break, ControlFlow::Continue),
         other => {
@@ -39,7 +39,7 @@ fn arrange_call(call: &mut ast::Function) -> Result<()> {
     else {
         return Ok(());
     };
-    if matches!(function.body, Body::Table { .. }) {
+    if !matches!(function.body, Body::Scalar { .. }) {
         return Err(Error::invalid(format!("{name} gives a table and not a value; write SELECT * FROM {name}(...)")));
     }
     let has_clause =

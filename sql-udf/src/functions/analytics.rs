@@ -3,7 +3,7 @@
 use wendb_engine::{PageRank, View, bfs, degrees, pagerank, sssp, wcc};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{DIRECTION, GRAPH, SOURCE, WEIGHTED, parameter};
+use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, VERSION, WEIGHTED, parameter};
 use super::{Body, Function, Kind, Parameter, doubles, ints};
 
 const MAX_HOPS: Parameter = parameter("max_hops", Kind::Count, "go no further than this many edges");
@@ -11,7 +11,7 @@ const MAX_HOPS: Parameter = parameter("max_hops", Kind::Count, "go no further th
 pub(super) static BFS: Function = Function {
     name: "bfs",
     arguments: &[GRAPH, SOURCE],
-    options: &[DIRECTION, MAX_HOPS],
+    options: &[DIRECTION, MAX_HOPS, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("hops", Int)],
         run: |call, out| {
@@ -28,7 +28,7 @@ const MAX_COST: Parameter = parameter("max_cost", Kind::Number, "leave out the v
 pub(super) static SSSP: Function = Function {
     name: "sssp",
     arguments: &[GRAPH, SOURCE],
-    options: &[DIRECTION, WEIGHTED, MAX_COST],
+    options: &[DIRECTION, WEIGHTED, MAX_COST, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("cost", Double)],
         run: |call, out| {
@@ -43,7 +43,7 @@ pub(super) static SSSP: Function = Function {
 pub(super) static WCC: Function = Function {
     name: "wcc",
     arguments: &[GRAPH],
-    options: &[],
+    options: &[VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("component", Key)],
         run: |call, out| {
@@ -66,7 +66,7 @@ const ITERATIONS: Parameter =
 pub(super) static PAGERANK: Function = Function {
     name: "pagerank",
     arguments: &[GRAPH],
-    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS],
+    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("score", Double)],
         run: |call, out| {
@@ -87,7 +87,7 @@ pub(super) static PAGERANK: Function = Function {
 pub(super) static DEGREES: Function = Function {
     name: "degrees",
     arguments: &[GRAPH],
-    options: &[],
+    options: &[VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("out_degree", Int), ("in_degree", Int)],
         run: |call, out| {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use datafusion::common::ScalarValue;
 use wendb_catalog::{GraphState, State};
 use wendb_engine::{Cancel, View};
-use wendb_storage::{Counters, Error, KeyType, Result, VertexId};
+use wendb_storage::{Counters, Error, KeyType, Result, Snapshot, Version, VertexId};
 
-use super::parameters::{DIRECTION, Value, WEIGHTED};
+use super::parameters::{AS_OF, DIRECTION, VERSION, Value, WEIGHTED};
 use super::{Function, Parameter};
 use crate::scope::Scope;
 
@@ -31,6 +31,14 @@ impl Call {
                 value => call.values.push((parameter.name, value)),
             }
         }
+        call.graph = match (&call.graph, call.count(&VERSION), call.value(&AS_OF)) {
+            (_, Some(_), Some(_)) => {
+                return Err(Error::invalid(format!("{}: give version or as_of, not both", function.usage())));
+            }
+            (Some(graph), Some(version), _) => Some(graph.at(Version(version))?),
+            (Some(graph), _, Some(Value::Time(micros))) => Some(graph.as_of(*micros)?),
+            (graph, ..) => graph.clone(),
+        };
         Ok(call)
     }
 
@@ -43,13 +51,17 @@ impl Call {
         &self.scope.state
     }
 
-    fn graph(&self) -> Result<&GraphState> {
-        self.graph.as_deref().ok_or_else(|| Error::internal(format!("{} takes no graph", self.function.name)))
+    pub(super) fn counted(&self, snapshot: &Snapshot) -> Snapshot {
+        snapshot.counted_in(Arc::clone(&self.scope.counters))
+    }
+
+    pub(super) fn graph(&self) -> Result<&Arc<GraphState>> {
+        self.graph.as_ref().ok_or_else(|| Error::internal(format!("{} takes no graph", self.function.name)))
     }
 
     /// The graph, as the common options say to see it.
     pub(crate) fn view(&self) -> Result<View> {
-        let snapshot = self.graph()?.snapshot()?.counted_in(Arc::clone(&self.scope.counters));
+        let snapshot = self.counted(&self.graph()?.snapshot()?);
         let mut view = View::new(snapshot, self.scope.workers.clone());
         view.cancel = self.scope.cancel.clone();
         view.weighted = self.boolean(&WEIGHTED).unwrap_or(true);

@@ -12,16 +12,18 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use wendb_catalog::Table;
 use wendb_engine::View;
 use wendb_storage::{Emit, Error, GraphSchema, Result, VertexId, suggestion};
 
 pub(crate) use call::Call;
 pub(crate) use parameters::{Kind, Parameter};
 
+use crate::graph_table::marked_schema;
 use crate::text_keys::key_field;
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 10] = [
+pub(crate) static ALL: [&Function; 15] = [
     &paths::SHORTEST_PATH,
     &paths::PATH_COST,
     &paths::REACHABLE,
@@ -32,6 +34,11 @@ pub(crate) static ALL: [&Function; 10] = [
     &analytics::PAGERANK,
     &analytics::DEGREES,
     &catalog::GRAPHS,
+    &catalog::VERSIONS,
+    &catalog::EDGES,
+    &catalog::VERTICES,
+    &catalog::CHANGES,
+    &catalog::STREAMS,
 ];
 
 /// The function of this name, which is in lower case.
@@ -57,6 +64,8 @@ pub(crate) enum Body {
         columns: &'static [(&'static str, Column)],
         run: fn(&Call, &mut Output<'_>) -> Result<()>,
     },
+    /// One of the graph's own tables.
+    Stored(Table),
     /// A value for each pair of a source and a target. A key that is NULL or unknown makes the pair `None`.
     Scalar {
         returns: DataType,
@@ -74,6 +83,9 @@ pub(crate) enum Column {
     Double,
     Text,
     Boolean,
+    Time,
+    /// All the columns of `g.edges`.
+    EdgeColumns,
 }
 
 impl Function {
@@ -125,15 +137,36 @@ impl Function {
 
     /// The columns of a table function, when it is called on a graph of this shape.
     pub(crate) fn schema(&self, graph: Option<&GraphSchema>) -> SchemaRef {
-        let columns = if let Body::Table { columns, .. } = self.body { columns } else { &[] };
-        let field = |(name, column): &(&str, Column)| match (column, graph) {
-            (Column::Key, Some(graph)) => key_field(Field::new(*name, graph.key_type.data_type(), true)),
-            (Column::Key | Column::Text, _) => Field::new(*name, DataType::Utf8, true),
-            (Column::Int, _) => Field::new(*name, DataType::Int64, true),
-            (Column::Double, _) => Field::new(*name, DataType::Float64, true),
-            (Column::Boolean, _) => Field::new(*name, DataType::Boolean, true),
+        let columns = match (&self.body, graph) {
+            (Body::Stored(kind), Some(graph)) => return marked_schema(*kind, graph),
+            (Body::Table { columns, .. }, _) => *columns,
+            _ => &[],
         };
-        Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+        let mut fields: Vec<Field> = Vec::new();
+        for (name, column) in columns {
+            let plain = |data_type| Field::new(*name, data_type, true);
+            match (column, graph) {
+                (Column::Key, Some(graph)) => fields.push(key_field(plain(graph.key_type.data_type()))),
+                (Column::EdgeColumns, Some(graph)) => {
+                    let (edges, ours) = (marked_schema(Table::Edges, graph), fields.clone());
+                    for field in edges.fields() {
+                        let is_taken = |name: &str| {
+                            ours.iter().any(|our| our.name() == name)
+                                || (name != field.name() && edges.index_of(name).is_ok())
+                        };
+                        fields.push(
+                            Field::clone(field).with_name(wendb_formats::unused_name(field.name().clone(), is_taken)),
+                        );
+                    }
+                }
+                (Column::Key | Column::EdgeColumns | Column::Text, _) => fields.push(plain(DataType::Utf8)),
+                (Column::Int, _) => fields.push(plain(DataType::Int64)),
+                (Column::Double, _) => fields.push(plain(DataType::Float64)),
+                (Column::Boolean, _) => fields.push(plain(DataType::Boolean)),
+                (Column::Time, _) => fields.push(plain(parameters::TIME)),
+            }
+        }
+        Arc::new(Schema::new(fields))
     }
 }
 

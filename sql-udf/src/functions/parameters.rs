@@ -2,10 +2,10 @@
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::{DataType, Float64Type, UInt64Type};
+use datafusion::arrow::datatypes::{DataType, Float64Type, TimeUnit, TimestampMicrosecondType, UInt64Type};
 use datafusion::common::ScalarValue;
 use wendb_engine::Direction;
-use wendb_storage::{Error, Key, KeyType, Result, cast_exactly, cast_keys};
+use wendb_storage::{Error, Key, KeyType, Result, cast_exactly, cast_for_column, cast_keys};
 
 use crate::error::FromDataFusion;
 
@@ -25,6 +25,7 @@ pub(crate) enum Kind {
     Number,
     Boolean,
     Direction,
+    Time,
 }
 
 #[derive(Clone, Debug)]
@@ -35,6 +36,8 @@ pub(super) enum Value {
     Number(f64),
     Boolean(bool),
     Direction(Direction),
+    /// Microseconds since 1970.
+    Time(i64),
 }
 
 pub(super) const fn parameter(name: &'static str, kind: Kind, help: &'static str) -> Parameter {
@@ -47,6 +50,13 @@ pub(super) const TARGET: Parameter = parameter("target", Kind::Key, "");
 pub(super) const DIRECTION: Parameter =
     parameter("direction", Kind::Direction, "which way edges are followed: `'out'` (the default), `'in'` or `'both'`");
 pub(super) const WEIGHTED: Parameter = parameter("weighted", Kind::Boolean, "`false` makes every edge weigh 1");
+
+pub(super) const VERSION: Parameter = parameter("version", Kind::Count, "read this version");
+pub(super) const AS_OF: Parameter =
+    parameter("as_of", Kind::Time, "read the last version that was committed by this time");
+
+/// The type of the time of a commit, which is in UTC.
+pub(super) const TIME: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 
 impl Parameter {
     /// The value, if it is of this parameter's kind. A key is cast to `keys`.
@@ -68,6 +78,12 @@ impl Parameter {
                 .map(|count| Value::Count(count.as_primitive::<UInt64Type>().value(0))),
             Kind::Number if is_number => {
                 Some(Value::Number(cast(&array, &DataType::Float64)?.as_primitive::<Float64Type>().value(0)))
+            }
+            Kind::Time if !is_number => {
+                // With a zone, the cast keeps the instant.
+                let time =
+                    cast_for_column(&array, &DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into()))).ok();
+                time.map(|time| Value::Time(time.as_primitive::<TimestampMicrosecondType>().value(0)))
             }
             Kind::Boolean => array.as_boolean_opt().map(|flags| Value::Boolean(flags.value(0))),
             _ => None,
@@ -92,6 +108,7 @@ impl Kind {
             Self::Count => "a whole number, 0 or more",
             Self::Number => "a number",
             Self::Boolean => "true or false",
+            Self::Time => "a time, such as TIMESTAMP '2024-03-04 10:30:00'",
             Self::Direction => "'out', 'in' or 'both'",
         }
     }

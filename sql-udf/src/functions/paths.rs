@@ -9,13 +9,13 @@ use wendb_engine::{Hop, PathFinder, View, neighbors};
 use wendb_storage::{Result, VertexId};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{DIRECTION, GRAPH, SOURCE, TARGET, WEIGHTED, parameter};
+use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, TARGET, VERSION, WEIGHTED, parameter};
 use super::{Body, Call, Function, Kind, Output, Pair, Parameter, doubles, ints};
 
 pub(super) static SHORTEST_PATH: Function = Function {
     name: "shortest_path",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED],
+    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("step", Int), ("vertex", Key), ("edge_id", Int), ("weight", Double), ("cost", Double)],
         run: shortest_path,
@@ -44,7 +44,7 @@ fn shortest_path(call: &Call, out: &mut Output<'_>) -> Result<()> {
 pub(super) static PATH_COST: Function = Function {
     name: "path_cost",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED],
+    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
     body: Body::Scalar { returns: DataType::Float64, run: path_cost },
     help: "The cost of the cheapest path, row by row. NULL if there is no path, or a key is unknown.",
 };
@@ -58,7 +58,7 @@ fn path_cost(view: View, pairs: &[Option<Pair>]) -> Result<ArrayRef> {
 pub(super) static REACHABLE: Function = Function {
     name: "reachable",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION],
+    options: &[DIRECTION, VERSION, AS_OF],
     body: Body::Scalar { returns: DataType::Boolean, run: reachable },
     help: "Whether any path leads from the source to the target, row by row. False if a key is unknown.",
 };
@@ -75,7 +75,7 @@ const VERTEX: Parameter = parameter("vertex", Kind::Key, "");
 pub(super) static NEIGHBORS: Function = Function {
     name: "neighbors",
     arguments: &[GRAPH, VERTEX],
-    options: &[DIRECTION, WEIGHTED],
+    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("edge_id", Int), ("weight", Double)],
         run: |call, out| {

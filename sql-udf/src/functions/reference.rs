@@ -17,6 +17,7 @@ fn section(function: &Function) -> String {
             let names: Vec<&str> = columns.iter().map(|(name, _)| *name).collect();
             format!("Columns: `{}`.", names.join(", "))
         }
+        Body::Stored(table) => format!("Columns: those of `g.{}`.", table.name()),
         Body::Scalar { returns, .. } => format!("A scalar of type `{}`.", wendb_storage::sql_name(returns)),
     };
     let options: String =

@@ -1,0 +1,161 @@
+//! DataFusion, set to one statement's scope.
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Subquery, lit};
+use datafusion::physical_plan::execute_stream;
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
+use wendb_storage::{Budget, Error, Result};
+
+use crate::bind::simplified;
+use crate::call_node::CallNode;
+use crate::error::FromDataFusion;
+use crate::literals::ExactLiterals;
+use crate::scope::{CancelOnDrop, Scope};
+
+pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// Runs work that waits for the disk off the runtime's own threads.
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
+}
+
+/// Dropping it stops the statement's scalar functions.
+pub(crate) struct Planner {
+    state: SessionState,
+    pub(crate) scope: Scope,
+    budget: Budget,
+    pub(crate) guard: CancelOnDrop,
+}
+
+impl Planner {
+    pub(crate) fn new(mut state: SessionState, scope: Scope, budget: &Budget) -> Self {
+        state.config_mut().options_mut().extensions.insert(scope.clone());
+        Self { state, guard: CancelOnDrop(scope.cancel.clone()), scope, budget: budget.clone() }
+    }
+
+    pub(crate) fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    /// Plans a statement, with its parameters bound.
+    pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+        let mut plan = self.state.statement_to_plan(statement).await.ours()?;
+        if !self.scope.parameters.is_empty() {
+            plan = plan.with_param_values(self.scope.parameters.to_vec()).ours()?;
+        }
+        // A view or a prepared statement must not keep today's value.
+        let is_kept = matches!(
+            plan,
+            LogicalPlan::Statement(_) | LogicalPlan::Ddl(datafusion::logical_expr::DdlStatement::CreateView(_))
+        );
+        while let Some(subquery) = subquery_argument(&plan)?.filter(|_| !is_kept) {
+            let value = lit(self.only_value(&subquery.subquery).await?);
+            let replace = |expr: Expr| {
+                Ok(if matches!(&expr, Expr::ScalarSubquery(found) if *found == subquery) {
+                    Transformed::yes(value.clone())
+                } else {
+                    Transformed::no(expr)
+                })
+            };
+            let replaced = plan.transform_up_with_subqueries(|plan| match is_call(&plan) {
+                true => plan.map_expressions(|expr| expr.transform_down(replace)),
+                false => Ok(Transformed::no(plan)),
+            });
+            plan = replaced.ours()?.data;
+        }
+        Ok(plan)
+    }
+
+    pub(crate) async fn run(&self, plan: &LogicalPlan) -> Result<(SchemaRef, Batches)> {
+        run(plan, &self.state).await
+    }
+
+    /// Starts a query whose rows are to be written. It runs as one partition, so they come in a fixed order.
+    pub(crate) async fn query(&self, statement: Statement) -> Result<(SchemaRef, Batches)> {
+        let (plan, mut state) = (self.plan(statement).await?, self.state.clone());
+        state.config_mut().options_mut().execution.target_partitions = 1;
+        run(&plan, &state).await
+    }
+
+    async fn only_value(&self, query: &LogicalPlan) -> Result<ScalarValue> {
+        let (mut batches, mut value) = (self.run(query).await?.1, None);
+        while let Some(rows) = batches.try_next().await? {
+            for row in 0..rows.num_rows() {
+                if value.replace(ScalarValue::try_from_array(rows.column(0), row).ours()?).is_some()
+                    || rows.num_columns() > 1
+                {
+                    return Err(Error::invalid("a subquery that is an argument gives more than one value"));
+                }
+            }
+        }
+        Ok(value.unwrap_or(ScalarValue::Null))
+    }
+
+    /// The value of an expression that names no table or column.
+    pub(crate) fn constant(&self, expr: &ast::Expr) -> Result<ScalarValue> {
+        let (nothing, options) = (DFSchema::empty(), self.state.config_options());
+        let bound = self.expression(expr.clone())?.transform_up(|expr| match &expr {
+            Expr::Placeholder(placeholder) => Ok(self
+                .scope
+                .parameter(&placeholder.id)
+                .map_or(Transformed::no(expr), |value| Transformed::yes(lit(value)))),
+            _ => ExactLiterals.rewrite(expr, &nothing, options),
+        });
+        simplified(&bound.ours()?.data)?.ok_or_else(|| Error::invalid(format!("{expr} is not a constant")))
+    }
+
+    /// What DataFusion means by the name of a type.
+    pub(crate) fn data_type(&self, name: &ast::DataType) -> Result<DataType> {
+        let null = Box::new(ast::Expr::value(ast::Value::Null));
+        let cast = ast::Expr::Cast {
+            kind: ast::CastKind::Cast,
+            expr: null,
+            data_type: name.clone(),
+            array: false,
+            format: None,
+        };
+        self.expression(cast)?.get_type(&DFSchema::empty()).ours()
+    }
+
+    fn expression(&self, expr: ast::Expr) -> Result<Expr> {
+        self.state
+            .create_logical_expr_from_sql_expr(ast::ExprWithAlias { expr, alias: None }, &DFSchema::empty())
+            .ours()
+    }
+}
+
+async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
+    let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
+    Ok((stream.schema(), stream.map(FromDataFusion::ours).boxed()))
+}
+
+fn is_call(plan: &LogicalPlan) -> bool {
+    matches!(plan, LogicalPlan::Extension(extension) if extension.node.as_any().is::<CallNode>())
+}
+
+/// An innermost subquery that is an argument of a table function, and depends on no outer row.
+fn subquery_argument(plan: &LogicalPlan) -> Result<Option<Subquery>> {
+    let mut last = None;
+    let search = plan.apply_with_subqueries(|plan| {
+        plan.apply_expressions(|expr| {
+            expr.apply(|expr| {
+                if let Expr::ScalarSubquery(subquery) = expr
+                    && is_call(plan)
+                    && subquery.outer_ref_columns.is_empty()
+                {
+                    last = Some(subquery.clone());
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    });
+    search.ours().map(|_| last)
+}

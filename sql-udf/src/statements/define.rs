@@ -1,0 +1,208 @@
+//! `CREATE`, `ALTER` and `DROP`, and the step from any writing statement to its work.
+
+use std::num::NonZero;
+use std::sync::Arc;
+
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, UInt64Type};
+use datafusion::common::ScalarValue;
+use datafusion::sql::sqlparser::ast::{ColumnDef, ColumnOption, Expr};
+use wendb_catalog::{Settings, Table, Transaction};
+use wendb_formats::{plain_type, unused_name};
+use wendb_storage::{
+    EDGE_COLUMNS, Error, ErrorKind, GraphSchema, KeyType, Result, can_be_time, cast_exactly, sql_name, suggestion,
+};
+
+use super::parse::{normalized, statement_of};
+use super::rows::{Kind, Prepared, Target};
+use super::{Contents, Write};
+use crate::error::FromDataFusion;
+use crate::planner::Planner;
+
+const SETTINGS: [&str; 1] = ["keep_versions"];
+const SHAPE: [&str; 3] = ["weight", "time", "directed"];
+
+impl Write {
+    /// Does what takes no time, and returns any rows that are still to be written.
+    pub(crate) async fn start(self, transaction: &mut Transaction, planner: &Planner) -> Result<Option<Prepared>> {
+        match self {
+            Self::Rows(change) => {
+                let schema = transaction.schema(change.graph())?.clone();
+                return change.prepare(&schema, planner).await.map(Some);
+            }
+            Self::Create { graph, if_not_exists: true, .. } if transaction.find_schema(&graph).is_some() => {}
+            Self::Create { graph, contents, options, .. } => {
+                return create(graph, contents, &options, transaction, planner).await;
+            }
+            Self::Drop { graph, if_exists: true } if transaction.find_schema(&graph).is_none() => {}
+            Self::Drop { graph, .. } => transaction.drop_graph(&graph)?,
+            Self::Set { graph, options } => {
+                let mut settings = transaction.settings(&graph)?.clone();
+                Options::new(&options, &SETTINGS, planner)?.apply(&mut settings)?;
+                *transaction.settings(&graph)? = settings;
+            }
+            Self::AddColumn { graph, table, if_not_exists, column } => {
+                let field = field(&column, planner)?;
+                if !if_not_exists || table.schema(transaction.schema(&graph)?).index_of(field.name()).is_err() {
+                    refuse_constraints(&column, false)?;
+                    transaction.add_column(&graph, table, field)?;
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+async fn create(
+    graph: String,
+    contents: Contents,
+    options: &[(String, Expr)],
+    transaction: &mut Transaction,
+    planner: &Planner,
+) -> Result<Option<Prepared>> {
+    let (options, mut settings) =
+        (Options::new(options, &[&SHAPE[..], &SETTINGS].concat(), planner)?, Settings::default());
+    options.apply(&mut settings)?;
+    let (schema, rows) = match contents {
+        Contents::Columns(columns) => {
+            let schema =
+                shape(&columns.iter().map(|column| field(column, planner)).collect::<Result<Vec<_>>>()?, &options)?.0;
+            let is_required = |name: String| {
+                EDGE_COLUMNS.contains(&name.as_str())
+                    || schema.weight_column().is_some_and(|weight| *weight.name() == name)
+            };
+            columns.iter().try_for_each(|column| refuse_constraints(column, is_required(normalized(&column.name))))?;
+            (schema, None)
+        }
+        Contents::Query(query) => {
+            let (columns, batches) = planner.query(statement_of(*query)).await?;
+            // The new graph gives out its own ids, so a query's are kept under another name, as in an import.
+            let is_taken = |name: &str| name == EDGE_COLUMNS[0] || columns.index_of(name).is_ok();
+            let name = |field: &FieldRef| {
+                if field.name() == EDGE_COLUMNS[0] {
+                    unused_name(field.name().clone(), is_taken)
+                } else {
+                    field.name().clone()
+                }
+            };
+            let fields: Vec<Field> = columns
+                .fields()
+                .iter()
+                .map(|field| Field::new(name(field), plain_type(field.data_type()), true))
+                .collect();
+            let (schema, given) = shape(&fields, &options)?;
+            let target = Arc::new(Target { graph: graph.clone(), table: Table::Edges, schema: schema.clone(), given });
+            (schema, Some(Prepared { kind: Kind::Insert, target, batches }))
+        }
+    };
+    transaction.create_graph(&graph, schema)?;
+    *transaction.settings(&graph)? = settings;
+    Ok(rows)
+}
+
+/// The graph that has these edge columns, and the position of each in `g.edges`.
+fn shape(columns: &[Field], options: &Options) -> Result<(GraphSchema, Vec<usize>)> {
+    let end = |name: &str| {
+        let position = columns.iter().position(|column| column.name() == name);
+        position.ok_or_else(|| Error::invalid(format!("a graph needs the columns src and dst, and there is no {name}")))
+    };
+    let ends = [end("src")?, end("dst")?];
+    let key_type = match ends.map(|end| columns[end].data_type()) {
+        [src, dst] if src.is_integer() && dst.is_integer() => KeyType::Int,
+        [src, dst] if src.is_string() && dst.is_string() => KeyType::Text,
+        [src, dst] => {
+            return Err(Error::invalid(format!(
+                "src and dst must both be BIGINT or both TEXT, not {} and {}",
+                sql_name(src),
+                sql_name(dst)
+            )));
+        }
+    };
+    let others: Vec<usize> = (0..columns.len()).filter(|nth| !ends.contains(nth)).collect();
+    let role = |option: &str, usual: &str, can_be: fn(&DataType) -> bool| {
+        let find = |name: &str| others.iter().position(|nth| columns[*nth].name().eq_ignore_ascii_case(name));
+        match options.get(option).map(|value| (value, value.try_as_str().flatten())) {
+            None => Ok(find(usual).filter(|found| can_be(columns[others[*found]].data_type()))),
+            Some((value, _)) if value.is_null() => Ok(None),
+            Some((_, None)) => Err(Error::invalid(format!("{option} must be the name of a column, in single quotes"))),
+            Some((_, Some(name))) => find(name).map(Some).ok_or_else(|| {
+                let hint = suggestion(name, others.iter().map(|nth| columns[*nth].name().as_str()));
+                Error::invalid(format!("there is no column '{name}' to be the {option}: {hint}"))
+            }),
+        }
+    };
+    let schema = GraphSchema {
+        directed: match options.get("directed") {
+            None => true,
+            Some(ScalarValue::Boolean(Some(directed))) => *directed,
+            Some(_) => return Err(Error::invalid("directed must be true or false")),
+        },
+        edge_columns: others.iter().map(|nth| columns[*nth].clone()).collect(),
+        weight: role("weight", "weight", |_| true)?,
+        time: role("time", "ts", can_be_time)?,
+        ..GraphSchema::new(key_type)
+    };
+    let position =
+        |nth: usize| ends.iter().chain(&others).position(|column| *column == nth).map_or(0, |place| place + 1);
+    Ok((schema, (0..columns.len()).map(position).collect()))
+}
+
+fn field(column: &ColumnDef, planner: &Planner) -> Result<Field> {
+    Ok(Field::new(normalized(&column.name), plain_type(&planner.data_type(&column.data_type)?), true))
+}
+
+/// `NOT NULL` may be written on a column that `is_required` anyway.
+fn refuse_constraints(column: &ColumnDef, is_required: bool) -> Result<()> {
+    let holds = |option: &ColumnOption| *option == if is_required { ColumnOption::NotNull } else { ColumnOption::Null };
+    match column.options.iter().find(|option| !holds(&option.option)) {
+        Some(option) => Err(Error::new(
+            ErrorKind::Unsupported,
+            format!("column {}: {option} is not supported; remove it", column.name),
+        )),
+        None => Ok(()),
+    }
+}
+
+struct Options(Vec<(String, ScalarValue)>);
+
+impl Options {
+    fn new(given: &[(String, Expr)], known: &[&str], planner: &Planner) -> Result<Self> {
+        let mut options = Self(Vec::new());
+        for (name, value) in given {
+            if !known.contains(&name.as_str()) {
+                return Err(Error::invalid(format!(
+                    "'{name}' cannot be set here: {}",
+                    suggestion(name, known.iter().copied())
+                )));
+            } else if options.get(name).is_some() {
+                return Err(Error::invalid(format!("'{name}' is given twice")));
+            }
+            let constant = planner
+                .constant(value)
+                .map_err(|error| error.at(format!("{name} must be a constant, with text in single quotes")));
+            options.0.push((name.clone(), constant?));
+        }
+        Ok(options)
+    }
+
+    fn get(&self, name: &str) -> Option<&ScalarValue> {
+        self.0.iter().find(|(given, _)| given == name).map(|(_, value)| value)
+    }
+
+    fn apply(&self, settings: &mut Settings) -> Result<()> {
+        let Some(value) = self.get("keep_versions") else { return Ok(()) };
+        let count =
+            cast_exactly(&value.to_array().ours()?, &DataType::UInt64).ok().filter(|_| value.data_type().is_numeric());
+        settings.keep_versions = match count.and_then(|count| NonZero::new(count.as_primitive::<UInt64Type>().value(0)))
+        {
+            _ if value.is_null() => None,
+            None => {
+                return Err(Error::invalid(format!(
+                    "keep_versions must be a whole number, 1 or more, or NULL for all, not {value}"
+                )));
+            }
+            count => count,
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! The statements that wendb runs itself: those that change graphs, and those about transactions.
+
+pub(crate) mod define;
+pub(crate) mod parse;
+pub(crate) mod rows;
+mod values;
+
+use std::num::NonZero;
+
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{ColumnDef, Expr, Query};
+use wendb_catalog::Table;
+
+pub(crate) enum Command {
+    Begin,
+    Commit,
+    Rollback,
+    /// With no name, every graph.
+    Compact(Option<String>),
+    Vacuum(Option<String>, NonZero<u64>),
+    Write(Write),
+    /// DataFusion's own.
+    Other(Statement),
+}
+
+/// A statement that is part of a transaction.
+pub(crate) enum Write {
+    Create { graph: String, if_not_exists: bool, contents: Contents, options: Vec<(String, Expr)> },
+    Drop { graph: String, if_exists: bool },
+    Set { graph: String, options: Vec<(String, Expr)> },
+    AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
+    Rows(rows::Change),
+}
+
+pub(crate) enum Contents {
+    Columns(Vec<ColumnDef>),
+    Query(Box<Query>),
+}

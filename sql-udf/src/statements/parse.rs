@@ -1,0 +1,177 @@
+//! A wrapper around DataFusion's parser, for the statements that it lacks or that we take over.
+
+use std::num::NonZero;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::sql::parser::{DFParserBuilder, Statement};
+use datafusion::sql::sqlparser::ast::{self, Expr, Ident, ObjectName};
+use datafusion::sql::sqlparser::dialect::dialect_from_str;
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::tokenizer::Token;
+use wendb_catalog::Table;
+use wendb_storage::{Error, ErrorKind, Result};
+
+use super::rows::Change;
+use super::{Command, Contents, Write};
+use crate::error::FromDataFusion;
+use crate::syntax;
+
+type Parsed<T> = Result<T, ParserError>;
+
+pub(crate) fn parse(sql: &str, options: &ConfigOptions) -> Result<Command> {
+    let dialect =
+        dialect_from_str(options.sql_parser.dialect).ok_or_else(|| Error::invalid("the SQL dialect is unknown"))?;
+    let builder = DFParserBuilder::new(sql).with_dialect(dialect.as_ref());
+    let mut parser = builder.with_recursion_limit(options.sql_parser.recursion_limit.get()).build().ours()?;
+    let mut command = match ours(&mut parser.parser).map_err(|error| Error::invalid(error.to_string()))? {
+        Some(command) => command,
+        None => take_over(parser.parse_statement().ours()?)?,
+    };
+    let mut has_ended = false;
+    while parser.parser.consume_token(&Token::SemiColon) {
+        has_ended = true;
+    }
+    match parser.parser.peek_token() {
+        next if next.token == Token::EOF => {}
+        _ if has_ended => return Err(Error::invalid("there is more than one statement; run them one at a time")),
+        next => {
+            return Err(Error::invalid(format!(
+                "expected the end of the statement, found {}{}",
+                next.token, next.span.start
+            )));
+        }
+    }
+    if let Command::Write(Write::Create { contents: Contents::Query(query), .. }) = &mut command {
+        syntax::prepare_expressions(query)?;
+    }
+    Ok(command)
+}
+
+fn take_over(mut statement: Statement) -> Result<Command> {
+    syntax::prepare(&mut statement)?;
+    let change = if let Statement::Statement(statement) = &statement { Change::of(statement)? } else { None };
+    Ok(change.map_or(Command::Other(statement), |change| Command::Write(Write::Rows(change))))
+}
+
+/// Consumes the words if they come next. Some are not keywords of the parser's.
+fn words(parser: &mut Parser<'_>, words: &str) -> bool {
+    let is_next = |(nth, wanted): (usize, &str)| match &parser.peek_nth_token_ref(nth).token {
+        Token::Word(word) => word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted),
+        _ => false,
+    };
+    words.split(' ').enumerate().all(is_next) && words.split(' ').all(|_| parser.next_token().token != Token::EOF)
+}
+
+fn expect(parser: &mut Parser<'_>, wanted: &str) -> Parsed<()> {
+    if words(parser, wanted) { Ok(()) } else { parser.expected(wanted, parser.peek_token()) }
+}
+
+/// A name as SQL means it: in lower case, unless it is quoted.
+pub(super) fn normalized(name: &Ident) -> String {
+    if name.quote_style.is_some() { name.value.clone() } else { name.value.to_lowercase() }
+}
+
+fn name(parser: &mut Parser<'_>) -> Parsed<String> {
+    parser.parse_identifier().map(|name| normalized(&name))
+}
+
+/// The graph and the table that a name such as `pay.edges` stands for.
+pub(super) fn graph_table(name: &ObjectName) -> Option<(String, Table)> {
+    let [graph, table] = &name.0[..] else { return None };
+    Some((normalized(graph.as_ident()?), Table::named(&normalized(table.as_ident()?))?))
+}
+
+fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
+    let bounds = [
+        ("BEGIN", Command::Begin),
+        ("START TRANSACTION", Command::Begin),
+        ("COMMIT", Command::Commit),
+        ("END", Command::Commit),
+        ("ROLLBACK", Command::Rollback),
+    ];
+    if let Some((_, command)) = bounds.into_iter().find(|(start, _)| words(parser, start)) {
+        let _ = words(parser, "TRANSACTION") || words(parser, "WORK");
+        return Ok(Some(command));
+    }
+    if words(parser, "COMPACT") {
+        return Ok(Some(Command::Compact(words(parser, "GRAPH").then(|| name(parser)).transpose()?)));
+    }
+    if words(parser, "VACUUM") {
+        let graph = words(parser, "GRAPH").then(|| name(parser)).transpose()?;
+        return Ok(Some(Command::Vacuum(
+            graph,
+            if words(parser, "KEEP") { kept_versions(parser)? } else { NonZero::<u64>::MIN },
+        )));
+    }
+    Ok(Some(Command::Write(if words(parser, "CREATE GRAPH") {
+        create(parser)?
+    } else if words(parser, "DROP GRAPH") {
+        Write::Drop { if_exists: words(parser, "IF EXISTS"), graph: name(parser)? }
+    } else if words(parser, "ALTER GRAPH") {
+        Write::Set { graph: name(parser)?, options: expect(parser, "SET").and_then(|()| options(parser))? }
+    } else if words(parser, "ALTER TABLE") {
+        let target = parser.peek_token();
+        let Some((graph, table)) = graph_table(&parser.parse_object_name(false)?) else {
+            return parser.expected("a graph's table, such as g.edges", target);
+        };
+        expect(parser, "ADD")?;
+        words(parser, "COLUMN");
+        Write::AddColumn {
+            graph,
+            table,
+            if_not_exists: words(parser, "IF NOT EXISTS"),
+            column: Box::new(parser.parse_column_def()?),
+        }
+    } else {
+        return Ok(None);
+    })))
+}
+
+fn kept_versions(parser: &mut Parser<'_>) -> Parsed<NonZero<u64>> {
+    let number = parser.peek_token();
+    let Some(keep) = NonZero::new(parser.parse_literal_uint()?) else {
+        return parser.expected("1 or more, since the current version is always kept", number);
+    };
+    if words(parser, "VERSION") { Ok(keep) } else { expect(parser, "VERSIONS").map(|()| keep) }
+}
+
+fn create(parser: &mut Parser<'_>) -> Parsed<Write> {
+    let (if_not_exists, graph) = (words(parser, "IF NOT EXISTS"), name(parser)?);
+    let columns = (parser.peek_token().token == Token::LParen)
+        .then(|| in_parentheses(parser, Parser::parse_column_def))
+        .transpose()?;
+    let options = if words(parser, "WITH") { options(parser)? } else { Vec::new() };
+    let contents = match columns {
+        Some(columns) => Contents::Columns(columns),
+        None if words(parser, "AS") => Contents::Query(parser.parse_query()?),
+        None => {
+            return parser.expected("columns, such as (src TEXT, dst TEXT), or AS and a query", parser.peek_token());
+        }
+    };
+    Ok(Write::Create { graph, if_not_exists, contents, options })
+}
+
+fn options(parser: &mut Parser<'_>) -> Parsed<Vec<(String, Expr)>> {
+    in_parentheses(parser, |parser| {
+        Ok((name(parser)?, parser.expect_token(&Token::Eq).and_then(|_| parser.parse_expr())?))
+    })
+}
+
+fn in_parentheses<'a, T>(parser: &mut Parser<'a>, item: impl FnMut(&mut Parser<'a>) -> Parsed<T>) -> Parsed<Vec<T>> {
+    parser.expect_token(&Token::LParen)?;
+    let items = parser.parse_comma_separated(item)?;
+    parser.expect_token(&Token::RParen).map(|_| items)
+}
+
+/// Fails at the first of these clauses that a statement has.
+pub(super) fn refuse(statement: &str, clauses: &[(&str, bool)]) -> Result<()> {
+    match clauses.iter().find(|(_, is_present)| *is_present) {
+        Some((clause, _)) => Err(Error::new(ErrorKind::Unsupported, format!("{statement} does not support {clause}"))),
+        None => Ok(()),
+    }
+}
+
+/// A query as a statement.
+pub(super) fn statement_of(query: ast::Query) -> Statement {
+    Statement::Statement(Box::new(ast::Statement::Query(Box::new(query))))
+}
