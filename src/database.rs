@@ -1,15 +1,16 @@
 //! Opening a database.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use wendb_catalog::{Access, Config};
 
-use crate::{Graph, Import, IoMode, Result, Session};
+use crate::{Error, Graph, GraphSpec, Import, Ingest, IoMode, Result, Session, Transaction};
 
 /// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
 ///
-/// One process writes, and any number of others may read at the same time.
+/// One process writes, and any number of others may read at the same time. Closing waits for a compaction that is
+/// due or running.
 #[derive(Clone)]
 pub struct Database(pub(crate) wendb_catalog::Database);
 
@@ -32,6 +33,38 @@ impl Database {
     /// Every graph, in order of name.
     pub fn graphs(&self) -> Result<Vec<Graph>> {
         Ok(self.0.state()?.graphs().map(|graph| Graph::new(self, graph)).collect())
+    }
+
+    /// Creates an empty graph, in a commit of its own.
+    pub fn create_graph(&self, name: &str, spec: GraphSpec) -> Result<Graph> {
+        let mut transaction = self.begin();
+        let graph = transaction.create_graph(name, spec)?;
+        transaction.commit().map(|_| graph)
+    }
+
+    /// Starts a transaction. If that fails, whatever is asked of it says why.
+    pub fn begin(&self) -> Transaction {
+        Transaction::new(self)
+    }
+
+    /// The position that was last committed for a stream.
+    pub fn position(&self, stream: &str) -> Result<Option<i64>> {
+        Ok(self.0.state()?.streams().get(stream).map(|stream| stream.position))
+    }
+
+    /// Starts to describe the ingest of a CSV or JSON Lines stream; `-` is standard input.
+    pub fn ingest(&self, graph: &str, file: impl Into<PathBuf>) -> Ingest {
+        Ingest::new(self, graph, file.into())
+    }
+
+    /// Verifies every checksum and invariant. Returns the damage that it finds, which is none in a sound database.
+    pub fn check(&self) -> Result<Vec<Error>> {
+        self.0.check()
+    }
+
+    /// Copies the latest commit, with its history, to a new or empty directory. Writers may go on meanwhile.
+    pub fn backup(&self, target: impl AsRef<Path>) -> Result<()> {
+        self.0.backup(target.as_ref())
     }
 
     /// Starts to describe the import of a graph from files.

@@ -1,23 +1,29 @@
 //! A graph, and the snapshots that are read from it.
 
 use std::fmt;
+use std::num::NonZero;
 use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use wendb_catalog::GraphState;
 use wendb_engine::View;
 
-use crate::{Database, Key, Result, Version};
+use crate::{Database, Error, Key, Result, Version, VersionInfo};
 
-/// A handle to a named graph.
+/// A handle to whichever graph has a name.
 #[derive(Clone, Debug)]
 pub struct Graph {
-    database: Database,
+    pub(crate) database: Database,
     name: String,
 }
 
 impl Graph {
     pub(crate) fn new(database: &Database, graph: &GraphState) -> Self {
-        Self { database: database.clone(), name: graph.name().to_owned() }
+        Self::named(database, graph.name())
+    }
+
+    pub(crate) fn named(database: &Database, name: &str) -> Self {
+        Self { database: database.clone(), name: name.to_owned() }
     }
 
     /// The name.
@@ -27,19 +33,69 @@ impl Graph {
 
     /// The graph as it is now. If it cannot be read, whatever is asked of the snapshot says why.
     pub fn snapshot(&self) -> Snapshot {
-        let graph = self.database.0.state().and_then(|state| state.graph(&self.name).cloned());
-        Snapshot { database: self.database.clone(), graph }
+        Snapshot::new(&self.database, self.state())
+    }
+
+    /// The graph at a version that has not been vacuumed.
+    pub fn snapshot_at(&self, version: Version) -> Snapshot {
+        Snapshot::new(&self.database, self.state().and_then(|graph| graph.at(version)))
+    }
+
+    /// The graph at the last version that was committed by a time.
+    pub fn snapshot_as_of(&self, time: SystemTime) -> Snapshot {
+        let micros =
+            time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros().try_into().unwrap_or(i64::MAX));
+        Snapshot::new(&self.database, self.state().and_then(|graph| graph.as_of(micros)))
+    }
+
+    /// The versions that can be read, oldest first.
+    pub fn versions(&self) -> Result<Vec<VersionInfo>> {
+        let mut all = Vec::new();
+        self.state()?.versions(|versions| {
+            all.extend(versions);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// Folds recent commits into the graph's file now, as the database otherwise does when it sees fit.
+    pub fn compact(&self) -> Result<()> {
+        self.database.0.compact(&self.name)
+    }
+
+    /// Compacts the graph, and drops all but its latest `keep` versions. Snapshots that are held stay readable.
+    pub fn vacuum(&self, keep: u64) -> Result<()> {
+        let keep = NonZero::new(keep)
+            .ok_or_else(|| Error::invalid("the current version is always kept, so keep 1 or more"))?;
+        self.database.0.vacuum(&self.name, keep)
+    }
+
+    pub(crate) fn check_in(&self, database: &Database) -> Result<()> {
+        if self.database.0.is_same(&database.0) {
+            Ok(())
+        } else {
+            Err(Error::invalid(format!("graph '{}' is another database's", self.name)))
+        }
+    }
+
+    fn state(&self) -> Result<Arc<GraphState>> {
+        self.database.0.state()?.graph(&self.name).cloned()
     }
 }
 
 /// A graph at one version. Later commits do not change it, and cloning it is cheap.
 #[derive(Clone)]
 pub struct Snapshot {
-    database: Database,
     graph: Result<Arc<GraphState>>,
+    /// Last, so that the graph's file is let go of before the database closes.
+    database: Database,
 }
 
 impl Snapshot {
+    /// Loads the graph at once, after which no vacuum can take it away.
+    pub(crate) fn new(database: &Database, graph: Result<Arc<GraphState>>) -> Self {
+        Self { graph: graph.and_then(|graph| graph.snapshot().map(|_| graph)), database: database.clone() }
+    }
     /// The number of commits that had changed the graph.
     pub fn version(&self) -> Result<Version> {
         Ok(self.graph()?.version())

@@ -4,19 +4,27 @@ use std::path::PathBuf;
 
 use wendb_formats::{Fit, GraphFiles, ReadOptions, Rows};
 
-use crate::{Database, Graph, KeyType, Result};
+use crate::{Database, Error, ErrorKind, Graph, Layout, Result};
 
-/// An import that is being described. Whatever is not set here is found from the files.
+/// An import that is being described.
 ///
-/// The files may be CSV or its relatives, edge lists, DIMACS or Parquet, and text may be compressed with gzip.
+/// The files may be CSV or its relatives, JSON Lines, edge lists, DIMACS or Parquet, and text may be gzipped.
 #[derive(Clone, Debug)]
 #[must_use = "an import does nothing until it is run"]
 pub struct Import {
     database: Database,
     graph: String,
     files: Vec<PathBuf>,
-    options: ReadOptions,
-    replace: bool,
+    vertices: Option<PathBuf>,
+    layout: Layout,
+    if_exists: IfExists,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum IfExists {
+    Refuse,
+    Append,
+    Replace,
 }
 
 /// What an import did.
@@ -27,14 +35,23 @@ pub struct Imported {
     pub graph: Graph,
     /// The number of edges that were read.
     pub edges: u64,
+    /// The number of vertices that the graph then had.
+    pub vertices: u64,
     /// What was found from the files, a line for each thing, for a person to check.
     pub notes: Vec<String>,
 }
 
 impl Import {
     pub(crate) fn new(database: &Database, graph: &str) -> Self {
-        let (files, options) = Default::default();
-        Self { database: database.clone(), graph: graph.to_owned(), files, options, replace: false }
+        let (files, vertices, layout) = Default::default();
+        Self {
+            database: database.clone(),
+            graph: graph.to_owned(),
+            files,
+            vertices,
+            layout,
+            if_exists: IfExists::Refuse,
+        }
     }
 
     /// Adds a file of edges; `-` is standard input. All the files must have the same columns.
@@ -44,86 +61,64 @@ impl Import {
     }
 
     /// A file of vertices, whose first column is the key.
-    pub fn vertices(mut self, path: impl Into<PathBuf>) -> Self {
-        self.options.vertices = Some(path.into());
-        self
+    pub fn vertices(self, path: impl Into<PathBuf>) -> Self {
+        Self { vertices: Some(path.into()), ..self }
     }
 
-    /// The column that edges start from.
-    pub fn src(mut self, column: &str) -> Self {
-        self.options.src = Some(column.to_owned());
-        self
+    /// Which column of the edge files is what.
+    pub fn layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
     }
 
-    /// The column that edges lead to.
-    pub fn dst(mut self, column: &str) -> Self {
-        self.options.dst = Some(column.to_owned());
-        self
+    /// Adds the rows to the graph, if it exists.
+    pub fn append(self) -> Self {
+        Self { if_exists: IfExists::Append, ..self }
     }
 
-    /// The column with the weight role.
-    pub fn weight(mut self, column: &str) -> Self {
-        self.options.weight = Some(column.to_owned());
-        self
+    /// Drops the graph in the same commit, with its history, if it exists.
+    pub fn replace(self) -> Self {
+        Self { if_exists: IfExists::Replace, ..self }
     }
 
-    /// The column with the time role.
-    pub fn time(mut self, column: &str) -> Self {
-        self.options.time = Some(column.to_owned());
-        self
-    }
-
-    /// Names for the columns of edge files that have no header. The default is `src, dst, weight, ts`.
-    pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.options.columns = Some(names.into_iter().map(Into::into).collect());
-        self
-    }
-
-    /// Whether the edge files start with a header.
-    pub fn header(mut self, has_header: bool) -> Self {
-        self.options.header = Some(has_header);
-        self
-    }
-
-    /// Makes the edges lead both ways.
-    pub fn undirected(mut self) -> Self {
-        self.options.undirected = true;
-        self
-    }
-
-    /// The type of the keys. The default is `BIGINT` if every key is an integer in its plain spelling.
-    pub fn keys(mut self, key_type: KeyType) -> Self {
-        self.options.keys = Some(key_type);
-        self
-    }
-
-    /// Replaces any graph that has the name.
-    pub fn replace(mut self) -> Self {
-        self.replace = true;
-        self
-    }
-
-    /// Reads the files and commits the graph. It is durable on return, and after an error nothing has changed.
+    /// Reads the files and commits them. That is durable on return, and after an error nothing has changed.
     pub fn run(&self) -> Result<Imported> {
-        let database = &self.database.0;
-        let mut files = GraphFiles::open(&self.files, &self.options, None, database.workers().pool())?;
+        let (database, name) = (&self.database.0, &self.graph);
+        let existing = database.state()?.find(name).map(|graph| graph.schema().clone());
+        if existing.is_some() && self.if_exists == IfExists::Refuse {
+            let message =
+                format!("there is already a graph '{name}'; choose another name, or import with --append or --replace");
+            return Err(Error::new(ErrorKind::AlreadyExists, message));
+        }
+        let (existing, options) = (
+            existing.filter(|_| self.if_exists == IfExists::Append),
+            ReadOptions { vertices: self.vertices.clone(), ..self.layout.0.clone() },
+        );
+        let mut files = GraphFiles::open(&self.files, &options, existing.as_ref(), database.workers().pool())?;
         loop {
-            let (mut load, mut edges) = (database.load(&self.graph, files.schema().clone(), self.replace)?, 0);
+            let (mut transaction, mut edges) = (database.begin()?, 0);
+            if self.if_exists == IfExists::Replace && transaction.find_schema(name).is_some() {
+                transaction.drop_graph(name)?;
+            }
+            match existing {
+                Some(_) => transaction.require_schema(name, files.schema())?,
+                None => transaction.create_graph(name, files.schema().clone())?,
+            }
             let fit = files.read(|rows| match rows {
                 Rows::Edges(columns) => {
-                    edges += columns[0].len() as u64;
-                    load.add_edges(columns)
+                    transaction.insert_edges(name, columns).map(|ids| edges += (ids.end - ids.start) as u64)
                 }
-                Rows::Vertices(columns) => load.add_vertices(columns),
+                Rows::Vertices(columns) => transaction.insert_vertices(name, columns),
             })?;
             if fit == Fit::Whole {
+                let graph = transaction.commit()?.graph(name)?.clone();
                 return Ok(Imported {
-                    graph: Graph::new(&self.database, &*load.commit()?),
+                    graph: Graph::new(&self.database, &graph),
                     edges,
+                    vertices: graph.vertex_count(),
                     notes: files.notes(),
                 });
             }
-            drop(load);
+            drop(transaction);
             files.widen()?;
         }
     }

@@ -4,39 +4,59 @@
 //! # #[tokio::main] async fn main() -> wendb::Result<()> {
 //! # let dir = tempfile::tempdir().unwrap();
 //! # let path = dir.path().join("ledger.db");
-//! let db = wendb::Database::open(path)?;
-//! let pay = db.import("pay").file("examples/payments.csv").weight("fee").run()?.graph;
+//! use wendb::{Database, Edge, GraphSpec};
 //!
-//! let path = pay.snapshot().shortest_path("ann", "hal").run()?;
-//! assert_eq!(path.map(|path| path.steps().len()), Some(5));
+//! let db = Database::open(path)?;
+//! let pay = db.create_graph("pay", GraphSpec::directed().text_keys())?;
+//!
+//! let mut tx = db.begin();
+//! tx.add_edge(&pay, Edge::new("ann", "bo").weight(12.5))?;
+//! tx.set_position("kafka/payments/0", 1042);
+//! tx.commit()?; // durable on return
+//!
+//! let path = pay.snapshot().shortest_path("ann", "bo").run()?;
+//! assert_eq!(path.map(|path| path.cost()), Some(12.5));
 //!
 //! let rows = db.session().sql("SELECT * FROM pagerank('pay') ORDER BY score DESC LIMIT 3").await?;
 //! println!("{rows}");
 //! # Ok(()) }
 //! ```
 //!
-//! Everything is synchronous but SQL, which needs a tokio runtime.
+//! Everything is synchronous but SQL and the batching [`Writer`], which need a tokio runtime.
 
 mod analytics;
 mod database;
+mod edge;
 mod graph;
 mod import;
+mod ingest;
+mod layout;
 mod paths;
 mod query;
 mod session;
+mod spec;
+mod transaction;
+mod writer;
 
 /// The version of DataFusion that [`register`] takes a context of.
 pub use datafusion;
 /// The version of Arrow that rows come in.
 pub use datafusion::arrow;
+pub use wendb_catalog::VersionInfo;
 pub use wendb_engine::Direction;
 pub use wendb_sql_udf::{RowStream, Script};
 pub use wendb_storage::{EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
 pub use analytics::{Bfs, Components, PageRank, Sssp, VertexValues};
 pub use database::{Database, Options};
+pub use edge::{Edge, Values};
 pub use graph::{Graph, Snapshot};
 pub use import::{Import, Imported};
+pub use ingest::{Commits, Ingest, Ingested};
+pub use layout::Layout;
 pub use paths::{Neighbor, Neighbors, Path, ShortestPath, Step};
 pub use query::Query;
 pub use session::{Rows, Session, register};
+pub use spec::GraphSpec;
+pub use transaction::{Committed, Transaction};
+pub use writer::{Receipt, Writer, WriterOptions};

@@ -18,12 +18,17 @@ pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
     wendb_sql_udf::register(context, &database.0)
 }
 
-/// Runs SQL, one statement at a time. It keeps its own settings, views and prepared statements.
+/// Runs SQL, one statement at a time. It keeps its own settings, views, prepared statements and transaction.
 pub struct Session(Result<wendb_sql_udf::Session>);
 
 impl Session {
     pub(crate) fn new(database: &Database) -> Self {
         Self(wendb_sql_udf::Session::new(&database.0))
+    }
+
+    /// Whether a `BEGIN` has not yet been ended. Dropping the session then rolls the transaction back.
+    pub fn is_in_transaction(&self) -> bool {
+        self.0.as_ref().is_ok_and(wendb_sql_udf::Session::is_in_transaction)
     }
 
     /// Runs a statement to its end.
@@ -35,7 +40,12 @@ impl Session {
     pub async fn sql_with(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Rows> {
         let mut stream = self.stream(sql, parameters).await?;
         let batches = (&mut stream).try_collect().await?;
-        Ok(Rows { schema: SchemaRef::clone(stream.schema()), batches, stats: stream.stats() })
+        Ok(Rows {
+            schema: SchemaRef::clone(stream.schema()),
+            batches,
+            changed: stream.changed(),
+            stats: stream.stats(),
+        })
     }
 
     /// Starts a statement whose rows are taken as they come, so that they need not fit in memory.
@@ -55,6 +65,7 @@ impl fmt::Debug for Session {
 pub struct Rows {
     schema: SchemaRef,
     batches: Vec<RecordBatch>,
+    changed: u64,
     stats: Stats,
 }
 
@@ -77,6 +88,11 @@ impl Rows {
     /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// How many rows an `INSERT`, `UPDATE` or `DELETE` was to.
+    pub fn changed(&self) -> u64 {
+        self.changed
     }
 
     /// What the statement took.

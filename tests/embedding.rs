@@ -10,7 +10,12 @@ use crate::support::{Ask, Dir, RUNTIME, cells, checkout, io_modes, mentions};
 
 fn payments(dir: &Dir) -> Database {
     let database = dir.open();
-    database.import("pay").file(checkout().join("examples/payments.csv")).weight("fee").run().unwrap();
+    database
+        .import("pay")
+        .file(checkout().join("examples/payments.csv"))
+        .layout(wendb::Layout::new().weight("fee"))
+        .run()
+        .unwrap();
     database
 }
 

@@ -8,7 +8,7 @@ use flate2::write::GzEncoder;
 use parquet::arrow::ArrowWriter;
 use wendb::arrow::array::{ArrayRef, DictionaryArray, Float32Array, Int32Array, ListArray, RecordBatch, UInt64Array};
 use wendb::arrow::datatypes::{Int8Type, Int32Type};
-use wendb::{Database, ErrorKind, Import, KeyType};
+use wendb::{Database, ErrorKind, Import, KeyType, Layout};
 
 use crate::support::{Ask, Dir, mentions};
 
@@ -107,14 +107,16 @@ fn a_bad_row_is_named_and_nothing_is_committed() {
     mentions(refusal(""), &["no rows"]);
     mentions(refusal("PAR1 and then nothing"), &["Parquet"]);
     mentions(refusal([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0, 1]), &["cannot read", "edges.csv"]);
-    let error = imported("1,2\n007,3\n", |import| import.keys(KeyType::Int)).map(drop).unwrap_err();
+    let error =
+        imported("1,2\n007,3\n", |import| import.layout(Layout::new().keys(KeyType::Int))).map(drop).unwrap_err();
     mentions(error, &["line 2", "'007'", "BIGINT"]);
 }
 
 #[test]
 fn a_role_that_is_not_found_lists_the_columns() {
     mentions(refusal("giver,taker,amount\na,b,1\n"), &["--src and --dst", "giver, taker, amount"]);
-    let error = imported("src,dst,amount\na,b,1\n", |import| import.weight("fee")).map(drop).unwrap_err();
+    let error =
+        imported("src,dst,amount\na,b,1\n", |import| import.layout(Layout::new().weight("fee"))).map(drop).unwrap_err();
     mentions(error, &["'fee'", "--weight", "src, dst, amount"]);
 }
 
@@ -122,10 +124,12 @@ fn a_role_that_is_not_found_lists_the_columns() {
 fn roles_are_matched_in_any_case_and_clashing_columns_are_renamed() {
     let contents = "Giver,Taker,Fee,When,edge_id,src,cost\na,b,1.5,2024-03-01,x,y,2\n";
     let (database, _dir) =
-        imported(contents, |import| import.src("GIVER").dst("taker").weight("fee").time("when")).unwrap();
+        imported(contents, |import| import.layout(Layout::new().src("GIVER").dst("taker").weight("fee").time("when")))
+            .unwrap();
     assert_eq!(database.text("SELECT weight_column, time_column FROM graphs()"), "fee when");
     assert_eq!(database.text("SELECT edge_id, src, edge_id_2, src_2, \"when\" FROM g.edges"), "1 a x y 2024-03-01");
-    let (database, _dir) = imported("a,b,100\n", |import| import.columns(["dst", "src", "ts"])).unwrap();
+    let (database, _dir) =
+        imported("a,b,100\n", |import| import.layout(Layout::new().columns(["dst", "src", "ts"]))).unwrap();
     assert_eq!(database.text("SELECT src, weight_column, time_column FROM g.edges, graphs()"), "b NULL ts");
 }
 

@@ -2,8 +2,12 @@
 #![expect(clippy::unwrap_used, clippy::panic, reason = "test helpers")]
 
 mod command_line;
+mod damage;
+mod durability;
 mod embedding;
 mod importing;
+mod ingesting;
 mod outside_answers;
 mod slt;
 mod support;
+mod writing;

@@ -75,7 +75,7 @@ fn the_sample_of_pgrouting_gives_its_answers() {
             .import(&format!("{directed}_{reverse}"))
             .file(dir.file("arcs", lines))
             .vertices(dir.file("ids", &vertices));
-        if directed { import } else { import.undirected() }.run().unwrap();
+        if directed { import } else { import.layout(wendb::Layout::new().undirected()) }.run().unwrap();
     }
     let answers = &table(&shared.join("data/pgrouting/dijkstra_expected_costs.csv"), ',')[1..];
     assert_eq!(answers.len(), 100);
@@ -121,7 +121,7 @@ fn import_graphalytics(dir: &Dir, name: &str, input: &Path, directed: bool) {
         vertices = dir.file("vertices", lists.iter().map(|list| format!("{}\n", list[0])).collect::<String>());
     }
     let import = dir.open().import(name).file(edges).vertices(vertices);
-    if directed { import } else { import.undirected() }.run().unwrap();
+    if directed { import } else { import.layout(wendb::Layout::new().undirected()) }.run().unwrap();
 }
 
 #[test]

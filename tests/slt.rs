@@ -22,7 +22,7 @@ impl AsyncDB for Connection {
         if let Some((command, lines)) = sql.strip_prefix("IMPORT ").and_then(|rest| rest.split_once('\n')) {
             let (name, dir) = (command.trim_end_matches(" UNDIRECTED"), Dir::new());
             let import = self.database.import(name).file(dir.file("edges", lines));
-            return if name == command { import } else { import.undirected() }
+            return if name == command { import } else { import.layout(wendb::Layout::new().undirected()) }
                 .run()
                 .map(|_| DBOutput::StatementComplete(0));
         }
@@ -60,4 +60,4 @@ macro_rules! scripts {
     };
 }
 
-scripts!(analytics arguments keys literals paths tables);
+scripts!(analytics arguments keys literals paths tables transactions versions writes);

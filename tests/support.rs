@@ -1,9 +1,12 @@
 //! A scratch directory with a database in it, and short ways to fill and query it.
 
 use std::ffi::OsStr;
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
 
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
@@ -18,7 +21,6 @@ pub(crate) fn checkout() -> PathBuf {
 
 /// Says why a test cannot run here. In CI that is a failure.
 pub(crate) fn skip(reason: &str) {
-    use std::io::Write;
     assert!(std::env::var_os("CI").is_none(), "{reason}");
     // Written directly, since the test runner hides what `eprintln!` prints.
     writeln!(std::io::stderr(), "skipped: {reason}").unwrap();
@@ -153,4 +155,67 @@ impl Ask for Database {
     fn ask(&self, sql: &str) -> wendb::Result<Rows> {
         self.session().ask(sql)
     }
+}
+
+/// A child that is talked to through its pipes. Dropping it kills it with SIGKILL.
+pub(crate) struct Running {
+    child: Child,
+    lines: Receiver<String>,
+}
+
+impl Running {
+    pub(crate) fn start(command: &mut Command) -> Self {
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (out, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
+        std::thread::spawn(move || out.lines().try_for_each(|line| sender.send(line.unwrap())));
+        Self { child, lines }
+    }
+
+    pub(crate) fn send(&mut self, text: &str) {
+        self.child.stdin.as_ref().unwrap().write_all(text.as_bytes()).unwrap();
+    }
+
+    /// The next line of its output.
+    #[track_caller]
+    pub(crate) fn line(&self) -> String {
+        self.lines.recv_timeout(Duration::from_secs(120)).unwrap()
+    }
+
+    /// Waits for it to exit, and returns its standard error.
+    pub(crate) fn finish(&mut self) -> String {
+        self.child.wait().unwrap();
+        std::io::read_to_string(self.child.stderr.take().unwrap()).unwrap()
+    }
+
+    /// Kills it. Returns whether it was still running, and the lines that it had printed. It must not have failed.
+    pub(crate) fn kill(mut self) -> (bool, Vec<String>) {
+        self.child.kill().unwrap();
+        let (status, errors) = (self.child.wait().unwrap().code(), self.finish());
+        assert!(matches!(status, None | Some(0)), "{errors}");
+        (status.is_none(), self.lines.iter().collect())
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).unwrap();
+    }
+}
+
+pub(crate) fn copy_tree(from: &Path, to: &Path) {
+    for file in files_in(from) {
+        std::fs::create_dir_all(to.join(&file).parent().unwrap()).unwrap();
+        std::fs::copy(from.join(&file), to.join(&file)).unwrap();
+    }
+}
+
+/// The files below a directory, relative to it and in order.
+pub(crate) fn files_in(dir: &Path) -> Vec<PathBuf> {
+    let below = |entry: std::fs::DirEntry| match entry.path().is_dir() {
+        true => files_in(&entry.path()).into_iter().map(|file| Path::new(&entry.file_name()).join(file)).collect(),
+        false => vec![entry.file_name().into()],
+    };
+    let mut files: Vec<PathBuf> = std::fs::read_dir(dir).unwrap().flat_map(|entry| below(entry.unwrap())).collect();
+    files.sort();
+    files
 }

@@ -2,14 +2,19 @@
 
 mod failure;
 mod import;
+mod ingest;
+mod layout;
 mod output;
 mod sql;
+mod upkeep;
 
 use std::process::ExitCode;
 
 use bytesize::ByteSize;
 use clap::{Args, Parser, Subcommand};
 use wendb::{Database, IoMode, Options};
+
+use layout::Given;
 
 /// An embedded graph database with SQL.
 #[derive(Parser)]
@@ -25,8 +30,14 @@ struct Cli {
 enum Command {
     /// Create a graph, and the database if need be, from files
     Import(import::Import),
+    /// Apply a CSV or JSON Lines stream to a graph, in small commits
+    Ingest(ingest::Ingest),
     /// Run SQL statements
     Sql(sql::Sql),
+    /// Verify every checksum and invariant, and name any damage
+    Check(upkeep::Check),
+    /// Make a consistent copy that opens as a database, even while a writer runs
+    Backup(upkeep::Backup),
 }
 
 #[derive(Args)]
@@ -45,14 +56,9 @@ struct Resources {
 
 impl Resources {
     fn options(&self) -> Options {
-        let mut options = Database::options().io(self.io).create_lazily(true);
-        if let Some(memory) = self.memory {
-            options = options.memory(memory.as_u64() as usize);
-        }
-        if let Some(threads) = self.threads {
-            options = options.threads(threads.into());
-        }
-        options
+        (Database::options().io(self.io).create_lazily(true))
+            .given(self.memory.map(|memory| memory.as_u64() as usize), Options::memory)
+            .given(self.threads.map(usize::from), Options::threads)
     }
 }
 
@@ -60,6 +66,9 @@ fn main() -> ExitCode {
     let Cli { command, resources } = Cli::parse();
     let outcome = match command {
         Command::Import(import) => import.run(&resources.options()),
+        Command::Ingest(ingest) => ingest.run(&resources.options()),
+        Command::Check(check) => check.run(resources.options()),
+        Command::Backup(backup) => backup.run(resources.options()),
         Command::Sql(sql) => sql.run(resources.options()),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)

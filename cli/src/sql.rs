@@ -76,7 +76,11 @@ impl Sql {
             line.clear();
             is_first = false;
         }
-        script.finish().map_or(Ok(()), run)
+        script.finish().map_or(Ok(()), run)?;
+        if session.is_in_transaction() {
+            say("note: the transaction was never committed, and has been rolled back");
+        }
+        Ok(())
     }
 
     fn open(&self, options: Options) -> wendb::Result<Database> {

@@ -1,0 +1,44 @@
+//! `wendb check` and `wendb backup`. Both only read, so they can run beside a writer.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use wendb::Options;
+
+use crate::failure::{Failure, say};
+
+#[derive(Args)]
+pub(crate) struct Check {
+    /// The database's directory
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+}
+
+impl Check {
+    pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
+        let damage = options.read_only(true).open(&self.database)?.check()?;
+        damage.iter().for_each(say);
+        if !damage.is_empty() {
+            return Err(Failure::Error(format!("{} is damaged", self.database.display())));
+        }
+        say(format_args!("{} is sound", self.database.display()));
+        Ok(())
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Backup {
+    /// The database's directory
+    #[arg(value_name = "DB")]
+    database: PathBuf,
+    /// A new or empty directory
+    target: PathBuf,
+}
+
+impl Backup {
+    pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
+        options.read_only(true).open(&self.database)?.backup(&self.target)?;
+        say(format_args!("copied {} to {}", self.database.display(), self.target.display()));
+        Ok(())
+    }
+}

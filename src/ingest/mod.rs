@@ -1,0 +1,257 @@
+//! Applies a CSV or JSON Lines stream to a graph, in small commits.
+
+mod apply;
+mod progress;
+mod rejects;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use wendb_formats::{Action, EdgeStream, Records, StreamOptions};
+
+use crate::{Database, Error, Layout, Result, Version};
+use apply::{Row, apply};
+use progress::{Progress, Replay};
+use rejects::Rejects;
+
+/// An ingest that is being described.
+#[derive(Clone, Debug)]
+#[must_use = "an ingest does nothing until it is started"]
+pub struct Ingest {
+    database: Database,
+    graph: String,
+    file: PathBuf,
+    options: StreamOptions,
+    stream: Option<String>,
+    rejects: Option<PathBuf>,
+}
+
+/// One commit of an ingest. It is durable.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Ingested {
+    /// The graph's version after it.
+    pub version: Version,
+    /// The rows consumed so far, or the last value of the position column.
+    pub position: i64,
+    /// The bad rows that were set aside with it.
+    pub rejected: u64,
+}
+
+impl Ingest {
+    pub(crate) fn new(database: &Database, graph: &str, file: PathBuf) -> Self {
+        let (read, op, position, follow) = Default::default();
+        let options = StreamOptions { read, op, position, follow, batch: 1000, max_delay: Duration::from_millis(100) };
+        Self { database: database.clone(), graph: graph.to_owned(), file, options, stream: None, rejects: None }
+    }
+
+    /// Which column is what.
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.options.read = layout.0;
+        self
+    }
+
+    /// Commits at this many rows. The default is 1,000.
+    pub fn batch(mut self, rows: usize) -> Self {
+        self.options.batch = rows.max(1);
+        self
+    }
+
+    /// Commits once a row has waited this long for more to arrive. The default is 100 ms.
+    pub fn max_delay(mut self, delay: Duration) -> Self {
+        self.options.max_delay = delay;
+        self
+    }
+
+    /// Keeps reading a file as it grows.
+    pub fn follow(mut self) -> Self {
+        self.options.follow = true;
+        self
+    }
+
+    /// Stores the position under this name in each commit, and resumes from it: every row lands exactly once.
+    pub fn stream(self, name: &str) -> Self {
+        Self { stream: Some(name.to_owned()), ..self }
+    }
+
+    /// Takes the position from a column of rising whole numbers, rather than counting rows.
+    pub fn position(mut self, column: &str) -> Self {
+        self.options.position = Some(column.to_owned());
+        self
+    }
+
+    /// The column that says `insert` or `delete`. A delete removes the oldest edge that matches its non-empty cells.
+    pub fn op(mut self, column: &str) -> Self {
+        self.options.op = Some(column.to_owned());
+        self
+    }
+
+    /// Adds bad rows to this file, each with its cause, and goes on. Without it, the first one ends the ingest.
+    pub fn skip_bad_rows(self, rejects: impl Into<PathBuf>) -> Self {
+        Self { rejects: Some(rejects.into()), ..self }
+    }
+
+    /// Waits for the first rows. The graph is created with the first commit if it does not exist.
+    pub fn start(self) -> Result<Commits> {
+        let (state, by_column) = (self.database.0.state()?, self.options.position.is_some());
+        let graph = state.find(&self.graph);
+        let replay = match self.stream.as_ref().and_then(|name| Some((name, state.streams().get(name)?))) {
+            Some((name, stream)) if graph.is_some_and(|graph| graph.owns(stream)) => {
+                Some(Replay::new(name, stream, by_column)?)
+            }
+            Some((name, _)) => {
+                return Err(Error::invalid(format!(
+                    "stream '{name}' was not ingested into graph '{}'; name a new stream",
+                    self.graph
+                )));
+            }
+            None => None,
+        };
+        let (schema, is_new) = (graph.map(|graph| graph.schema().clone()), graph.is_none());
+        drop(state);
+        let input = EdgeStream::open(&self.file, &self.options, schema.as_ref(), self.database.0.workers().pool())?;
+        let progress = replay.as_ref().map_or(Progress::new(by_column), |replay| replay.stored);
+        let (rejects, stored) = (
+            self.rejects.as_deref().map(Rejects::open).transpose()?,
+            replay.as_ref().map(|_| progress.position().unwrap_or(0)),
+        );
+        let notes = input.as_ref().filter(|_| is_new).map(EdgeStream::notes).unwrap_or_default();
+        Ok(Commits {
+            ingest: self,
+            input,
+            notes,
+            is_new,
+            replay,
+            progress,
+            stored,
+            rejects,
+            waiting: VecDeque::new(),
+            since: None,
+            failure: None,
+        })
+    }
+}
+
+/// A running ingest: each item is its next commit. It ends with the input, or after an error.
+///
+/// When a row stops it, all the rows before that one have been committed.
+pub struct Commits {
+    ingest: Ingest,
+    /// `None` once there is no more to read.
+    input: Option<EdgeStream>,
+    notes: Vec<String>,
+    is_new: bool,
+    replay: Option<Replay>,
+    /// With every waiting row consumed.
+    progress: Progress,
+    /// The stream's position in the database.
+    stored: Option<i64>,
+    rejects: Option<Rejects>,
+    waiting: VecDeque<Row>,
+    /// When the first waiting row arrived.
+    since: Option<Instant>,
+    /// What ends the ingest, once the waiting rows are committed.
+    failure: Option<Error>,
+}
+
+impl Commits {
+    /// What was found about a new graph, a line for each thing, for a person to check.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Reads until a batch is full or due.
+    fn fill(&mut self) -> Result<()> {
+        while self.waiting.len() < self.ingest.options.batch {
+            let deadline = self.since.and_then(|since| since.checked_add(self.ingest.options.max_delay));
+            match self.input.as_mut().map(|input| input.next(deadline)).transpose()?.flatten() {
+                Some(records) => self.take_in(&Arc::new(records))?,
+                None if self.waiting.is_empty() => return self.replay.take().map_or(Ok(()), |replay| replay.finish()),
+                None => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn take_in(&mut self, records: &Arc<Records>) -> Result<()> {
+        for (nth, record) in records.rows.iter().enumerate() {
+            let text = records.text(record);
+            if self.replay.as_mut().map_or(Ok(false), |replay| replay.has_seen(record.position, text))? {
+                continue;
+            }
+            self.replay = None;
+            let before = self.progress.position().unwrap_or(0);
+            let fault = match (self.progress.advance(record.position, text), &record.action) {
+                (_, Action::Bad(cause)) => Some(cause.clone()),
+                (false, _) => {
+                    Some(format!("the position is {}, and must rise above {before}", record.position.unwrap_or(0)))
+                }
+                (true, _) => None,
+            };
+            self.since.get_or_insert_with(Instant::now);
+            self.waiting.push_back(Row { records: Arc::clone(records), nth, fault, progress: self.progress });
+        }
+        Ok(())
+    }
+
+    /// `None` if the first row is bad, and ends the ingest.
+    fn commit(&mut self, mut rows: Vec<Row>) -> Result<Option<Ingested>> {
+        let (Ingest { database, graph, stream, .. }, Some(input)) = (&self.ingest, &self.input) else {
+            return Ok(None);
+        };
+        let (mut transaction, progress) = loop {
+            let Some(progress) = rows.last().map(|row| row.progress) else { return Ok(None) };
+            let mut transaction = database.0.begin()?;
+            match self.is_new {
+                true => transaction.create_graph(graph, input.schema().clone())?,
+                false => transaction.require_schema(graph, input.schema())?,
+            }
+            apply(&mut transaction, graph, &mut rows, input.position_column())?;
+            let Some(bad) = rows.iter().position(|row| row.fault.is_some()).filter(|_| self.rejects.is_none()) else {
+                break (transaction, progress);
+            };
+            let (path, line) = (input.path().display(), rows[bad].record().line);
+            self.failure =
+                rows[bad].fault.as_ref().map(|cause| Error::invalid(format!("{path}, line {line}: {cause}")));
+            self.waiting.clear();
+            rows.truncate(bad);
+        };
+        // Before the commit that passes over them, so that a crash may repeat a reject but cannot lose one.
+        let rejected = self.rejects.as_mut().map_or(Ok(0), |rejects| rejects.add(&rows))?;
+        let position = progress.position().unwrap_or(0);
+        if let Some(stream) = stream {
+            transaction.require_position(stream, self.stored)?;
+            transaction.set_position(stream, position, Some(graph), progress.proof()?)?;
+        }
+        let version = transaction.commit()?.graph(graph)?.version();
+        (self.is_new, self.stored) = (false, Some(position));
+        Ok(Some(Ingested { version, position, rejected }))
+    }
+}
+
+impl Iterator for Commits {
+    type Item = Result<Ingested>;
+
+    fn next(&mut self) -> Option<Result<Ingested>> {
+        if self.failure.is_none() {
+            self.failure = self.fill().err();
+        }
+        let rows = self.waiting.drain(..self.waiting.len().min(self.ingest.options.batch)).collect();
+        self.since = self.since.filter(|_| !self.waiting.is_empty());
+        let outcome = self.commit(rows).transpose().or_else(|| self.failure.take().map(Err));
+        if !matches!(outcome, Some(Ok(_))) {
+            (self.input, self.replay, self.failure) = (None, None, None);
+            self.waiting.clear();
+        }
+        outcome
+    }
+}
+
+impl fmt::Debug for Commits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Commits").field("ingest", &self.ingest).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,116 @@
+//! `wendb ingest`.
+
+use std::fs::{self, OpenOptions};
+use std::io::Write;
+
+use crate::support::{Ask, Dir, Outcome, Running, mentions};
+
+fn ingest(dir: &Dir, contents: impl AsRef<[u8]>, flags: &str) -> Outcome {
+    dir.file("in", contents);
+    Outcome::of(dir.command(["ingest", "db", "g", "in"]).args(flags.split_whitespace()))
+}
+
+fn edges(dir: &Dir) -> String {
+    dir.open().text("SELECT * FROM g.edges ORDER BY 1")
+}
+
+fn acks(commits: &[(u32, u32)]) -> String {
+    commits.iter().map(|(version, position)| format!("{{\"version\":{version},\"position\":{position}}}\n")).collect()
+}
+
+#[test]
+fn a_stream_resumes_where_it_stopped_and_only_on_the_same_rows() {
+    let (dir, start) = (Dir::new(), "src,dst,weight\na,b,1\nb,c,2\nc,d,3\n");
+    assert_eq!(ingest(&dir, start, "--stream s --batch 2").success(), acks(&[(1, 2), (2, 3)]));
+    assert_eq!(ingest(&dir, start, "--stream s --batch 2").success(), "");
+    for other in ["src,dst,weight\na,X,1\nb,c,2\nc,d,3\nd,e,4\n", "src,dst,weight\na,b,1\n", ""] {
+        ingest(&dir, other, "--stream s").failure(&["stream 's' is at position 3", "not the ones that it stored"]);
+    }
+    ingest(&dir, start, "--stream s --position weight").failure(&["stored without --position"]);
+    dir.run(&["ingest", "db", "other", "in", "--stream", "s"]).failure(&["not ingested into graph 'other'"]);
+    assert_eq!(ingest(&dir, format!("{start}d,e,0.5"), "--stream s").success(), acks(&[(3, 4)]));
+    assert_eq!(edges(&dir), "1 a b 1.0|2 b c 2.0|3 c d 3.0|4 d e 0.5");
+
+    dir.run(&["import", "db", "g", "in", "--replace"]).success();
+    assert_eq!(dir.csv("SELECT * FROM streams()"), "name,position\n");
+}
+
+#[test]
+fn with_a_position_column_the_input_may_start_anywhere() {
+    let (dir, flags) = (Dir::new(), "--stream s --position Seq");
+    assert_eq!(ingest(&dir, "seq,src,dst\n10,1,2\n20,2,3\n", flags).success(), acks(&[(1, 20)]));
+    assert_eq!(ingest(&dir, "seq,src,dst\n20,2,3\n30,3,4\n", flags).success(), acks(&[(2, 30)]));
+    assert_eq!(ingest(&dir, "seq,src,dst\n45,4,5\n", flags).success(), acks(&[(3, 45)]));
+    ingest(&dir, "seq,src,dst\n45,4,9\n50,5,6\n", flags).failure(&["not the ones that it stored"]);
+    ingest(&dir, "seq,src,dst\n10,1,9\n20,2,3\n30,3,4\n45,4,5\n50,5,6\n", flags)
+        .failure(&["not the ones that it stored"]);
+    ingest(&dir, "seq,src,dst\n50,5,6\n50,6,7\n", flags).failure(&["line 3", "must rise above 50"]);
+    assert_eq!(edges(&dir), "1 1 2 10|2 2 3 20|3 3 4 30|4 4 5 45|5 5 6 50");
+}
+
+#[test]
+fn a_delete_takes_the_oldest_match_that_came_before_it() {
+    let rows = "op,src,dst,weight,memo\ninsert,a,b,1,x\ninsert,a,b,2,y\ninsert,a,b,2,z\ndelete,a,b,2,\ndelete,a,c,,\ninsert,a,c,1,\n\
+                DELETE,,b,,\ninsert,d,d,1,w\ndelete,,,,w\nupsert,a,b,1,\ndelete,,,,\n";
+    for batch in [1, 3, 100] {
+        let dir = Dir::new();
+        ingest(&dir, rows, &format!("--op op --skip-bad-rows bad --batch {batch}")).success();
+        assert_eq!(edges(&dir), "3 a b 2.0 z|4 a c 1.0 NULL");
+        let rejects = "line,cause,row\n6,\"no edge matches the delete\",\"delete,a,c,,\"\n\
+                       11,\"the op is 'upsert', and must be insert or delete\",\"upsert,a,b,1,\"\n\
+                       12,\"the delete has no cell to match an edge by\",\"delete,,,,\"\n";
+        assert_eq!(fs::read_to_string(dir.path("bad")).unwrap(), rejects);
+    }
+}
+
+#[test]
+fn a_bad_row_stops_the_stream_just_before_itself() {
+    let dir = Dir::new();
+    let outcome = ingest(&dir, "src,dst\n1,2\n2,3\n3,4\nx,5\n5,6\n", "--stream s --batch 2");
+    assert_eq!(outcome.out, acks(&[(1, 2), (2, 3)]));
+    outcome.failure(&["in, line 5", "column 'src'", "'x'", "BIGINT"]);
+    let outcome = ingest(&dir, b"src,dst\n1,2\n2,3\n3,4\nx,5\n5,6\n6\n\xff,7\n7,8\n", "--stream s --skip-bad-rows bad");
+    assert_eq!(outcome.success(), acks(&[(3, 8)]));
+    assert_eq!(edges(&dir), "1 1 2|2 2 3|3 3 4|4 5 6|5 7 8");
+    assert!(fs::read(dir.path("bad")).unwrap().ends_with(b"8,\"the text is not UTF-8\",\"\xff,7\"\n"));
+    ingest(&dir, "1,2\n", "--skip-bad-rows in").failure(&["not a file of rejects"]);
+}
+
+#[test]
+fn json_lines_keep_their_types_and_digits() {
+    let dir = Dir::new();
+    let rows = r#"{"From": "7", "to": "a\"b", "n": 100000000000000000001, "code": "12", "ts": "2024-03-04T10:00:00"}
+
+{"to": "7", "from": "c", "tags": [1, 2], "n": null}
+"#;
+    ingest(&dir, rows, "").success();
+    ingest(&dir, "{\"src\": 1, \"dst\": 2}\n{\"src\": 1, \"dst\": 2, \"code\": \"x\"}\n{\"src\": 1\n", "")
+        .failure(&["line 3", "not a JSON object"]);
+    let expected = "1 7 a\"b 100000000000000000001 12 2024-03-04T10:00:00 NULL|2 c 7 NULL NULL NULL [1, 2]|3 1 2 NULL NULL NULL NULL|4 1 2 NULL x NULL NULL";
+    assert_eq!(edges(&dir), expected);
+}
+
+#[test]
+fn a_slow_pipe_is_committed_after_the_delay_and_read_from_outside() {
+    let dir = Dir::new();
+    let mut child = Running::start(&mut dir.command(["ingest", "db", "g", "--max-delay", "10ms"]));
+    child.send("src,dst\n");
+    for (position, rest) in [(1, "1,2\n2,"), (2, "3\n")] {
+        child.send(rest);
+        assert_eq!(child.line(), acks(&[(position, position)]).trim_end());
+        assert_eq!(dir.csv("SELECT max(dst) - 1 AS n FROM g.edges"), format!("n\n{position}\n"));
+    }
+}
+
+#[test]
+fn a_growing_file_is_followed_until_it_is_cut_short() {
+    let dir = Dir::new();
+    let mut file = OpenOptions::new().append(true).open(dir.file("in", "1 2\n2")).unwrap();
+    let mut child = Running::start(&mut dir.command(["ingest", "db", "g", "in", "--follow", "--max-delay", "10ms"]));
+    assert_eq!(child.line(), acks(&[(1, 1)]).trim_end());
+    file.write_all(b"2 3\n").unwrap();
+    assert_eq!(child.line(), acks(&[(2, 2)]).trim_end());
+    file.set_len(0).unwrap();
+    mentions(child.finish(), &["cut short"]);
+    assert_eq!(edges(&dir), "1 1 2|2 22 3");
+}
