@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use wendb_storage::{Result, Snapshot, Version};
+use wendb_storage::{Builder, Result, Snapshot, Version};
 
 use crate::ledger::Ledger;
 use crate::records::{GraphRecord, Kind, Tip, put};
@@ -66,7 +66,13 @@ impl Ledger {
     fn rebuild(&self, graph: Arc<GraphState>) -> Result<bool> {
         let (old, folded_bytes, first_log) =
             (graph.record.clone(), graph.tip.log_bytes, Version(graph.version().0 + 1));
-        let builder = self.builder(&old.schema, Some(&graph.snapshot()?), graph.version())?;
+        self.check_health()?;
+        let builder = Builder::compacting(
+            &self.catalog.io,
+            &graph.snapshot()?,
+            graph.version(),
+            &self.catalog.directory.graphs(),
+        )?;
         drop(graph);
         let (base, mut contents) = self.build(builder, first_log)?;
 

@@ -27,7 +27,7 @@ use std::ops::Range;
 
 pub use base::{BLOCK_SLOTS, Base};
 pub use budget::{Budget, Reservation};
-pub use build::{Builder, Built, check_edges};
+pub use build::{Builder, Built, Renumbering, check_edges};
 pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
 pub use disk::{Disk, DiskFile, DiskLock, OsDisk, read_file, replace_file};

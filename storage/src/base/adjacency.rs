@@ -77,7 +77,7 @@ impl Base {
         self.slot_reader(side, self.side_layout(side).edge_ids, None, counters)
     }
 
-    pub(super) fn slot_reader<'a>(
+    pub(crate) fn slot_reader<'a>(
         &'a self,
         side: Side,
         column: SlotColumn,

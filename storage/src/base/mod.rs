@@ -31,7 +31,10 @@ pub(crate) struct Layout {
     pub(crate) schema: GraphSchema,
     pub(crate) vertices: u32,
     pub(crate) edges: u64,
-    pub(crate) self_loops: u64,
+    /// False only if no edge leads from a vertex to itself.
+    pub(crate) may_have_loops: bool,
+    /// A compaction keeps the order of the vertices until an edge has this id, by when the graph may have doubled.
+    pub(crate) renumber_at: i64,
     pub(crate) has_negative_weight: bool,
     pub(crate) dictionary: DictionaryLayout,
     /// Out, then in.

@@ -14,7 +14,7 @@ use crate::Result;
 const EXACT_IN_F64: f64 = (1_u64 << 53) as f64;
 
 /// How one role column is stored.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RoleCoding {
     pub(crate) coding: Coding,
     /// The code that stands for NULL, if there is one.

@@ -16,13 +16,14 @@ mod row_sorter;
 mod sides;
 mod sorter;
 mod spill;
+mod stored;
 mod vertices;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::array::{Array, AsArray, RecordBatch};
-use arrow::datatypes::{FieldRef, Int64Type};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{FieldRef, Int64Type, Schema};
 
 pub(crate) use packing::WINDOW_SLOTS;
 
@@ -36,6 +37,8 @@ use interner::Interner;
 use row_sorter::RowSorter;
 use sides::{EdgeCodes, Sides};
 use spill::{BatchWriter, Scratch, Spill};
+pub use stored::Renumbering;
+use stored::Stored;
 use vertices::Vertices;
 
 /// The least memory that the sorts work in.
@@ -58,6 +61,7 @@ pub struct Builder {
     ids: (i64, i64),
     /// The weight's, then the time's.
     profiles: [Option<RoleProfile>; 2],
+    stored: Option<Stored>,
 }
 
 /// All that a builder was given, in scratch files.
@@ -82,6 +86,8 @@ pub struct Built {
     pub seal: FileSeal,
     /// The file, which is not yet synced.
     pub file: Box<dyn DiskFile>,
+    /// Where the vertices went, if it is a compaction that kept their order.
+    pub renumbering: Option<Renumbering>,
 }
 
 /// Refuses rows of `g.edges` that cannot be stored, naming the first such edge.
@@ -116,31 +122,50 @@ impl Builder {
             records: BatchWriter::new(scratch.file()?, &schema.vertex_records())?,
             ids: (i64::MAX, 0),
             profiles: [profile(schema.weight_column()), profile(schema.time_column())],
+            stored: None,
             scratch,
             schema,
             version,
         })
     }
 
+    /// A builder that holds all of a snapshot, and is to be given nothing more. Unless the graph has changed a great
+    /// deal, it keeps the order of the vertices, which is several times as quick.
+    pub fn compacting(io: &Arc<Io>, snapshot: &Snapshot, version: Version, dir: &Path) -> Result<Self> {
+        let mut builder = Self::new(io, snapshot.schema().clone(), version, dir)?;
+        let Some(mut stored) = Stored::of(snapshot) else { return builder.add_snapshot(snapshot).map(|()| builder) };
+        builder.add_vertices_of(snapshot)?;
+        snapshot
+            .scan_added_edges(&all_columns(&builder.schema.edge_table()), &mut |edges| builder.add_edges(&edges))?;
+        stored.survey(|ids, roles| builder.profile(ids, roles))?;
+        Ok(Self { stored: Some(stored), ..builder })
+    }
+
     /// Adds all of a snapshot that has the same schema.
     pub fn add_snapshot(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let all = |table: arrow::datatypes::SchemaRef| (0..table.fields().len()).collect::<Vec<_>>();
-        snapshot.scan_vertex_records(Partition::WHOLE, &all(self.schema.vertex_records()), &mut |records| {
-            self.add_vertices(&records)
-        })?;
-        snapshot.scan_edges(Partition::WHOLE, &all(self.schema.edge_table()), &mut |edges| self.add_edges(&edges))
+        self.add_vertices_of(snapshot)?;
+        snapshot
+            .scan_edges(Partition::WHOLE, &all_columns(&self.schema.edge_table()), &mut |edges| self.add_edges(&edges))
+    }
+
+    fn add_vertices_of(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let columns = all_columns(&self.schema.vertex_records());
+        snapshot.scan_vertex_records(Partition::WHOLE, &columns, &mut |records| self.add_vertices(&records))
+    }
+
+    /// Notes what the codings of ids, weights and times must hold.
+    fn profile(&mut self, ids: &[i64], roles: [Option<&ArrayRef>; 2]) -> Result<()> {
+        self.ids = ids.iter().fold(self.ids, |(min, max), id| (min.min(*id), max.max(*id)));
+        let mut roles =
+            self.profiles.iter_mut().zip(roles).filter_map(|(profile, values)| profile.as_mut().zip(values));
+        roles.try_for_each(|(profile, values)| profile.add(values))
     }
 
     /// Adds rows of `g.edges`, whose ids are distinct.
     pub fn add_edges(&mut self, edges: &RecordBatch) -> Result<()> {
         check_edges(&self.schema, edges)?;
-        let ids = edges.column(0).as_primitive::<Int64Type>().values();
-        self.ids = ids.iter().fold(self.ids, |(min, max), id| (min.min(*id), max.max(*id)));
-        for (profile, position) in self.profiles.iter_mut().zip([self.schema.weight, self.schema.time]) {
-            if let Some((profile, position)) = profile.as_mut().zip(position) {
-                profile.add(edges.column(EDGE_COLUMNS.len() + position))?;
-            }
-        }
+        let roles = [self.schema.weight, self.schema.time].map(|role| Some(edges.column(EDGE_COLUMNS.len() + role?)));
+        self.profile(edges.column(0).as_primitive::<Int64Type>().values(), roles)?;
         for edges in slices(edges) {
             let [src, dst] = [1, 2].map(|column| self.keys.numbers(edges.column(column)));
             self.ends.append(&src.into_iter().zip(dst).map(<[u32; 2]>::from).collect::<Vec<_>>())?;
@@ -172,7 +197,7 @@ impl Builder {
     /// Writes the base to `path`. The sorts run on the caller's rayon pool.
     pub fn finish(mut self, path: &Path, database: DatabaseId) -> Result<Built> {
         self.end_epoch()?;
-        let Self { io, scratch, schema, workspace, keys, epochs, ends, named, version, profiles, .. } = self;
+        let Self { io, scratch, schema, workspace, keys, epochs, ends, named, version, profiles, stored, .. } = self;
         let input = Input {
             epochs,
             ends,
@@ -185,10 +210,12 @@ impl Builder {
         let sorted = vertices::write_keys(keys, schema.key_type, &mut file, workspace.bytes(), &scratch)?;
         drop(workspace);
 
-        let (count, edges) = (sorted.ranks.count, input.ends.len() / 8);
+        let (count, stored) = (sorted.ranks.count, stored.as_ref());
+        let edges = input.ends.len() / 8 + stored.map_or(0, |stored| stored.edges);
         let mut state = budget.reserve(count as usize * vertices::BYTES_PER_VERTEX, "the state of the vertices")?;
-        let Vertices { dictionary, numbers, degrees, self_loops } = vertices::number(sorted, &input, &file)?;
-        state.resize(count as usize * sides::BYTES_PER_VERTEX + edges as usize / 32)?;
+        let Vertices { dictionary, numbers, degrees, may_have_loops, moved } =
+            vertices::number(sorted, &input, stored, &file)?;
+        state.resize(count as usize * (sides::BYTES_PER_VERTEX + stored.map_or(0, |_| 4)) + edges as usize / 32)?;
         let workspace = budget.reserve((budget.free() / 3 * 2).max(MIN_WORKSPACE), "building a graph")?;
 
         let roles = profiles.each_ref().map(|profile| profile.as_ref().map(RoleProfile::coding));
@@ -197,7 +224,7 @@ impl Builder {
         let Sides { layouts, locator, rows } = sides::write(
             &file,
             &codes,
-            (&input.ends, &input.edge_rows),
+            (&input, stored.zip(moved.as_ref())),
             numbers,
             degrees,
             workspace.bytes(),
@@ -205,10 +232,18 @@ impl Builder {
         )?;
 
         let memory = workspace.bytes() / 2;
-        let sorter = rows.map(|rows| {
-            RowSorter::of::<u64>((&input.edge_rows, 1), (&schema.edge_columns, in_parquet), &rows, memory, &scratch)
+        let edge_columns = rows.map(|rows| {
+            let mut sorter = RowSorter::of::<u64>(
+                (&input.edge_rows, 1),
+                (&schema.edge_columns, in_parquet),
+                &rows,
+                memory,
+                &scratch,
+            )?;
+            stored.map_or(Ok(()), |stored| sorter.add_stored(stored, &rows))?;
+            sorter.write(&mut file, edges)
         });
-        let edge_columns = sorter.map(|sorter| sorter?.write(&mut file, edges)).transpose()?;
+        let edge_columns = edge_columns.transpose()?;
         let all = Some((&schema.vertex_columns, (0..schema.vertex_columns.len()).collect()))
             .filter(|(fields, _)| !fields.is_empty());
         let sorter = all.map(|all| RowSorter::of::<u32>((&input.records, 2), all, &input.named, memory, &scratch));
@@ -218,7 +253,8 @@ impl Builder {
             schema,
             vertices: count,
             edges,
-            self_loops,
+            may_have_loops,
+            renumber_at: stored.map_or(self.ids.1 + edges as i64, Stored::renumber_at),
             has_negative_weight: profiles[0].as_ref().is_some_and(|profile| profile.has_negative),
             dictionary,
             sides: layouts,
@@ -228,7 +264,7 @@ impl Builder {
             edge_columns,
             vertex_columns,
         };
-        file.finish(database, &layout).map(|(seal, file)| Built { seal, file })
+        file.finish(database, &layout).map(|(seal, file)| Built { seal, file, renumbering: moved })
     }
 }
 
@@ -242,6 +278,10 @@ fn parquet_columns(schema: &GraphSchema, roles: [Option<RoleCoding>; 2]) -> Vec<
 fn slices(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
     let rows = crate::batches(0..batch.num_rows() as u64, BATCH_ROWS);
     rows.map(|rows| batch.slice(rows.start as usize, (rows.end - rows.start) as usize))
+}
+
+fn all_columns(table: &Schema) -> Vec<usize> {
+    (0..table.fields().len()).collect()
 }
 
 fn all_but_ends(columns: usize) -> Vec<usize> {

@@ -13,6 +13,7 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
 use super::spill::{BatchWriter, Scratch, Spill};
+use super::stored::Stored;
 use crate::base::UserColumnsLayout;
 use crate::file::FileWriter;
 use crate::rows::batch_bytes;
@@ -69,6 +70,15 @@ impl RowSorter {
             sorter.push(wanted, places.iter().map(|place| (*place).into()).collect(), batch_bytes(batch))
         })?;
         Ok(sorter)
+    }
+
+    /// Adds the rows of an old base. Their places follow those of the rows so far.
+    pub(super) fn add_stored(&mut self, stored: &Stored, places: &Spill) -> Result<()> {
+        stored.scan(&self.columns.clone(), &mut |batch| {
+            let mut rows = vec![0; batch.num_rows()];
+            places.read_at(&mut rows, self.total_rows * 8)?;
+            self.push(batch.columns().to_vec(), rows, batch_bytes(&batch))
+        })
     }
 
     /// Takes rows whose columns keep `bytes` of memory alive.

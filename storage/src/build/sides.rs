@@ -5,10 +5,12 @@ use std::io::{BufWriter, Write};
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::Int64Type;
 
+use super::Input;
 use super::columns::{ColumnWriter, SlotWriter};
 use super::packing::pack;
 use super::sorter::Sorter;
 use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
+use super::stored::{Renumbering, STORED, Stored, StoredSide};
 use crate::base::{Coding, Locator, RoleCoding, SideLayout, bits_for};
 use crate::file::FileWriter;
 use crate::{GraphSchema, Result, Side, VertexId};
@@ -18,15 +20,15 @@ pub(super) const BYTES_PER_VERTEX: usize = 13;
 
 /// An edge as it is sorted: its list's vertex, its neighbour, then the codes of its id, weight and time, and its
 /// place in the input.
-type Record = [u64; 6];
+pub(super) type Record = [u64; 6];
 
 /// How the columns beside the neighbours are coded.
 pub(super) struct EdgeCodes {
     edges: u64,
-    ids: Coding,
+    pub(super) ids: Coding,
     greatest_id_code: u64,
     /// The weight, then the time: the position among the user's columns, and the coding.
-    roles: [Option<(usize, RoleCoding)>; 2],
+    pub(super) roles: [Option<(usize, RoleCoding)>; 2],
     /// Whether to report the row that each edge of the input ends up in.
     wants_rows: bool,
 }
@@ -58,15 +60,15 @@ impl EdgeCodes {
 pub(super) struct Sides {
     pub(super) layouts: [SideLayout; 2],
     pub(super) locator: Locator,
-    /// If wanted, the row of each edge in input order.
+    /// If wanted, the row of each edge in input order, and then of each that was stored.
     pub(super) rows: Option<Spill>,
 }
 
-/// `input` is each edge's ends as ranks, and its id and user's columns.
+/// Writes the edges of the input, whose ends are ranks by now, among any that are `stored`.
 pub(super) fn write(
     file: &FileWriter,
     codes: &EdgeCodes,
-    input: (&Spill, &Spill),
+    (input, stored): (&Input, Option<(&Stored, &Renumbering)>),
     numbers: Vec<u32>,
     [out_degrees, in_degrees]: [Vec<u32>; 2],
     memory: usize,
@@ -75,26 +77,31 @@ pub(super) fn write(
     let (vertex_bits, row_bits) = (bits_for(numbers.len() as u64), bits_for(codes.edges));
     let (id_bits, input_bits) = (bits_for(codes.greatest_id_code), if codes.wants_rows { row_bits } else { 0 });
     let [weight_bits, time_bits] = codes.roles.map(|role| role.map_or(0, |(_, role)| 8 * role.coding.width() as u32));
+    let given = input.ends.len() / 8;
+    let stored = |side: Side| stored.map(|(stored, moved)| stored.side(side, moved, codes)).transpose();
     let sorted = |side: Side| {
         let input_bits = if side == Side::Out { input_bits } else { 0 };
         let bits = [vertex_bits, vertex_bits, id_bits, weight_bits, time_bits, input_bits];
-        let mut sorter = Sorter::new(bits, codes.edges, memory / 8 * 3, scratch);
-        sort_edges(&mut sorter, side, codes, input, &numbers).map(|()| sorter)
+        let mut sorter = Sorter::new(bits, given, memory / 8 * 3, scratch);
+        sort_edges(&mut sorter, side, codes, (&input.ends, &input.edge_rows), &numbers).map(|()| sorter)
     };
     let share = if codes.wants_rows { memory / 8 } else { memory / 4 };
     let mut by_id = Sorter::new([id_bits, row_bits], codes.edges, share, scratch);
     let mut by_input = codes.wants_rows.then(|| Sorter::new([row_bits, row_bits], codes.edges, share, scratch));
 
-    let mut row = 0;
+    let (mut row, mut next_stored) = (0, given);
     let note_row = |[_, _, id, _, _, input]: Record| {
         by_id.push([id, row])?;
-        by_input.as_mut().map_or(Ok(()), |sorter| sorter.push([input, row]))?;
+        if let Some(sorter) = &mut by_input {
+            sorter.push([if input == STORED { next_stored } else { input }, row])?;
+            next_stored += u64::from(input == STORED);
+        }
         row += 1;
         Ok(())
     };
     let (out, into) = rayon::join(
-        || write_side(file, codes, sorted(Side::Out)?, out_degrees, note_row),
-        || write_side(file, codes, sorted(Side::In)?, in_degrees, |_| Ok(())),
+        || write_side(file, codes, sorted(Side::Out)?, stored(Side::Out)?, out_degrees, note_row),
+        || write_side(file, codes, sorted(Side::In)?, stored(Side::In)?, in_degrees, |_| Ok(())),
     );
     let layouts = [out?, into?];
     let (locator, rows) = rayon::join(
@@ -129,6 +136,7 @@ fn write_side(
     file: &FileWriter,
     codes: &EdgeCodes,
     sorter: Sorter<6>,
+    mut stored: Option<StoredSide<'_>>,
     degrees: Vec<u32>,
     mut written: impl FnMut(Record) -> Result<()>,
 ) -> Result<SideLayout> {
@@ -143,7 +151,7 @@ fn write_side(
     let [mut neighbors, mut ids] = [Coding::VERTEX, codes.ids].map(|coding| SlotWriter::new(file, coding, &packing));
     let mut roles = codes.roles.map(|role| role.map(|(_, role)| SlotWriter::new(file, role.coding, &packing)));
     let mut slots = 0..0;
-    sorter.drain(|record @ [vertex, neighbor, id, weight, time, _]| {
+    let mut put = |record @ [vertex, neighbor, id, weight, time, _]: Record| {
         if slots.is_empty() {
             slots = index.slots(VertexId(vertex as u32));
         }
@@ -154,7 +162,12 @@ fn write_side(
         }
         slots.start += 1;
         written(record)
+    };
+    sorter.drain(|record @ [vertex, neighbor, id, ..]| {
+        stored.as_mut().map_or(Ok(()), |stored| stored.drain_before(&[vertex, neighbor, id], &mut put))?;
+        put(record)
     })?;
+    stored.map_or(Ok(()), |mut stored| stored.drain_before(&[u64::MAX; 3], &mut put))?;
     let [weights, times] = roles.map(|writer| writer.map(SlotWriter::finish).transpose());
     Ok(SideLayout {
         index: sections,

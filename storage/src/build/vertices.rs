@@ -8,10 +8,11 @@ use arrow::datatypes::UInt64Type;
 use super::columns::{ColumnWriter, write_vertices};
 use super::interner::{Interner, Ranks, integer_key};
 use super::spill::{BUFFER_BYTES, Scratch, spill_error};
+use super::stored::{Renumbering, Stored};
 use super::{Input, numbering};
 use crate::base::{Coding, Column, DictionaryLayout};
 use crate::file::{FileWriter, Section};
-use crate::{Error, ErrorKind, Key, KeyType, Result};
+use crate::{Error, ErrorKind, Key, KeyType, Result, Side};
 
 /// The most bytes for each vertex that [`number`] allocates: two degrees, and the numbering's own.
 pub(super) const BYTES_PER_VERTEX: usize = 8 + numbering::BYTES_PER_VERTEX;
@@ -29,7 +30,9 @@ pub(super) struct Vertices {
     pub(super) numbers: Vec<u32>,
     /// Out and in, by number.
     pub(super) degrees: [Vec<u32>; 2],
-    pub(super) self_loops: u64,
+    pub(super) may_have_loops: bool,
+    /// If the order of an old base was kept.
+    pub(super) moved: Option<Renumbering>,
 }
 
 pub(super) fn write_keys(
@@ -65,16 +68,21 @@ pub(super) fn write_keys(
 }
 
 /// Rewrites the numbers of the input's epochs as ranks, and numbers the vertices.
-pub(super) fn number(sorted: SortedKeys, input: &Input, file: &FileWriter) -> Result<Vertices> {
+pub(super) fn number(
+    sorted: SortedKeys,
+    input: &Input,
+    stored: Option<&Stored>,
+    file: &FileWriter,
+) -> Result<Vertices> {
     let Input { epochs, ends, named, .. } = input;
     let count = sorted.ranks.count as usize;
     let mut degrees = [vec![0_u32; count], vec![0_u32; count]];
-    let (mut self_loops, mut done) = (0, [0, 0]);
+    let (mut may_have_loops, mut done) = (stored.is_some_and(Stored::may_have_loops), [0, 0]);
     for (epoch, [edges, rows]) in epochs.iter().copied().enumerate() {
         let ranks = sorted.ranks.of_epoch(epoch)?;
         ends.chunks::<[u32; 2]>(done[0]..edges, |first, edges| {
             for edge in edges.iter_mut() {
-                self_loops += u64::from(edge[0] == edge[1]);
+                may_have_loops |= edge[0] == edge[1];
                 *edge = edge.map(|number| ranks[number as usize]);
                 for (degrees, rank) in degrees.iter_mut().zip(*edge) {
                     let degree = &mut degrees[rank as usize];
@@ -91,7 +99,10 @@ pub(super) fn number(sorted: SortedKeys, input: &Input, file: &FileWriter) -> Re
     }
 
     let born = write_born(input, count, file)?;
-    let numbers = numbering::number(ends, &degrees)?;
+    let (moved, numbers) = match stored {
+        Some(stored) => stored.renumber().map(|(moved, numbers)| (Some(moved), numbers))?,
+        None => (None, numbering::number(ends, &degrees)?),
+    };
     let mut ranks = vec![0; count];
     numbers.iter().zip(0..).for_each(|(number, rank)| ranks[*number as usize] = rank);
     let dictionary = DictionaryLayout {
@@ -101,8 +112,13 @@ pub(super) fn number(sorted: SortedKeys, input: &Input, file: &FileWriter) -> Re
         vertex_of_rank: write_vertices(file, &numbers)?,
         rank_of_vertex: write_vertices(file, &ranks)?,
     };
-    let degrees = degrees.map(|by_rank| ranks.iter().map(|rank| by_rank[*rank as usize]).collect());
-    Ok(Vertices { dictionary, numbers, degrees, self_loops })
+    let mut degrees: [Vec<u32>; 2] = degrees.map(|by_rank| ranks.iter().map(|rank| by_rank[*rank as usize]).collect());
+    if let Some((stored, moved)) = stored.zip(moved.as_ref()) {
+        for (degrees, side) in degrees.iter_mut().zip([Side::Out, Side::In]) {
+            stored.add_degrees(moved, side, degrees)?.ok_or_else(too_many_edges)?;
+        }
+    }
+    Ok(Vertices { dictionary, numbers, degrees, may_have_loops, moved })
 }
 
 #[cold]

@@ -44,6 +44,11 @@ impl Snapshot {
         self.recent_edges(projection, emit, |layer| partition.share(layer.run.ids.len() as u64).map(|row| row as u32))
     }
 
+    /// Emits the rows that are in the overlay.
+    pub(crate) fn scan_added_edges(&self, projection: &[usize], emit: Emit<'_>) -> Result<()> {
+        self.recent_edges(projection, emit, |layer| 0..layer.run.ids.len() as u32)
+    }
+
     /// Emits the rows of `g.edges` that a look-up finds, each once.
     pub fn find_edges(&self, lookup: &EdgeLookup, projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let ends = [(Side::Out, &lookup.sources), (Side::In, &lookup.targets)];

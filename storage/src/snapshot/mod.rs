@@ -128,7 +128,7 @@ impl Snapshot {
 
     /// False only if no edge leads from a vertex to itself.
     pub fn may_have_loops(&self) -> bool {
-        self.base.layout.self_loops > 0 || self.overlay.added.iter().any(|layer| layer.run.has_loops)
+        self.base.layout.may_have_loops || self.overlay.added.iter().any(|layer| layer.run.has_loops)
     }
 
     /// An edge whose weight is below zero, with that weight.
@@ -151,6 +151,33 @@ impl Snapshot {
             }
         };
         self.overlay.negative_edge.get_or_load(find).copied()
+    }
+
+    pub(crate) fn base(&self) -> &Base {
+        &self.base
+    }
+
+    pub(crate) fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    pub(crate) fn hides_base_edges(&self) -> bool {
+        self.overlay.hides_base_edges()
+    }
+
+    pub(crate) fn hides_base_edge(&self, id: i64) -> bool {
+        self.overlay.hides_base_edge(id)
+    }
+
+    /// The greatest id that an edge of the overlay has or had, or 0.
+    pub(crate) fn greatest_added_id(&self) -> i64 {
+        self.overlay.added.iter().filter_map(|layer| layer.run.ids.last().copied()).max().unwrap_or(0)
+    }
+
+    /// Only the base's edges, less those that have gone. Its count of edges is not to be used.
+    pub(crate) fn without_added_edges(&self) -> Self {
+        let overlay = Overlay { added: Vec::new(), negative_edge: Arc::default(), ..Overlay::clone(&self.overlay) };
+        Self { overlay: Arc::new(overlay), ..self.clone() }
     }
 
     fn scan_for_negative_edge(&self) -> Result<Option<(EdgeId, f64)>> {

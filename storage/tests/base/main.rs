@@ -6,16 +6,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, AsArray, BooleanArray, Decimal128Array, Int64Array, RecordBatch, StringArray, TimestampSecondArray,
-    UInt64Array,
+    ArrayRef, AsArray, BooleanArray, Decimal128Array, Int64Array, RecordBatch, Scalar, StringArray,
+    TimestampSecondArray, UInt64Array,
 };
-use arrow::compute::{concat_batches, filter_record_batch, sort_to_indices, take_record_batch};
+use arrow::compute::kernels::cmp::eq;
+use arrow::compute::{concat_batches, filter_record_batch, not, or, sort_to_indices, take_record_batch};
 use arrow::datatypes::{Field, Int64Type, SchemaRef};
 use fastrand::Rng;
 use tempfile::TempDir;
 use wendb_storage::{
-    BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Emit, ErrorKind, FileSeal, GraphSchema, Io,
-    IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, Version, VertexId, Wants,
+    BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Edit, Emit, ErrorKind, FileSeal, GraphSchema,
+    Io, IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, Version, VertexId, Wants,
 };
 
 const DATABASE: DatabaseId = DatabaseId([7; 16]);
@@ -141,6 +142,47 @@ fn the_tables_come_back_whole_from_any_budget() {
             let snapshot = sample.open(mode).unwrap();
             sample.check_tables(&snapshot).and_then(|()| snapshot.verify()).unwrap();
         }
+    }
+}
+
+#[test]
+fn a_compaction_that_keeps_the_order_of_the_vertices_loses_nothing() {
+    for (seed, mode, memory) in [(0, IoMode::Mmap, 1 << 26), (2, IoMode::Pread, 700_000)] {
+        let mut sample = Sample::new(seed, 30_000, 1 << 26);
+        let (before, dir) = (sample.open(mode).unwrap(), tempfile::tempdir().unwrap());
+
+        // Vertex 1 goes with its edges. Every seventh other edge comes back to front, with a weight of a wider coding.
+        let doomed = keys(KeyType::Int, &[1]);
+        let is_doomed = |column: &ArrayRef| eq(column, &Scalar::new(&doomed)).unwrap();
+        let gone = or(&is_doomed(sample.edges.column(1)), &is_doomed(sample.edges.column(2))).unwrap();
+        let turned: BooleanArray = (0..30_000).map(|row| Some(row % 7 == 0 && !gone.value(row))).collect();
+        let removed = or(&gone, &turned).unwrap();
+        let mut added = filter_record_batch(&sample.edges, &turned).unwrap().columns().to_vec();
+        added.swap(1, 2);
+        added[4] = Arc::new(
+            Decimal128Array::from_value(-1 << 40, turned.true_count()).with_precision_and_scale(38, 2).unwrap(),
+        );
+        let added = RecordBatch::try_new(sample.edges.schema(), added).unwrap();
+        let edits = [
+            Edit::RemoveEdges(filter_record_batch(&sample.edges, &removed).unwrap().project(&[0, 1, 2]).unwrap()),
+            Edit::RemoveVertices(RecordBatch::try_from_iter([("id", doomed.clone())]).unwrap()),
+            Edit::AddEdges(added.clone()),
+        ];
+        let after = edits.iter().fold(before, |snapshot, edit| snapshot.edited(edit, Version(2)).unwrap());
+
+        sample.path = dir.path().join("compacted");
+        let builder = Builder::compacting(&io(mode, memory), &after, Version(2), dir.path()).unwrap();
+        let built = builder.finish(&sample.path, DATABASE).unwrap();
+        let kept = filter_record_batch(&sample.edges, &not(&removed).unwrap()).unwrap();
+        (sample.seal, sample.edges) = (built.seal, sorted(&added.schema(), &[kept, added.clone()]));
+        sample.vertices =
+            filter_record_batch(&sample.vertices, &not(&is_doomed(sample.vertices.column(0))).unwrap()).unwrap();
+        let compacted = sample.open(mode).unwrap();
+        sample.check_tables(&compacted).and_then(|()| compacted.verify()).unwrap();
+
+        let origins: Vec<VertexId> = built.renumbering.unwrap().origins().collect();
+        let numbers: Vec<VertexId> = (0..compacted.vertex_bound() as u32).map(VertexId).collect();
+        assert!(after.keys(true).unwrap().of(&origins).unwrap() == compacted.keys(true).unwrap().of(&numbers).unwrap());
     }
 }
 
