@@ -23,7 +23,7 @@ build: setup
 	cargo build --locked --release
 
 bench: build
-	target/release/wendb-bench scale
+	status=0; for name in scale commits stream overlay; do target/release/wendb-bench $$name || status=1; done; exit $$status
 
 setup:
 	@scripts/setup

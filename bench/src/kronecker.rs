@@ -11,6 +11,8 @@ pub(crate) const EDGE_FACTOR: u64 = 16;
 /// Out of 2^16, where the chances of the first three quadrants end: 0.57, 0.19 and 0.19.
 const QUADRANTS: [u16; 3] = [37_356, 49_807, 62_259];
 
+const PATH_PAIRS: usize = 20;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub(crate) src: i64,
@@ -48,4 +50,25 @@ pub(crate) fn write_csv(path: &Path, edges: impl Iterator<Item = Edge>) -> io::R
         writeln!(file, "{src},{dst},{weight}")?;
     }
     file.into_inner()?.sync_all()
+}
+
+/// A query of each kind on the graph `g` of seed 1, with its name.
+pub(crate) fn queries(scale: u32) -> [(String, String); 6] {
+    let sample: Vec<_> = edges(scale, 1).take(PATH_PAIRS + 1).collect();
+    let pairs: Vec<String> = sample.windows(2).map(|pair| format!("({}, {})", pair[0].dst, pair[1].dst)).collect();
+    let (source, pairs) = (sample[0].src, pairs.join(", "));
+    [
+        ("`bfs`".into(), format!("SELECT count(*), sum(hops) FROM bfs('g', {source})")),
+        ("`sssp`".into(), format!("SELECT count(*), sum(cost) FROM sssp('g', {source})")),
+        ("`wcc`".into(), "SELECT count(DISTINCT component) FROM wcc('g')".into()),
+        (
+            "`pagerank`, 10 rounds".into(),
+            "SELECT vertex, round(score, 9) FROM pagerank('g', iterations => 10) ORDER BY 2 DESC LIMIT 5".into(),
+        ),
+        (
+            format!("`path_cost`, {PATH_PAIRS} pairs"),
+            format!("SELECT path_cost('g', column1, column2) FROM (VALUES {pairs})"),
+        ),
+        ("every row of `g.edges`".into(), "SELECT sum(edge_id), sum(src), sum(dst), sum(weight) FROM g.edges".into()),
+    ]
 }

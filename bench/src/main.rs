@@ -1,15 +1,24 @@
 //! wendb's benchmarks. Each prints a Markdown table, and exits with status 1 if it misses a target.
 
+mod commits;
+mod graphs;
 mod kronecker;
+mod overlay;
 mod process;
 mod scale;
+mod stream;
+mod timing;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+type Error = Box<dyn std::error::Error + Send + Sync>;
+type Result<T> = std::result::Result<T, Error>;
+
+/// What a process may hold beyond its budget: its code, stacks and buffers.
+const ALLOWANCE_MIB: u64 = 128;
 
 /// wendb's benchmarks.
 #[derive(Parser)]
@@ -25,6 +34,12 @@ struct Cli {
 enum Benchmark {
     /// Import and analyse a Kronecker graph that is far larger than the memory budget
     Scale(scale::Scale),
+    /// Commit one edge at a time, beside a bare append and fdatasync
+    Commits,
+    /// Stream 20 million edges in commits of 1,000, beside SQLite
+    Stream(stream::Stream),
+    /// Query a graph that has 5% of its edges in the overlay
+    Overlay,
 }
 
 fn main() -> Result<ExitCode> {
@@ -32,6 +47,9 @@ fn main() -> Result<ExitCode> {
     let dir = tempfile::Builder::new().prefix("wendb-bench").tempdir_in(dir)?;
     let is_met = match benchmark {
         Benchmark::Scale(scale) => scale.run(dir.path())?,
+        Benchmark::Commits => commits::run(dir.path())?,
+        Benchmark::Stream(stream) => stream.run(dir.path())?,
+        Benchmark::Overlay => overlay::run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -39,3 +39,10 @@ pub(crate) fn measure(command: &mut Command) -> Result<Measured> {
     let unit = if cfg!(target_os = "macos") { 1 } else { 1024 };
     Ok(Measured { seconds: started.elapsed().as_secs_f64(), peak_bytes: usage.ru_maxrss as u64 * unit, out, err })
 }
+
+/// The most memory that this process has held, as Linux counts it.
+pub(crate) fn own_peak_bytes() -> Result<u64> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("/proc/self/status has no VmHWM")?;
+    Ok(peak.trim_end_matches("kB").trim().parse::<u64>()? << 10)
+}

@@ -6,11 +6,7 @@ use clap::Args;
 use serde_json::Value;
 
 use crate::process::{Measured, measure, wendb};
-use crate::{Result, kronecker, verdict};
-
-/// What a process may hold beyond its budget: its code, stacks and buffers.
-const ALLOWANCE_MIB: u64 = 128;
-const PATH_PAIRS: usize = 20;
+use crate::{ALLOWANCE_MIB, Result, kronecker, verdict};
 
 #[derive(Args)]
 pub(crate) struct Scale {
@@ -35,7 +31,7 @@ impl Scale {
         let import = measure(wendb()?.arg("import").arg(&database).arg("g").arg(&csv).arg(&memory))?;
         report("import from CSV", &import, None);
         let mut peak = import.peak_bytes;
-        for (name, query) in self.queries() {
+        for (name, query) in kronecker::queries(self.scale) {
             let run = sql(&query, &[&memory, "--stats"])?;
             let stats: Value = serde_json::from_str(&run.err)?;
             report(&name, &run, stats["bytes_read"].as_f64().map(|bytes| bytes / edges as f64));
@@ -54,29 +50,6 @@ impl Scale {
         println!("\nScale {}: {size} on disk. The budget is {} MiB.", self.scale, self.memory);
         println!("Peak RSS under {limit} MiB: {}.", verdict(peak < limit << 20));
         Ok(peak < limit << 20)
-    }
-
-    fn queries(&self) -> [(String, String); 6] {
-        let sample: Vec<_> = kronecker::edges(self.scale, 1).take(PATH_PAIRS + 1).collect();
-        let pairs: Vec<String> = sample.windows(2).map(|pair| format!("({}, {})", pair[0].dst, pair[1].dst)).collect();
-        let (source, pairs) = (sample[0].src, pairs.join(", "));
-        [
-            ("`bfs`".into(), format!("SELECT count(*), sum(hops) FROM bfs('g', {source})")),
-            ("`sssp`".into(), format!("SELECT count(*), sum(cost) FROM sssp('g', {source})")),
-            ("`wcc`".into(), "SELECT count(DISTINCT component) FROM wcc('g')".into()),
-            (
-                "`pagerank`, 10 rounds".into(),
-                "SELECT * FROM pagerank('g', iterations => 10) ORDER BY 2 DESC LIMIT 5".into(),
-            ),
-            (
-                format!("`path_cost`, {PATH_PAIRS} pairs"),
-                format!("SELECT path_cost('g', column1, column2) FROM (VALUES {pairs})"),
-            ),
-            (
-                "every row of `g.edges`".into(),
-                "SELECT sum(edge_id), sum(src), sum(dst), sum(weight) FROM g.edges".into(),
-            ),
-        ]
     }
 }
 
