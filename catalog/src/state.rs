@@ -73,7 +73,8 @@ impl State {
     pub(crate) fn read_next(self: &Arc<Self>, catalog: &Arc<Catalog>) -> Result<(Arc<Self>, Head)> {
         let head: Head = catalog.get(HEAD_KEY)?.ok_or_else(|| catalog.damaged("it is empty"))?;
         if head.database != catalog.id {
-            return Err(catalog.damaged("it and the identity file belong to different databases"));
+            let identity = catalog.directory.path().join(wendb_migrations::IDENTITY);
+            return Err(catalog.damaged(format!("it and {} belong to different databases", identity.display())));
         }
         if head.commits < self.commits {
             return Err(catalog.damaged(format!("it has {} commits, and has had {}", head.commits, self.commits)));

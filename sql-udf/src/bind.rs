@@ -22,7 +22,7 @@ use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
-use crate::{scalar_udf, text_keys};
+use crate::{recursion, scalar_udf, text_keys};
 
 pub(crate) const RULE_NAME: &str = "wendb";
 
@@ -54,6 +54,7 @@ impl AnalyzerRule for Bind {
                 },
                 LogicalPlan::TableScan(scan) => LogicalPlan::TableScan(bind_scan(scan, scope).theirs()?),
                 LogicalPlan::Join(join) => LogicalPlan::Join(text_keys::join_as_text(join)?),
+                LogicalPlan::RecursiveQuery(query) => LogicalPlan::RecursiveQuery(recursion::align_marks(query)?),
                 other => other,
             };
             let bound =

@@ -16,6 +16,7 @@ mod literals;
 mod lookup;
 mod memory;
 mod planner;
+mod recursion;
 mod relations;
 mod row_stream;
 mod rows_exec;

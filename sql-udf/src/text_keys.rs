@@ -24,7 +24,7 @@ pub(crate) fn key_field(field: Field) -> Field {
     }
 }
 
-fn is_key_field(field: &Field) -> bool {
+pub(crate) fn is_key_field(field: &Field) -> bool {
     field.data_type().is_string() && field.metadata().contains_key(MARK)
 }
 
