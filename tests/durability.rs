@@ -39,7 +39,7 @@ fn a_killed_ingest_loses_and_repeats_nothing() {
     const ROWS: u64 = 60_000;
     // Every tenth row deletes the edge of the row five before it. The budget is small, so it also compacts.
     let row = |n: u64| {
-        if n % 10 == 0 {
+        if n.is_multiple_of(10) {
             format!("delete,{},{},{}\n", (n - 5) % 97, (n - 5) % 89, n - 5)
         } else {
             format!("insert,{},{},{n}\n", n % 97, n % 89)

@@ -23,7 +23,7 @@ pub(crate) fn checkout() -> PathBuf {
 pub(crate) fn skip(reason: &str) {
     assert!(std::env::var_os("CI").is_none(), "{reason}");
     // Written directly, since the test runner hides what `eprintln!` prints.
-    writeln!(std::io::stderr(), "skipped: {reason}").unwrap();
+    std::io::stderr().write_all(format!("skipped: {reason}\n").as_bytes()).unwrap();
 }
 
 /// The three I/O modes, less io_uring where the machine refuses it.

@@ -100,7 +100,7 @@ impl Session {
             (Command::Write(write), _) => return self.write(write, &mut status, state, parameters).await,
             (Command::Other(statement), _) => {
                 drop(status);
-                return self.other(statement, self.planner(state, self.source.state()?, parameters)).await;
+                return self.other(*statement, self.planner(state, self.source.state()?, parameters)).await;
             }
             (_, Status::Inside(_)) => {
                 return Err(Error::invalid("that cannot run inside a transaction; end it with COMMIT or ROLLBACK"));

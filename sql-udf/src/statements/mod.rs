@@ -20,7 +20,7 @@ pub(crate) enum Command {
     Vacuum(Option<String>, NonZero<u64>),
     Write(Write),
     /// DataFusion's own.
-    Other(Statement),
+    Other(Box<Statement>),
 }
 
 /// A statement that is part of a transaction.
@@ -29,7 +29,7 @@ pub(crate) enum Write {
     Drop { graph: String, if_exists: bool },
     Set { graph: String, options: Vec<(String, Expr)> },
     AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
-    Rows(rows::Change),
+    Rows(Box<rows::Change>),
 }
 
 pub(crate) enum Contents {

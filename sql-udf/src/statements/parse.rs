@@ -50,7 +50,7 @@ pub(crate) fn parse(sql: &str, options: &ConfigOptions) -> Result<Command> {
 fn take_over(mut statement: Statement) -> Result<Command> {
     syntax::prepare(&mut statement)?;
     let change = if let Statement::Statement(statement) = &statement { Change::of(statement)? } else { None };
-    Ok(change.map_or(Command::Other(statement), |change| Command::Write(Write::Rows(change))))
+    Ok(change.map_or(Command::Other(Box::new(statement)), |change| Command::Write(Write::Rows(Box::new(change)))))
 }
 
 /// Consumes the words if they come next. Some are not keywords of the parser's.

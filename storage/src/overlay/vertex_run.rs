@@ -47,7 +47,9 @@ impl VertexRun {
 
         let (keys, mut by_key) = (KeyColumn::new(records.column(1)), HashTable::with_capacity(picks.len()));
         let hash = |row: &u32| HASHER.hash_one(keys.get(*row as usize));
-        (0..picks.len() as u32).for_each(|row| drop(by_key.insert_unique(hash(&row), row, hash)));
+        for row in 0..picks.len() as u32 {
+            by_key.insert_unique(hash(&row), row, hash);
+        }
         let mut memory = budget.empty("recent commits");
         memory.force(batch_bytes(&records) + by_key.allocation_size() + 5 * picks.len());
         Ok(Self {
