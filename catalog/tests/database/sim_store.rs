@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use wendb_catalog::{Change, Config, MetaStore, StoreKind};
-use wendb_storage::{BLOCK_BYTES, Disk, DiskFile, Error, IoContext, Result, codec};
+use wendb_storage::{BLOCK_BYTES, Disk, DiskFile, Error, IoContext, Result};
 
 use crate::sim_disk::SimDisk;
 
@@ -40,8 +40,20 @@ fn checksum(bytes: &[u8]) -> u64 {
 }
 
 fn frame(batch: &Batch) -> Vec<u8> {
-    let body = codec::encode(batch).unwrap();
+    let field = |bytes: Option<&Vec<u8>>| {
+        bytes.map_or(vec![u8::MAX; 4], |bytes| [&(bytes.len() as u32).to_le_bytes()[..], bytes].concat())
+    };
+    let body =
+        batch.iter().flat_map(|(key, value)| [field(Some(key)), field(value.as_ref())]).collect::<Vec<_>>().concat();
     [&(body.len() as u64).to_le_bytes()[..], &checksum(&body).to_le_bytes(), &body].concat()
+}
+
+fn unframe(mut body: &[u8]) -> Batch {
+    let mut field = || {
+        let length = u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?);
+        body.split_off(..length as usize).map(<[u8]>::to_vec)
+    };
+    std::iter::from_fn(|| Some((field()?, field()))).collect()
 }
 
 fn apply(entries: &mut Entries, batch: Batch) {
@@ -82,7 +94,7 @@ impl StoreKind for Simulated {
             && let Some((body, after)) =
                 after.split_at_checked(length as usize).filter(|(body, _)| checksum(body) == sum)
         {
-            apply(&mut entries, codec::decode(body)?);
+            apply(&mut entries, unframe(body));
             rest = after;
         }
         Ok(Box::new(Store {

@@ -71,7 +71,7 @@ pub struct Io {
     uring_refusal: OnceLock<Option<String>>,
     /// Setting up a ring takes longer than a point query, so they are kept.
     idle_rings: Mutex<Vec<Box<dyn ReadQueue>>>,
-    pread_threads: OnceLock<PreadThreads>,
+    pread_threads: PreadThreads,
 }
 
 impl Io {
@@ -85,7 +85,7 @@ impl Io {
             pool: Mutex::default(),
             uring_refusal: OnceLock::new(),
             idle_rings: Mutex::default(),
-            pread_threads: OnceLock::new(),
+            pread_threads: PreadThreads::default(),
         };
         if mode == IoMode::Uring
             && let Some(cause) = io.uring_refusal()
@@ -131,7 +131,7 @@ impl Io {
     /// An empty queue. Threads stand in when the kernel has no more rings to give.
     pub(crate) fn take_queue(&self, mode: IoMode) -> Box<dyn ReadQueue> {
         let ring = || self.idle_rings.lock().pop().or_else(|| new_ring().ok());
-        let threads = || Box::new(self.pread_threads.get_or_init(PreadThreads::start).queue()) as _;
+        let threads = || Box::new(self.pread_threads.queue()) as _;
         (mode == IoMode::Uring).then(ring).flatten().unwrap_or_else(threads)
     }
 

@@ -1,8 +1,8 @@
 //! A read queue served by threads that call `pread`, for where io_uring is refused.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -11,25 +11,27 @@ use super::{Read, ReadQueue};
 /// Each thread keeps one read in flight, so this is the depth of the disk's queue.
 const THREADS: usize = 16;
 
-pub(super) struct PreadThreads {
-    /// `None` if the system would start no threads. Readers then read for themselves.
-    pool: Option<Arc<ThreadPool>>,
-}
+/// Started at the first read. `None` if the system would start no threads; readers then read for themselves.
+#[derive(Clone, Default)]
+pub(super) struct PreadThreads(Arc<OnceLock<Option<ThreadPool>>>);
 
 impl PreadThreads {
-    pub(super) fn start() -> Self {
-        let builder = ThreadPoolBuilder::new().num_threads(THREADS).thread_name(|n| format!("wendb-read-{n}"));
-        Self { pool: builder.build().ok().map(Arc::new) }
-    }
-
     pub(super) fn queue(&self) -> PreadQueue {
         let (sender, receiver) = channel();
-        PreadQueue { pool: self.pool.clone(), sender, receiver, in_flight: 0 }
+        PreadQueue { threads: self.clone(), sender, receiver, in_flight: 0 }
+    }
+
+    fn pool(&self) -> Option<&ThreadPool> {
+        self.0
+            .get_or_init(|| {
+                ThreadPoolBuilder::new().num_threads(THREADS).thread_name(|n| format!("wendb-read-{n}")).build().ok()
+            })
+            .as_ref()
     }
 }
 
 pub(super) struct PreadQueue {
-    pool: Option<Arc<ThreadPool>>,
+    threads: PreadThreads,
     sender: Sender<io::Result<Read>>,
     receiver: Receiver<io::Result<Read>>,
     in_flight: usize,
@@ -38,11 +40,12 @@ pub(super) struct PreadQueue {
 impl ReadQueue for PreadQueue {
     fn submit(&mut self, reads: Vec<Read>) -> io::Result<()> {
         for mut read in reads {
-            let sender = self.sender.clone();
+            // Only the operating system's files make a reader wait.
+            let (sender, pool) = (self.sender.clone(), read.file.os_file().and_then(|_| self.threads.pool()));
             // The reader may have gone, and then nobody wants the result.
             let task = move || drop(sender.send(read.perform().map(|()| read)));
             self.in_flight += 1;
-            match &self.pool {
+            match pool {
                 Some(pool) => pool.spawn_fifo(task),
                 None => task(),
             }
