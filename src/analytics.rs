@@ -27,6 +27,13 @@ impl Snapshot {
     pub fn pagerank(&self) -> Query<PageRank> {
         Query::new(self, PageRank(wendb_engine::PageRank::default())).weighted(false)
     }
+
+    /// The PageRank that is stored with the graph's sketch, at once. It is approximate, and as old as the last refresh.
+    pub fn cached_pagerank(&self) -> Result<VertexValues<f64>> {
+        let (view, counters) = self.pagerank().start_on(true)?;
+        let values = wendb_engine::cached_pagerank(&view)?;
+        Ok(VertexValues { stats: counters.stats(), results: Box::new(Computed { view, values, present: as_they_are }) })
+    }
 }
 
 /// The query of [`Snapshot::bfs`].

@@ -9,8 +9,8 @@ use crate::{Error, Graph, GraphSpec, Import, Ingest, IoMode, Result, Session, Tr
 
 /// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
 ///
-/// One process writes, and any number of others may read at the same time. Closing waits for a compaction that is
-/// due or running.
+/// One process writes, and any number of others may read at the same time. Closing waits for a compaction or a
+/// refresh that is under way.
 #[derive(Clone)]
 pub struct Database(pub(crate) wendb_catalog::Database);
 

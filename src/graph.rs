@@ -8,7 +8,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use wendb_catalog::GraphState;
 use wendb_engine::View;
 
-use crate::{Database, Error, Key, Result, Version, VersionInfo};
+use crate::{Database, Error, Key, Result, SketchStatus, Version, VersionInfo};
 
 /// A handle to whichever graph has a name.
 #[derive(Clone, Debug)]
@@ -61,6 +61,17 @@ impl Graph {
     /// Folds recent commits into the graph's file now, as the database otherwise does when it sees fit.
     pub fn compact(&self) -> Result<()> {
         self.database.0.compact(&self.name)
+    }
+
+    /// Compacts the graph, updates its stored PageRank and rebuilds its sketch and bounds now, as the database
+    /// otherwise does when path queries slow down.
+    pub fn refresh(&self) -> Result<()> {
+        self.database.0.refresh(&self.name)
+    }
+
+    /// The state of the graph's sketch and bounds.
+    pub fn sketch_status(&self) -> Result<SketchStatus> {
+        Ok(self.state()?.sketch_status())
     }
 
     /// Compacts the graph, and drops all but its latest `keep` versions. Snapshots that are held stay readable.
@@ -120,8 +131,9 @@ impl Snapshot {
         self.graph.as_deref().map_err(Clone::clone)
     }
 
-    pub(crate) fn view(&self) -> Result<View> {
-        Ok(View::new(self.graph()?.snapshot()?, self.database.0.workers().clone()))
+    pub(crate) fn view(&self, is_guided: bool) -> Result<View> {
+        let (graph, workers) = (self.graph()?, self.database.0.workers());
+        if is_guided { graph.guided_view(workers) } else { graph.view(workers) }
     }
 }
 

@@ -111,6 +111,7 @@ impl Import {
             })?;
             if fit == Fit::Whole {
                 let graph = transaction.commit()?.graph(name)?.clone();
+                database.finish_load(name);
                 return Ok(Imported {
                     graph: Graph::new(&self.database, &graph),
                     edges,

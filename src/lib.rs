@@ -42,7 +42,7 @@ mod writer;
 pub use datafusion;
 /// The version of Arrow that rows come in.
 pub use datafusion::arrow;
-pub use wendb_catalog::VersionInfo;
+pub use wendb_catalog::{SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
 pub use wendb_sql_udf::{RowStream, Script};
 pub use wendb_storage::{EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
@@ -54,7 +54,7 @@ pub use graph::{Graph, Snapshot};
 pub use import::{Import, Imported};
 pub use ingest::{Commits, Ingest, Ingested};
 pub use layout::Layout;
-pub use paths::{Neighbor, Neighbors, Path, ShortestPath, Step};
+pub use paths::{BestPath, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
 pub use query::Query;
 pub use session::{Rows, Session, register};
 pub use spec::GraphSpec;

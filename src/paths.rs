@@ -1,14 +1,30 @@
 //! Queries that look at a small part of a graph.
 
-use wendb_engine::{Hop, PathFinder, View};
+use wendb_engine::{Goal, Hop, PairSearch, PathFinder, View};
 use wendb_storage::VertexId;
 
 use crate::{EdgeId, Key, Query, Result, Snapshot, Stats};
 
 impl Snapshot {
     /// The cheapest path between two vertices.
-    pub fn shortest_path(&self, source: impl Into<Key>, target: impl Into<Key>) -> Query<ShortestPath> {
-        Query::new(self, ShortestPath { source: source.into(), target: target.into() })
+    pub fn shortest_path(&self, source: impl Into<Key>, target: impl Into<Key>) -> Query<BestPath> {
+        Query::new(self, BestPath { ends: [source.into(), target.into()], goal: Goal::Cheapest, max_hops: None })
+    }
+
+    /// The path between two vertices whose smallest weight is greatest.
+    pub fn widest_path(&self, source: impl Into<Key>, target: impl Into<Key>) -> Query<BestPath> {
+        Query::new(self, BestPath { ends: [source.into(), target.into()], goal: Goal::Widest, max_hops: None })
+    }
+
+    /// The cost of the cheapest path for each of many pairs. Pairs that share an end share a search.
+    pub fn path_costs<K: Into<Key>>(&self, pairs: impl IntoIterator<Item = (K, K)>) -> Query<PathCosts> {
+        let pairs = pairs.into_iter().map(|(source, target)| [source.into(), target.into()]).collect();
+        Query::new(self, PathCosts { pairs, max_hops: None })
+    }
+
+    /// The `count` vertices that are cheapest to reach from `source`.
+    pub fn nearest(&self, source: impl Into<Key>, count: u64) -> Query<Nearest> {
+        Query::new(self, Nearest { source: source.into(), count })
     }
 
     /// The edges that lead on from a vertex.
@@ -17,19 +33,29 @@ impl Snapshot {
     }
 }
 
-/// The query of [`Snapshot::shortest_path`].
+/// The query of [`Snapshot::shortest_path`] and [`Snapshot::widest_path`].
 #[derive(Clone, Debug)]
-pub struct ShortestPath {
-    source: Key,
-    target: Key,
+pub struct BestPath {
+    ends: [Key; 2],
+    goal: Goal,
+    max_hops: Option<u64>,
 }
 
-impl Query<ShortestPath> {
+impl Query<BestPath> {
+    /// Counts only paths of at most this many edges.
+    pub fn max_hops(mut self, hops: u64) -> Self {
+        self.what.max_hops = Some(hops);
+        self
+    }
+
     /// The path, if there is one. An unknown key is an error.
     pub fn run(&self) -> Result<Option<Path>> {
-        let (view, counters) = self.start()?;
-        let (source, target) = (self.vertex(&view, &self.what.source)?, self.vertex(&view, &self.what.target)?);
-        let Some(hops) = PathFinder::new(&view)?.path(source, target)? else { return Ok(None) };
+        let (view, counters) = self.start_search()?;
+        let (source, target) = (self.vertex(&view, &self.what.ends[0])?, self.vertex(&view, &self.what.ends[1])?);
+        let Some(hops) = PathFinder::new(&view, self.what.goal)?.within(self.what.max_hops).path(source, target)?
+        else {
+            return Ok(None);
+        };
         let mut keys = keys_of(&view, [source].into_iter().chain(hops.iter().map(|hop| hop.to)))?.into_iter();
         let first = keys.next().map(|vertex| Step { vertex, edge_id: None, weight: None, cost: 0.0 });
         let rest = keys.zip(&hops).zip(Hop::costs(&hops));
@@ -57,6 +83,11 @@ impl Path {
         self.steps.last().map_or(0.0, |step| step.cost)
     }
 
+    /// The smallest weight; `None` if there is no edge.
+    pub fn width(&self) -> Option<f64> {
+        self.steps.iter().filter_map(|step| step.weight).reduce(f64::min)
+    }
+
     /// What it took to find.
     pub fn stats(&self) -> Stats {
         self.stats
@@ -75,6 +106,45 @@ pub struct Step {
     pub weight: Option<f64>,
     /// The cost so far.
     pub cost: f64,
+}
+
+/// The query of [`Snapshot::path_costs`].
+#[derive(Clone, Debug)]
+pub struct PathCosts {
+    pairs: Vec<[Key; 2]>,
+    max_hops: Option<u64>,
+}
+
+impl Query<PathCosts> {
+    /// Counts only paths of at most this many edges.
+    pub fn max_hops(mut self, hops: u64) -> Self {
+        self.what.max_hops = Some(hops);
+        self
+    }
+
+    /// A cost for each pair, in order; `None` if it has no path, or an unknown key.
+    pub fn run(&self) -> Result<Vec<Option<f64>>> {
+        let (view, _) = self.start_search()?;
+        let mut keys = view.snapshot.keys(false)?;
+        let mut find = |[source, target]: [Key; 2]| Ok(keys.vertex(source)?.zip(keys.vertex(target)?).map(Into::into));
+        let pairs = self.what.pairs.iter().map(|pair| find(pair.clone())).collect::<Result<Vec<_>>>()?;
+        PairSearch::new(Goal::Cheapest, self.what.max_hops).costs(&view, &pairs)
+    }
+}
+
+/// The query of [`Snapshot::nearest`].
+#[derive(Clone, Debug)]
+pub struct Nearest {
+    source: Key,
+    count: u64,
+}
+
+impl Query<Nearest> {
+    /// Each vertex but the source with its cost, cheapest first. Ties go to the smaller key.
+    pub fn run(&self) -> Result<Vec<(Key, f64)>> {
+        let (view, _) = self.start_search()?;
+        wendb_engine::nearest(&view, self.vertex(&view, &self.what.source)?, self.what.count)
+    }
 }
 
 /// The query of [`Snapshot::neighbors`].

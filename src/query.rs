@@ -14,12 +14,13 @@ pub struct Query<Q> {
     snapshot: Snapshot,
     direction: Direction,
     weighted: bool,
+    pruning: bool,
     pub(crate) what: Q,
 }
 
 impl<Q> Query<Q> {
     pub(crate) fn new(snapshot: &Snapshot, what: Q) -> Self {
-        Self { snapshot: snapshot.clone(), direction: Direction::Out, weighted: true, what }
+        Self { snapshot: snapshot.clone(), direction: Direction::Out, weighted: true, pruning: true, what }
     }
 
     /// Which way edges are followed. The default is [`Direction::Out`].
@@ -32,9 +33,23 @@ impl<Q> Query<Q> {
         Self { weighted, ..self }
     }
 
+    /// Whether a path search uses the graph's sketch and bounds. The default is true, and the answers are the same.
+    pub fn pruning(self, pruning: bool) -> Self {
+        Self { pruning, ..self }
+    }
+
     /// The view to run on, and the counters of that run.
     pub(crate) fn start(&self) -> Result<(View, Arc<Counters>)> {
-        let (view, counters) = (self.snapshot.view()?, Arc::<Counters>::default());
+        self.start_on(false)
+    }
+
+    /// The same, for a path search.
+    pub(crate) fn start_search(&self) -> Result<(View, Arc<Counters>)> {
+        self.start_on(self.pruning)
+    }
+
+    pub(crate) fn start_on(&self, is_guided: bool) -> Result<(View, Arc<Counters>)> {
+        let (view, counters) = (self.snapshot.view(is_guided)?, Arc::<Counters>::default());
         let snapshot = view.snapshot.counted_in(Arc::clone(&counters));
         Ok((View { snapshot, direction: self.direction, weighted: self.weighted, ..view }, counters))
     }

@@ -8,6 +8,7 @@ mod embedding;
 mod importing;
 mod ingesting;
 mod outside_answers;
+mod pruning;
 mod slt;
 mod support;
 mod writing;

@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
+use fastrand::Rng;
 use tokio::runtime::Runtime;
+use wendb::arrow::array::AsArray;
+use wendb::arrow::datatypes::Int64Type;
 use wendb::{Database, Graph, Rows, Session};
 
 use crate::Result;
@@ -40,4 +43,23 @@ impl Sql {
     pub(crate) fn ask(&self, sql: &str) -> Result<Rows> {
         Ok(self.runtime.block_on(self.session.sql(sql))?)
     }
+}
+
+/// Pairs of a random vertex of `g` that has a way out, and one that has a way in. The keys must be integers.
+pub(crate) fn random_pairs(database: &Database, count: usize) -> Result<Vec<[i64; 2]>> {
+    let (sql, mut random) = (Sql::new(database)?, Rng::with_seed(1));
+    let keys = |degree: &str| -> Result<Vec<i64>> {
+        let rows = sql.ask(&format!("SELECT vertex FROM degrees('g') WHERE {degree} > 0 ORDER BY 1"))?;
+        let columns = rows
+            .batches()
+            .iter()
+            .map(|rows| rows.column(0).as_primitive_opt::<Int64Type>().ok_or("the keys are not integers"));
+        Ok(columns
+            .collect::<std::result::Result<Vec<_>, _>>()?
+            .into_iter()
+            .flat_map(|keys| keys.values().iter().copied())
+            .collect())
+    };
+    let ends = [keys("out_degree")?, keys("in_degree")?];
+    Ok((0..count).map(|_| ends.each_ref().map(|keys| keys[random.usize(..keys.len())])).collect())
 }

@@ -5,6 +5,9 @@ mod graphs;
 mod kronecker;
 mod overlay;
 mod process;
+mod pruning;
+mod refresh;
+mod roads;
 mod scale;
 mod stream;
 mod timing;
@@ -40,6 +43,10 @@ enum Benchmark {
     Stream(stream::Stream),
     /// Query a graph that has 5% of its edges in the overlay
     Overlay,
+    /// Search for paths with each part of a guide, and with none
+    Pruning(pruning::Pruning),
+    /// Plot the latency of path queries while a stream changes the graph, with refreshes and without
+    Refresh(refresh::Refresh),
 }
 
 fn main() -> Result<ExitCode> {
@@ -50,6 +57,8 @@ fn main() -> Result<ExitCode> {
         Benchmark::Commits => commits::run(dir.path())?,
         Benchmark::Stream(stream) => stream.run(dir.path())?,
         Benchmark::Overlay => overlay::run(dir.path())?,
+        Benchmark::Pruning(pruning) => pruning.run(dir.path())?,
+        Benchmark::Refresh(refresh) => refresh.run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

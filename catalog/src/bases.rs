@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use wendb_engine::Workers;
-use wendb_storage::{Builder, GraphSchema, IoContext, Result, Snapshot, Version};
+use wendb_storage::{Builder, GraphSchema, IoContext, Renumbering, Result, Snapshot, Version};
 
 use crate::catalog::Catalog;
 use crate::directory::FileNumber;
@@ -13,6 +13,7 @@ use crate::records::BaseRecord;
 /// A base that no commit names yet. Dropping it removes its file.
 pub(crate) struct NewBase {
     pub(crate) record: BaseRecord,
+    pub(crate) renumbering: Option<Renumbering>,
     file: NewFile,
 }
 
@@ -35,6 +36,10 @@ impl NewBase {
 }
 
 impl Ledger {
+    pub(crate) fn builders(&self) -> Result<&Workers> {
+        self.builders.get_or_load(|| Workers::new(self.threads))
+    }
+
     /// A builder that starts with the contents of `from`. Vertices that it is not told about date from `version`.
     pub(crate) fn builder(&self, schema: &GraphSchema, from: Option<&Snapshot>, version: Version) -> Result<Builder> {
         self.check_health()?;
@@ -48,11 +53,10 @@ impl Ledger {
         let (catalog, number) = (&self.catalog, FileNumber(self.new_number()));
         let (file, path) =
             (NewFile { catalog: Arc::clone(catalog), number: Some(number) }, catalog.directory.graph_file(number));
-        let workers = self.builders.get_or_load(|| Workers::new(self.threads))?;
-        let built = workers.pool().install(|| builder.finish(&path, catalog.id))?;
+        let built = self.builders()?.pool().install(|| builder.finish(&path, catalog.id))?;
         self.synced(built.file.sync().doing("sync", &path))?;
         self.synced(catalog.directory.sync(&catalog.directory.graphs()))?;
         let record = BaseRecord { file: number, seal: built.seal, first_log };
-        Ok((NewBase { record, file }, catalog.open_base(&record)?))
+        Ok((NewBase { record, renumbering: built.renumbering, file }, catalog.open_base(&record)?))
     }
 }

@@ -1,13 +1,16 @@
 //! The records and files of an open database, which its states share and load from.
 
+use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use serde::de::DeserializeOwned;
+use wendb_engine::Clock;
 use wendb_storage::{Base, DatabaseId, Error, ErrorKind, Io, Result, Snapshot, codec};
 
 use crate::directory::Directory;
+use crate::guides::OpenGuide;
 use crate::records::BaseRecord;
 use crate::{MetaStore, StoreKind};
 
@@ -19,6 +22,9 @@ pub(crate) struct Catalog {
     pub(crate) directory: Directory,
     pub(crate) io: Arc<Io>,
     pub(crate) kind: Arc<dyn StoreKind>,
+    pub(crate) clock: Arc<dyn Clock>,
+    /// The guides that states name, by number.
+    pub(crate) guides: Mutex<HashMap<u64, Weak<OpenGuide>>>,
     /// Whether another process may be writing.
     pub(crate) is_follower: bool,
     /// `None` once the database is closed, which does not wait for every state to be dropped.

@@ -1,9 +1,11 @@
-//! Folds a graph's overlay into a new base, while readers and writers go on.
+//! Folds a graph's overlay into a new base and gives that a guide, while readers and writers go on.
 
 use std::sync::Arc;
 
-use wendb_storage::{Builder, Result, Snapshot, Version};
+use wendb_engine::Cancel;
+use wendb_storage::{Builder, ErrorKind, Result, Snapshot, Version};
 
+use crate::guides::{NewGuide, Recipe};
 use crate::ledger::Ledger;
 use crate::records::{GraphRecord, Kind, Tip, put};
 use crate::{Change, GraphState, State};
@@ -19,6 +21,19 @@ const DUE_SHARE_OF_BUDGET: usize = 6;
 const FULL_SHARE_OF_BUDGET: usize = 3;
 /// How often the new base takes in later commits before it holds writers up to take in the last.
 const CATCH_UPS: usize = 3;
+
+/// Why a graph is rebuilt.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// To fold its overlay in. The guide keeps its scores.
+    Compact,
+    /// The same, for a writer that is waiting. The guide is left for later.
+    MakeRoom,
+    /// To give it the guide that it lacks, or else a refresh that is due.
+    Due,
+    /// To refresh it, as a user has asked.
+    Refresh,
+}
 
 fn overlay_bytes(graph: &GraphState) -> usize {
     graph.loaded().map_or(0, Snapshot::overlay_bytes)
@@ -47,38 +62,72 @@ impl Ledger {
     pub(crate) fn make_room(&self) -> Result<()> {
         let full = |state: &State| self.largest_over(FULL_SHARE_OF_BUDGET, state);
         while full(&*self.state()?).is_some() {
-            self.compact(|state| Ok(full(state)))
+            std::mem::take(&mut *self.guiding.lock()).cancel();
+            self.rebuild(Purpose::MakeRoom, |state| Ok(full(state)))
                 .map_err(|error| error.at("the commit needs a compaction first, which failed"))?;
         }
         Ok(())
     }
 
-    /// Compacts the graph that `choose` gives once no other compaction is running, if it has anything in its log.
-    pub(crate) fn compact(&self, choose: impl FnOnce(&State) -> Result<Option<Arc<GraphState>>>) -> Result<()> {
-        let _alone = self.compacting.lock();
-        let Some(graph) = choose(&*self.state()?)?.filter(|graph| graph.logged_versions() > 0) else { return Ok(()) };
-        let is_installed = self.rebuild(graph)?;
+    /// Rebuilds the graph that `choose` gives once nothing else is being rebuilt.
+    pub(crate) fn rebuild(
+        &self,
+        purpose: Purpose,
+        choose: impl FnOnce(&State) -> Result<Option<Arc<GraphState>>>,
+    ) -> Result<()> {
+        let (_alone, cancel) = (self.compacting.lock(), self.guiding.lock().clone());
+        let has_work =
+            |graph: &Arc<GraphState>| graph.logged_versions() > 0 || matches!(purpose, Purpose::Due | Purpose::Refresh);
+        let Some(graph) = choose(&*self.state()?)?.filter(has_work) else { return Ok(()) };
+        self.check_health()?;
+        let frees_space = self.replace(graph, purpose, cancel)?;
         self.remove_retired();
-        if is_installed { self.catalog.with_store(|store| store.reclaim()) } else { Ok(()) }
+        if frees_space { self.catalog.with_store(|store| store.reclaim()) } else { Ok(()) }
     }
 
-    /// False if a commit dropped the graph or gave it another base in the meantime.
-    fn rebuild(&self, graph: Arc<GraphState>) -> Result<bool> {
-        let (old, folded_bytes, first_log) =
-            (graph.record.clone(), graph.tip.log_bytes, Version(graph.version().0 + 1));
-        self.check_health()?;
-        let builder = Builder::compacting(
-            &self.catalog.io,
-            &graph.snapshot()?,
-            graph.version(),
-            &self.catalog.directory.graphs(),
-        )?;
-        drop(graph);
-        let (base, mut contents) = self.build(builder, first_log)?;
+    /// True if that has left records to reclaim. It comes to nothing if a commit drops the graph or gives it another
+    /// base in the meantime.
+    fn replace(&self, graph: Arc<GraphState>, purpose: Purpose, cancel: Cancel) -> Result<bool> {
+        let (old, earlier, started) = (graph.record.clone(), graph.guide()?, self.catalog.clock.now());
+        let is_first_guide = purpose == Purpose::Due && old.guidance.guide.is_none();
+        let (folded_bytes, mut contents) = (graph.tip.log_bytes, graph.snapshot()?);
+        let (mut base, mut first_log) = (None, old.base.first_log);
+        if graph.logged_versions() > 0 && !is_first_guide {
+            let builder =
+                Builder::compacting(&self.catalog.io, &contents, graph.version(), &self.catalog.directory.graphs())?;
+            first_log = Version(graph.version().0 + 1);
+            drop((graph, contents));
+            let built = self.build(builder, first_log)?;
+            (base, contents) = (Some(built.0), built.1);
+        }
+
+        let (moved, rescores) = (
+            base.as_mut().and_then(|base| base.renumbering.take()),
+            purpose == Purpose::Refresh || old.guidance.is_due,
+        );
+        let recipe =
+            Recipe { old: &old, earlier, base: &contents.base_alone(), first_log, moved: moved.as_ref(), rescores };
+        let mut guide = match (purpose != Purpose::MakeRoom).then(|| self.new_guide(&recipe, cancel)).transpose() {
+            Ok(Some(guide)) => guide,
+            Err(error) if purpose == Purpose::Refresh && error.kind() != ErrorKind::Cancelled => return Err(error),
+            Err(error) if error.kind() == ErrorKind::OutOfMemory => NewGuide::none(&old, false),
+            Err(error) if error.kind() != ErrorKind::Cancelled => return Err(error),
+            _ => NewGuide::none(&old, true),
+        };
+        drop(recipe);
+        if guide.guidance.guide.is_some() && (purpose == Purpose::Refresh || (rescores && old.guidance.guide.is_some()))
+        {
+            let now = self.catalog.clock.now();
+            guide.guidance.count_refresh(
+                &old.guidance,
+                (purpose != Purpose::Refresh).then(|| now.saturating_sub(started)),
+                now,
+            );
+        }
 
         let current = |state: &State| state.find(&old.name).filter(|now| now.record.base == old.base).cloned();
         let mut next = first_log;
-        for _ in 0..CATCH_UPS {
+        for _ in 0..base.as_ref().map_or(0, |_| CATCH_UPS) {
             let Some(now) = current(&*self.state()?) else { return Ok(false) };
             contents = match now.replay(contents, next) {
                 Err(_) if current(&*self.frozen(|state| Ok(Arc::clone(state)))?).is_none() => return Ok(false),
@@ -88,15 +137,23 @@ impl Ledger {
         }
         self.commit_alone(|entry| {
             let Some(now) = current(&entry.state) else { return Ok(false) };
-            let (contents, revision) = (now.replay(contents, next)?, entry.state.commits);
-            let record = GraphRecord { revision, base: base.record, ..now.record.clone() };
-            let tip = Tip { revision, log_bytes: now.tip.log_bytes - folded_bytes, ..now.tip };
-            entry.changes.extend([put(Kind::Graph.of(old.id), &record)?, put(Kind::Tip.of(old.id), &tip)?]);
-            entry.changes.push(Change::DeleteRange(Kind::Log.between(old.id, 0..first_log.0)));
-            entry.retiring.push(old.base.file);
+            let (revision, frees_space) = (entry.state.commits, base.is_some() || old.guidance.guide.is_some());
+            let (mut record, mut tip) =
+                (GraphRecord { revision, guidance: guide.guidance, ..now.record.clone() }, now.tip);
+            let contents = if base.is_some() { now.replay(contents, next) } else { now.snapshot() }?;
+            if let Some(base) = &base {
+                (record.base, tip) = (base.record, Tip { revision, log_bytes: tip.log_bytes - folded_bytes, ..tip });
+                entry.changes.extend([
+                    put(Kind::Tip.of(old.id), &tip)?,
+                    Change::DeleteRange(Kind::Log.between(old.id, 0..first_log.0)),
+                ]);
+                entry.retiring.push(old.base.file);
+            }
+            entry.changes.push(put(Kind::Graph.of(old.id), &record)?);
+            entry.changes.append(&mut guide.changes);
             entry.state.insert(GraphState::committed(&self.catalog, record, tip, contents));
-            base.keep();
-            Ok(true)
+            base.into_iter().for_each(crate::bases::NewBase::keep);
+            Ok(frees_space)
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The thread that compacts graphs, and removes files that snapshots have let go of.
+//! The thread that compacts and refreshes graphs, and removes files that snapshots have let go of.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use wendb_storage::{Error, ErrorKind, Result};
 
+use crate::compaction::Purpose;
 use crate::ledger::Ledger;
 
-/// How often it looks again at files that are still held.
+/// How often it looks at the graphs that have changed, and again at files that are still held.
 const RECHECK: Duration = Duration::from_millis(500);
 /// After a failure, it waits this many times as long as the attempt took. A writer that needs the room tries for
 /// itself, and is told the cause.
@@ -34,7 +35,8 @@ impl Compactor {
     }
 }
 
-/// Waits for a compaction that is due, or a process that never lives long would never finish one.
+/// Waits for what it was woken for, or a process that never lives long would never finish anything. A refresh that is
+/// only then found to be due is left to the next writer.
 impl Drop for Compactor {
     fn drop(&mut self) {
         self.wake = None;
@@ -46,15 +48,16 @@ impl Drop for Compactor {
 fn run(ledger: &Ledger, woken: &Receiver<()>) {
     let mut resume_at = Instant::now();
     loop {
-        match woken.recv_timeout(if ledger.remove_retired() { Duration::MAX } else { RECHECK }) {
-            Err(RecvTimeoutError::Disconnected) => return,
-            Ok(()) if Instant::now() >= resume_at => {
-                let started = Instant::now();
-                if ledger.compact(|state| Ok(ledger.due(state))).is_err() {
-                    resume_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
-                }
-            }
-            _ => {}
+        ledger.remove_retired();
+        let (signal, started) = (woken.recv_timeout(RECHECK), Instant::now());
+        let outcome = match signal {
+            Err(RecvTimeoutError::Disconnected) => return drop(ledger.watch()),
+            _ if started < resume_at => continue,
+            Ok(()) => ledger.rebuild(Purpose::Compact, |state| Ok(ledger.due(state))),
+            Err(RecvTimeoutError::Timeout) => ledger.watch(),
+        };
+        if outcome.and_then(|()| ledger.refresh_due()).is_err() {
+            resume_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
         }
     }
 }

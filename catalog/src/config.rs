@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
-use wendb_engine::Workers;
+use wendb_engine::{Clock, SystemClock, Workers};
 use wendb_storage::{Budget, Disk, Error, Io, IoMode, OsDisk, Result};
 
 use crate::{StoreKind, built_in_stores};
@@ -41,7 +41,9 @@ pub struct Config {
     pub disk: Arc<dyn Disk>,
     /// The kinds of metadata store that can be opened. A new database gets the first.
     pub stores: Vec<Arc<dyn StoreKind>>,
-    /// Whether a thread compacts graphs when they are due. If not, only a writer that needs the room does.
+    /// What path queries are timed by.
+    pub clock: Arc<dyn Clock>,
+    /// Whether a thread compacts and refreshes graphs when they are due. If not, a writer that needs room compacts.
     pub compacts_in_background: bool,
 }
 
@@ -56,6 +58,7 @@ impl Default for Config {
             io,
             disk: Arc::new(OsDisk),
             stores: built_in_stores(),
+            clock: Arc::new(SystemClock),
             compacts_in_background: true,
         }
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use wendb_engine::Workers;
 use wendb_storage::{Error, ErrorKind, Io, Lazy, Result};
 
+use crate::compaction::Purpose;
 use crate::compactor::Compactor;
 use crate::directory::Directory;
 use crate::ledger::Ledger;
@@ -40,6 +41,9 @@ impl Database {
         }));
         if config.access != Access::WriteLazily || database.0.directory.has_database()? {
             database.ledger()?;
+            if config.access != Access::Read {
+                database.tidy()?;
+            }
         }
         Ok(database)
     }
@@ -77,8 +81,32 @@ impl Database {
     /// Folds a graph's recent commits into its base.
     pub fn compact(&self, graph: &str) -> Result<()> {
         self.state()?.graph(graph)?;
-        self.writable()?.compact(|state| state.graph(graph).cloned().map(Some))?;
+        self.writable()?.rebuild(Purpose::Compact, |state| state.graph(graph).cloned().map(Some))?;
         self.tidy()
+    }
+
+    /// Compacts a graph, updates its PageRank, and rebuilds its sketch and bounds.
+    pub fn refresh(&self, graph: &str) -> Result<()> {
+        self.state()?.graph(graph)?;
+        self.writable()?.rebuild(Purpose::Refresh, |state| state.graph(graph).cloned().map(Some))?;
+        self.tidy()
+    }
+
+    /// Gives a graph that has just been loaded its guide now, rather than in the background.
+    pub fn finish_load(&self, graph: &str) {
+        let lacks_guide =
+            |graph: &&Arc<crate::GraphState>| graph.record.guidance.is_due && graph.record.guidance.guide.is_none();
+        // The load stands whatever happens here. A guide that fails stays due.
+        let _ = self.writable().and_then(|ledger| {
+            ledger.rebuild(Purpose::Due, |state| Ok(state.find(graph).filter(lacks_guide).cloned()))
+        });
+    }
+
+    /// Does once what the background does from time to time: times the graphs that have changed, and with `refreshes`
+    /// refreshes those that are due.
+    pub fn tend(&self, refreshes: bool) -> Result<()> {
+        self.writable()?.watch()?;
+        if refreshes { self.writable()?.refresh_due() } else { Ok(()) }
     }
 
     /// Compacts a graph, and drops all but its latest `keep` versions.
@@ -109,9 +137,15 @@ impl Database {
     /// Removes the files that are no longer needed, and leaves to the background what cannot be done at once.
     pub(crate) fn tidy(&self) -> Result<()> {
         let ledger = self.ledger()?;
-        let has_work = !ledger.remove_retired() || ledger.due(&*ledger.state()?).is_some();
-        if has_work && self.0.config.compacts_in_background {
-            self.0.compactor.get_or_load(|| Compactor::start(ledger))?.wake();
+        let (is_tidy, state) = (ledger.remove_retired(), ledger.state()?);
+        let is_due = ledger.due(&state).is_some() || state.due_refreshes().next().is_some();
+        if self.0.config.compacts_in_background
+            && (is_due || !is_tidy || state.graphs().any(|graph| graph.is_watched()))
+        {
+            let compactor = self.0.compactor.get_or_load(|| Compactor::start(ledger))?;
+            if is_due {
+                compactor.wake();
+            }
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Lazy, Result, Snapshot, Version, VertexId};
 
 use crate::catalog::Catalog;
+use crate::guides::OpenGuide;
 use crate::records::{GraphRecord, Kind, Settings, Stream, Tip};
 
 /// One graph at one version. It never changes.
@@ -14,6 +15,7 @@ pub struct GraphState {
     pub(crate) record: GraphRecord,
     pub(crate) tip: Tip,
     pub(crate) origin: Origin,
+    pub(crate) open_guide: Option<Arc<OpenGuide>>,
     snapshot: Lazy<Snapshot>,
 }
 
@@ -37,7 +39,14 @@ impl GraphState {
         contents: Option<Snapshot>,
     ) -> Arc<Self> {
         let snapshot = contents.map(|contents| contents.with_schema(&record.schema)).into();
-        Arc::new(Self { catalog: Arc::clone(catalog), record, tip, origin, snapshot })
+        Arc::new(Self {
+            catalog: Arc::clone(catalog),
+            open_guide: catalog.open_guide(&record),
+            record,
+            tip,
+            origin,
+            snapshot,
+        })
     }
 
     /// A state that this process has just made.
@@ -92,9 +101,9 @@ impl GraphState {
         self.tip.latest.mark.edges
     }
 
-    /// The bytes on disk of its base and of the commits since.
+    /// The bytes on disk of its base, its guide and the commits since.
     pub fn bytes(&self) -> u64 {
-        self.record.base.seal.file_bytes() + self.tip.log_bytes
+        self.record.base.seal.file_bytes() + self.tip.log_bytes + self.sketch_status().bytes
     }
 
     /// Whether a stream's position goes with this graph.

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, MutexGuard};
-use wendb_engine::Workers;
+use wendb_engine::{Cancel, Workers};
 use wendb_storage::{DiskLock, Error, Lazy, Result};
 
 use crate::catalog::Catalog;
@@ -30,6 +30,8 @@ pub(crate) struct Ledger {
     /// Files that no durable state names, and that a snapshot may still hold.
     retired: Mutex<Vec<FileNumber>>,
     pub(crate) compacting: Mutex<()>,
+    /// Stops the building of a guide, which a writer that needs room must not wait for.
+    pub(crate) guiding: Mutex<Cancel>,
     /// Bases are built on threads of their own, so that no query waits behind one.
     pub(crate) builders: Lazy<Workers>,
     pub(crate) threads: usize,
@@ -74,6 +76,7 @@ impl Ledger {
             next_number: next_number.into(),
             retired: Mutex::default(),
             compacting: Mutex::default(),
+            guiding: Mutex::default(),
             builders: Lazy::default(),
             threads,
             is_provisional: false,
@@ -107,7 +110,7 @@ impl Ledger {
         })
     }
 
-    /// A number that no file or graph has had.
+    /// A number that no file, graph or guide has had.
     pub(crate) fn new_number(&self) -> u64 {
         self.next_number.fetch_add(1, Relaxed)
     }

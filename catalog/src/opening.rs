@@ -49,7 +49,8 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
         None => return Err(no_database()),
     };
     let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
-    let catalog = Arc::new(Catalog { id, directory, io, kind, is_follower: lock.is_none(), store });
+    let (clock, guides) = (Arc::clone(&config.clock), Default::default());
+    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, guides, is_follower: lock.is_none(), store });
     let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
     let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
     let mut ledger = Ledger::new(catalog, state, head.next_number, threads, lock);

@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 use std::ops::Range;
+use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
@@ -32,10 +33,12 @@ pub(crate) enum Kind {
     Undo = b'U',
     /// For each version that is kept, a [`VersionRecord`].
     Version = b'V',
+    /// The chunks of its guide, by the guide's number and then their own.
+    Guide = b'Z',
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 5] = [Self::Graph, Self::Tip, Self::Log, Self::Undo, Self::Version];
+    pub(crate) const ALL: [Self; 6] = [Self::Graph, Self::Tip, Self::Log, Self::Undo, Self::Version, Self::Guide];
 
     /// The key of a graph's one record of this kind, which comes before the keys of any versions.
     pub(crate) fn of(self, graph: GraphId) -> Vec<u8> {
@@ -81,7 +84,7 @@ pub(crate) struct Head {
     pub(crate) database: DatabaseId,
     /// Compactions and vacuums count too.
     pub(crate) commits: u64,
-    /// No file or graph that the catalog has ever named has this number or a greater one.
+    /// No file, graph or guide that the catalog has ever named has this number or a greater one.
     pub(crate) next_number: u64,
     /// Sums up the graphs and streams, so that a store that has lost or not yet seen a record is noticed.
     pub(crate) digest: u64,
@@ -97,13 +100,58 @@ pub(crate) struct GraphRecord {
     pub(crate) schema: GraphSchema,
     pub(crate) settings: Settings,
     pub(crate) base: BaseRecord,
+    pub(crate) guidance: Guidance,
 }
 
 /// What `ALTER GRAPH` sets.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     /// How many of the latest versions stay readable; `None` for all.
     pub keep_versions: Option<NonZero<u64>>,
+    /// A refresh is due once path queries are slower by this share than after the last.
+    pub refresh_slowdown: Option<f64>,
+    /// Or once they take longer than this.
+    pub refresh_latency: Option<Duration>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { keep_versions: None, refresh_slowdown: Some(0.2), refresh_latency: None }
+    }
+}
+
+/// A graph's guide, and how well it is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Guidance {
+    /// The guide to the base, if there is one.
+    pub(crate) guide: Option<GuideRecord>,
+    /// The version whose PageRank the guide has.
+    pub(crate) scored_at: Version,
+    pub(crate) refreshes: u64,
+    pub(crate) is_due: bool,
+    /// The mean time of the probes when the scores were new, and when they were last timed.
+    pub(crate) baseline: Duration,
+    pub(crate) recent: Duration,
+    /// The version that they were last timed on, under the settings that there are now.
+    pub(crate) timed_at: Version,
+    /// How long it is left alone, after that or after a refresh.
+    pub(crate) rest: Rest,
+    /// How many refreshes in a row have not helped.
+    pub(crate) futile: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct GuideRecord {
+    pub(crate) number: u64,
+    pub(crate) sketch_edges: u64,
+    pub(crate) bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rest {
+    /// Since 1970.
+    pub(crate) from: Duration,
+    pub(crate) length: Duration,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -4,6 +4,7 @@ use std::num::NonZero;
 
 use wendb_storage::{Result, Version};
 
+use crate::compaction::Purpose;
 use crate::ledger::Ledger;
 use crate::records::{GraphId, Kind, Tip, put};
 use crate::{Change, GraphState};
@@ -30,7 +31,7 @@ impl Tip {
 impl Ledger {
     /// Drops all but the latest `keep` versions of a graph, and gives back the space of all that it no longer needs.
     pub(crate) fn vacuum(&self, name: &str, keep: NonZero<u64>) -> Result<()> {
-        self.compact(|state| state.graph(name).cloned().map(Some))?;
+        self.rebuild(Purpose::Compact, |state| state.graph(name).cloned().map(Some))?;
         self.commit_alone(|entry| {
             let graph = entry.state.graph(name)?;
             let (record, contents) = (graph.record.clone(), graph.snapshot()?);

@@ -1,10 +1,11 @@
 //! A snapshot as one run of an algorithm sees it.
 
 use std::str::FromStr;
+use std::sync::Arc;
 
 use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Result, Side, Snapshot, Wants};
 
-use crate::{Cancel, Workers};
+use crate::{Cancel, Guide, Latencies, Workers};
 
 /// Which way edges are followed. In an undirected graph they are always followed both ways.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,12 +42,24 @@ pub struct View {
     pub workers: Workers,
     /// Stops the run.
     pub cancel: Cancel,
+    /// What path searches may take short cuts by. One for another base is ignored.
+    pub guide: Option<Arc<Guide>>,
+    /// Where path searches note how long they took.
+    pub latencies: Option<Arc<Latencies>>,
 }
 
 impl View {
     /// Follows edges forwards, by their weights.
     pub fn new(snapshot: Snapshot, workers: Workers) -> Self {
-        Self { snapshot, direction: Direction::Out, weighted: true, workers, cancel: Cancel::default() }
+        Self {
+            snapshot,
+            direction: Direction::Out,
+            weighted: true,
+            workers,
+            cancel: Cancel::default(),
+            guide: None,
+            latencies: None,
+        }
     }
 
     /// The lists that lead onwards from a vertex. If there are two, each holds the vertex's loops.
@@ -60,12 +73,22 @@ impl View {
     }
 
     fn lists(&self, [along, against]: [Side; 2]) -> Result<Vec<Lists<'_>>> {
-        let sides: &[Side] = match self.direction {
-            Direction::Out if self.snapshot.schema().directed => &[along],
-            Direction::In if self.snapshot.schema().directed => &[against],
-            _ => &[Side::Out, Side::In],
+        let sides: &[Side] = match self.way() {
+            Direction::Out => &[along],
+            Direction::In => &[against],
+            Direction::Both => &[Side::Out, Side::In],
         };
         sides.iter().map(|side| self.snapshot.lists(*side)).collect()
+    }
+
+    /// The way that edges are in fact followed.
+    pub(crate) fn way(&self) -> Direction {
+        if self.snapshot.schema().directed { self.direction } else { Direction::Both }
+    }
+
+    /// The guide, if it describes this snapshot's base.
+    pub(crate) fn usable_guide(&self) -> Option<&Guide> {
+        self.guide.as_deref().filter(|guide| guide.describes(&self.snapshot))
     }
 
     /// Whether any edge may weigh other than 1.

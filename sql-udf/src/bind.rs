@@ -20,6 +20,7 @@ use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
+use crate::input::Input;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
 use crate::{recursion, scalar_udf, text_keys};
@@ -87,7 +88,7 @@ fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
             Arc::new(GraphTable::planned_as(graph, *kind, Arc::clone(node.schema.inner())).bind(graph, scope)?)
         }
         (_, Some(graph)) if schema.fields() != node.schema.fields() => return Err(stale_plan(graph.name())),
-        _ => Arc::new(CallTable { call, schema, scope: scope.clone() }),
+        _ => Arc::new(CallTable { call, input: node.input.clone(), schema, scope: scope.clone() }),
     };
     LogicalPlanBuilder::scan(TableReference::bare(function.name), provider_as_source(table), None)
         .and_then(LogicalPlanBuilder::build)
@@ -134,6 +135,7 @@ pub(crate) fn not_constant(function: &Function, parameter: &Parameter) -> Error 
 #[derive(Debug)]
 struct CallTable {
     call: Call,
+    input: Option<LogicalPlan>,
     schema: SchemaRef,
     scope: Scope,
 }
@@ -150,12 +152,13 @@ impl TableProvider for CallTable {
 
     async fn scan(
         &self,
-        _session: &dyn Session,
+        session: &dyn Session,
         projection: Option<&Vec<usize>>,
         _filters: &[Expr],
         _limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        let (call, schema) = (self.call.clone(), self.schema());
+        let (mut call, schema) = (self.call.clone(), self.schema());
+        call.input = self.input.as_ref().map(|plan| Input::new(plan, session).map(Arc::new)).transpose().theirs()?;
         let produce = move |run: Run<'_>| {
             let Body::Table { run: body, .. } = call.function.body else { return Err(Error::internal("not a table")) };
             let emit = &mut |batch: datafusion::arrow::array::RecordBatch| (run.emit)(batch.project(run.projection)?);

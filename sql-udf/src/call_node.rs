@@ -14,12 +14,15 @@ pub(crate) struct CallNode {
     pub(crate) function: &'static str,
     /// A place for each of the function's parameters.
     pub(crate) given: Vec<Option<Expr>>,
+    /// The argument that is a query, if there is one.
+    pub(crate) input: Option<LogicalPlan>,
     pub(crate) schema: DFSchemaRef,
 }
 
 impl PartialOrd for CallNode {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        let order = (self.function, &self.given).partial_cmp(&(other.function, &other.given));
+        let order =
+            (self.function, &self.given, &self.input).partial_cmp(&(other.function, &other.given, &other.input));
         order.filter(|order| order.is_ne() || self == other)
     }
 }
@@ -30,7 +33,7 @@ impl UserDefinedLogicalNodeCore for CallNode {
     }
 
     fn inputs(&self) -> Vec<&LogicalPlan> {
-        Vec::new()
+        self.input.iter().collect()
     }
 
     fn schema(&self) -> &DFSchemaRef {
@@ -46,8 +49,8 @@ impl UserDefinedLogicalNodeCore for CallNode {
         write!(f, "{}({})", self.function, given.join(", "))
     }
 
-    fn with_exprs_and_inputs(&self, exprs: Vec<Expr>, _inputs: Vec<LogicalPlan>) -> Result<Self> {
-        let mut node = self.clone();
+    fn with_exprs_and_inputs(&self, exprs: Vec<Expr>, mut inputs: Vec<LogicalPlan>) -> Result<Self> {
+        let mut node = Self { input: inputs.pop(), ..self.clone() };
         node.given.iter_mut().flatten().zip(exprs).for_each(|(place, expr)| *place = expr);
         Ok(node)
     }

@@ -12,6 +12,7 @@ mod file_table;
 mod functions;
 mod graph_catalog;
 mod graph_table;
+mod input;
 mod literals;
 mod lookup;
 mod memory;
@@ -24,6 +25,7 @@ mod scalar_udf;
 mod scope;
 mod script;
 mod session;
+mod settings;
 mod statements;
 mod syntax;
 mod text_keys;
@@ -57,5 +59,6 @@ fn register_source(context: &SessionContext, source: &Arc<Source>) -> Result<()>
     context.register_relation_planner(Arc::new(relations::GraphRelations::new(source))).ours()?;
     context.add_analyzer_rule(Arc::new(bind::Bind::new(source)));
     scalar_udf::all().for_each(|function| context.register_udf(function));
+    state.write().config_mut().options_mut().extensions.insert(settings::SessionSettings::default());
     state.write().register_function_rewrite(Arc::new(text_keys::CompareAsText)).ours()
 }

@@ -132,7 +132,7 @@ impl Planner {
     }
 }
 
-async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
+pub(crate) async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
     let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
     Ok((stream.schema(), stream.map(FromDataFusion::ours).boxed()))
 }

@@ -12,7 +12,7 @@ use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 use crate::bind::constant;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
-use crate::functions::{self, Body, Call, Function};
+use crate::functions::{self, Body, Call, Function, Kind};
 use crate::scope::{Scope, Source};
 
 #[derive(Debug)]
@@ -63,8 +63,13 @@ impl GraphRelations {
         }
         refuse_dropped_clauses(relation)?;
 
-        let mut given = Vec::new();
+        let (mut given, mut input) = (Vec::new(), None);
         for (place, parameter) in arrange(function, arguments.iter().cloned())?.into_iter().zip(function.parameters()) {
+            if parameter.kind == Kind::Pairs {
+                input = place.map(|query| plan_pairs(function, query, context)).transpose()?;
+                given.push(None);
+                continue;
+            }
             let expr = place.map(|expr| context.sql_to_expr(expr, &DFSchema::empty())).transpose();
             given.push(expr.map_err(|error| match error.find_root() {
                 datafusion::error::DataFusionError::SchemaError(..) => crate::bind::not_constant(function, parameter),
@@ -76,7 +81,7 @@ impl GraphRelations {
         let graph = graph.map(|name| graph_schema(function, name, &scope)).transpose()?;
         let schema =
             DFSchema::try_from_qualified_schema(TableReference::bare(function.name), &function.schema(graph.as_ref()));
-        let node = Arc::new(CallNode { function: function.name, given, schema: Arc::new(schema.ours()?) });
+        let node = Arc::new(CallNode { function: function.name, given, input, schema: Arc::new(schema.ours()?) });
         Ok(Some(PlannedRelation::new(LogicalPlan::Extension(Extension { node }), alias.clone())))
     }
 
@@ -96,6 +101,26 @@ impl GraphRelations {
             Err(_) if context.context_provider().get_table_source(reference.clone()).is_ok() => Ok(()),
             Err(error) => Err(error),
         }
+    }
+}
+
+fn plan_pairs(
+    function: &Function,
+    argument: ast::Expr,
+    context: &mut dyn RelationPlannerContext,
+) -> Result<LogicalPlan> {
+    let refusal = |found: String| {
+        Error::invalid(format!("{}: 'pairs' must be {}, not {found}", function.usage(), Kind::Pairs.description()))
+    };
+    let subquery = match argument {
+        ast::Expr::Subquery(subquery) => subquery,
+        other => return Err(refusal(other.to_string())),
+    };
+    let plan = context.plan(TableFactor::Derived { lateral: false, subquery, alias: None, sample: None }).ours()?;
+    match plan.schema().fields().len() {
+        _ if !plan.all_out_ref_exprs().is_empty() => Err(refusal("one that names a column from outside".to_owned())),
+        2 => Ok(plan),
+        columns => Err(refusal(format!("one with {columns}"))),
     }
 }
 

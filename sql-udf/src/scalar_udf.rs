@@ -9,11 +9,12 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature, Volatility,
 };
-use wendb_storage::{Error, Result, cast_keys};
+use wendb_engine::PairSearch;
+use wendb_storage::{Error, Result};
 
 use crate::bind::constant;
 use crate::error::{FromDataFusion, IntoDataFusion};
-use crate::functions::{self, Body, Call, Function, Kind};
+use crate::functions::{self, Body, Call, Function, Kind, pair_search, vertex_pairs};
 use crate::scope::Scope;
 
 /// Every scalar function, not yet bound.
@@ -25,7 +26,7 @@ pub(crate) fn all() -> impl Iterator<Item = ScalarUDF> {
 /// If `expr` is a call of one of ours, checks its graph and options, and pins them.
 pub(crate) fn bind<'a>(mut expr: Expr, scope: impl Fn() -> Result<&'a Scope>) -> Result<Transformed<Expr>> {
     let Expr::ScalarFunction(call) = &mut expr else { return Ok(Transformed::no(expr)) };
-    let Some(&GraphScalar { function, .. }) = call.func.inner().downcast_ref() else {
+    let Some(&GraphScalar { function, bound: None, .. }) = call.func.inner().downcast_ref() else {
         return Ok(Transformed::no(expr));
     };
     let mut given = Vec::new();
@@ -39,11 +40,11 @@ pub(crate) fn bind<'a>(mut expr: Expr, scope: impl Fn() -> Result<&'a Scope>) ->
     Ok(Transformed::yes(expr))
 }
 
-#[derive(Debug)]
 struct GraphScalar {
     function: &'static Function,
     signature: Signature,
-    call: Option<Call>,
+    /// The search lasts from one batch of rows to the next.
+    bound: Option<(Call, PairSearch)>,
 }
 
 impl GraphScalar {
@@ -54,27 +55,25 @@ impl GraphScalar {
         let mut signature =
             Signature::one_of(counts, if call.is_some() { Volatility::Stable } else { Volatility::Volatile });
         signature.parameter_names = Some(names);
-        Self { function, signature, call }
+        let search = |call: &Call| {
+            if let Body::Scalar { goal, .. } = function.body { Some(pair_search(call, goal)) } else { None }
+        };
+        Self { function, signature, bound: call.and_then(|call| search(&call).map(|search| (call, search))) }
     }
 
     fn invoke(&self, arguments: &ScalarFunctionArgs) -> Result<ArrayRef> {
-        let (Some(call), Body::Scalar { run, .. }) = (&self.call, &self.function.body) else {
+        let (Some((call, search)), Body::Scalar { present, .. }) = (&self.bound, &self.function.body) else {
             return Err(Error::internal(format!("{} is called without the analyzer", self.function.name)));
         };
-        let view = call.view()?;
-        let (key_type, mut keys) = (view.snapshot.schema().key_type, view.snapshot.keys(false)?);
-        let mut vertices = |nth: usize| {
-            let column = cast_keys(&arguments.args[nth].to_array(arguments.number_rows).ours()?, key_type).map_err(
-                |misfit| {
-                    let name = self.function.arguments[nth].name;
-                    misfit.error.at(format!("{}: '{name}' must be a {key_type} key", self.function.usage()))
-                },
-            )?;
-            keys.vertices(&column)
-        };
-        let pairs: Vec<_> =
-            vertices(1)?.into_iter().zip(vertices(2)?).map(|(source, target)| source.zip(target)).collect();
-        run(view.clone(), &pairs)
+        let (view, [sources, targets]) =
+            (call.search_view()?, [1, 2].map(|nth| arguments.args[nth].to_array(arguments.number_rows).ours()));
+        search.costs(&view, &vertex_pairs(call, &view, [&sources?, &targets?])?).map(present)
+    }
+}
+
+impl std::fmt::Debug for GraphScalar {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.function.name)
     }
 }
 

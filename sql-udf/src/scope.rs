@@ -31,9 +31,10 @@ impl Source {
     }
 
     /// The scope of a statement that starts now, on `state`.
-    pub(crate) fn new_scope(&self, state: Arc<State>, parameters: &[ScalarValue]) -> Scope {
+    pub(crate) fn new_scope(&self, state: Arc<State>, parameters: &[ScalarValue], options: &ConfigOptions) -> Scope {
         Scope {
             state,
+            is_pruning: crate::settings::is_pruning(options),
             workers: self.database.workers().clone(),
             parameters: parameters.into(),
             counters: Arc::default(),
@@ -46,7 +47,7 @@ impl Source {
         options
             .extensions
             .get::<Scope>()
-            .map_or_else(|| Ok(self.new_scope(self.state()?, &[])), |scope| Ok(scope.clone()))
+            .map_or_else(|| Ok(self.new_scope(self.state()?, &[], options)), |scope| Ok(scope.clone()))
     }
 }
 
@@ -61,6 +62,7 @@ impl fmt::Debug for Source {
 pub(crate) struct Scope {
     pub(crate) state: Arc<State>,
     pub(crate) workers: Workers,
+    pub(crate) is_pruning: bool,
     pub(crate) parameters: Arc<[ScalarValue]>,
     pub(crate) counters: Arc<Counters>,
     /// Stops the statement's scalar functions, which have no stream of their own to be dropped.

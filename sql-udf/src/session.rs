@@ -110,6 +110,10 @@ impl Session {
                 let graphs = names(graph)?;
                 blocking(move || graphs.iter().try_for_each(|graph| database.compact(graph))).await?;
             }
+            (Command::Refresh(graph), _) => {
+                let graphs = names(graph)?;
+                blocking(move || graphs.iter().try_for_each(|graph| database.refresh(graph))).await?;
+            }
             (Command::Vacuum(graph, keep), _) => {
                 let graphs = names(graph)?;
                 blocking(move || graphs.iter().try_for_each(|graph| database.vacuum(graph, keep))).await?;
@@ -119,7 +123,8 @@ impl Session {
     }
 
     fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {
-        Planner::new(state, self.source.new_scope(seen, parameters), self.source.database.io().budget())
+        let scope = self.source.new_scope(seen, parameters, state.config_options());
+        Planner::new(state, scope, self.source.database.io().budget())
     }
 
     /// Makes `transaction` the session's, and what it sees the state of the next statement.
@@ -147,6 +152,7 @@ impl Session {
             Status::Inside(transaction) => transaction,
             _ => self.source.database.begin()?,
         };
+        let created = if let Write::Create { graph, .. } = &write { Some(graph.clone()) } else { None };
         let planner = self.planner(state, transaction.state()?, parameters);
         let (transaction, changed) = match write.start(&mut transaction, &planner).await? {
             Some(rows) => rows.apply(transaction, &planner).await?,
@@ -156,7 +162,11 @@ impl Session {
         let counters = Arc::clone(&planner.scope.counters);
         drop(planner);
         if is_alone {
-            blocking(move || transaction.commit().map(drop)).await?;
+            let database = self.source.database.clone();
+            blocking(move || {
+                transaction.commit().map(|_| created.iter().for_each(|graph| database.finish_load(graph)))
+            })
+            .await?;
         } else {
             self.resume(status, transaction).await?;
         }

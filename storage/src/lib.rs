@@ -39,7 +39,7 @@ pub use key::{Key, KeyType, plain_integer};
 pub use lazy::Lazy;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, VERTEX_COLUMNS, can_be_time};
-pub use snapshot::{Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Snapshot, Wants};
+pub use snapshot::{AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Snapshot, Wants};
 
 /// The most rows in a batch of results.
 pub const BATCH_ROWS: usize = 8192;

@@ -15,7 +15,7 @@ use super::conflicts::Footprint;
 use crate::bases::NewBase;
 use crate::graph_state::Origin;
 use crate::ledger::Ledger;
-use crate::records::{GraphId, GraphRecord, Tip, VersionRecord};
+use crate::records::{GraphId, GraphRecord, Guidance, Tip, VersionRecord};
 use crate::{GraphState, Settings};
 
 /// Inserts go to a builder once they are over this share of the budget, or this many bytes.
@@ -124,12 +124,19 @@ impl Draft {
     pub(super) fn record(&self, under: Option<&GraphState>, revision: u64) -> Result<GraphRecord> {
         let base = self.base.as_ref().map(|base| base.record).or(under.map(|graph| graph.record.base));
         let (name, schema, settings) = (self.name.clone(), self.schema.clone(), self.settings.clone());
+        let mut guidance = under.map(|graph| graph.record.guidance).unwrap_or_default();
+        if self.base.is_some() {
+            guidance = Guidance { guide: None, is_due: self.next_edge > empty_version().mark.next_edge, ..guidance };
+        } else if under.is_some_and(|graph| *graph.settings() != settings) {
+            guidance = Guidance { timed_at: Version(0), rest: Default::default(), futile: 0, ..guidance };
+        }
         Ok(GraphRecord {
             id: self.id,
             revision,
             name,
             schema,
             settings,
+            guidance,
             base: base.ok_or_else(|| Error::internal("a graph has no base"))?,
         })
     }

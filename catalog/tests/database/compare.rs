@@ -6,7 +6,9 @@ use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{Float64Type, Int64Type};
 use fastrand::Rng;
 use wendb_catalog::GraphState;
-use wendb_engine::{Direction, PageRank, PathFinder, Value, Values, View, Workers, bfs, degrees, pagerank, sssp, wcc};
+use wendb_engine::{
+    Direction, Goal, PageRank, PathFinder, Value, Values, View, Workers, bfs, degrees, pagerank, sssp, wcc,
+};
 use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Key, Partition, Result};
 
@@ -60,7 +62,7 @@ fn by_key<T: Value, U>(values: Result<Values<T>>, convert: impl Fn(T) -> U) -> V
 /// Compares the tables, look-ups and every algorithm.
 pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, random: &mut Rng) {
     assert!(has_tables(graph, model), "the tables differ at version {}", graph.version());
-    let (schema, mut view) = (graph.schema(), View::new(graph.snapshot().unwrap(), workers.clone()));
+    let (schema, mut view) = (graph.schema(), graph.guided_view(workers).unwrap());
     view.direction = [Direction::Out, Direction::In, Direction::Both][random.usize(..3)];
     let vertex = |number| view.snapshot.keys(false).unwrap().vertex(key(number, schema.key_type)).unwrap();
     assert!((0..40).all(|number| vertex(number).is_some() == model.vertices.contains_key(&number)));
@@ -116,7 +118,7 @@ pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, rand
     let (start, costs) = (vertex(source).unwrap(), serial::costs(&weighted, source));
     assert_eq!(by_key(bfs(&view, start, None), f64::from), Vec::from_iter(serial::costs(&hops, source)));
     assert_eq!(by_key(sssp(&view, start, None), |cost| cost), Vec::from_iter(costs.clone()));
-    let mut finder = PathFinder::new(&view).unwrap();
+    let mut finder = PathFinder::new(&view, Goal::Cheapest).unwrap();
     for target in random.choose_multiple(keys.iter().copied(), 4) {
         let path = finder.path(start, vertex(target).unwrap()).unwrap();
         let cost = path.map(|hops| hops.iter().fold(0.0, |cost, hop| cost + model.edges[&(hop.edge.0 as i64)].weight));

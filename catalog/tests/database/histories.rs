@@ -110,7 +110,9 @@ impl World {
     fn step(&mut self, database: &Database, may_load: bool) {
         let count = |versions: usize| NonZero::new(versions as u64);
         match self.random.u8(..16) {
-            0 | 1 => database.compact(GRAPH).unwrap(),
+            0 => database.compact(GRAPH).unwrap(),
+            1 if self.random.bool() => database.compact(GRAPH).unwrap(),
+            1 => database.refresh(GRAPH).unwrap(),
             2 => {
                 let keep = self.random.usize(1..8);
                 database.vacuum(GRAPH, count(keep).unwrap()).unwrap();

@@ -5,6 +5,7 @@ mod compare;
 mod faults;
 mod histories;
 mod model;
+mod refreshing;
 #[path = "../../../engine/tests/algorithms/serial.rs"]
 mod serial;
 mod sharing;

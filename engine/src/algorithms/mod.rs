@@ -2,8 +2,10 @@
 
 pub(crate) mod bfs;
 pub(crate) mod degrees;
+pub(crate) mod many_pairs;
+pub(crate) mod nearest;
 pub(crate) mod neighbors;
 pub(crate) mod pagerank;
-pub(crate) mod shortest_path;
+
 pub(crate) mod sssp;
 pub(crate) mod wcc;

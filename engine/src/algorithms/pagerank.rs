@@ -49,12 +49,22 @@ impl PageRank {
 
 /// The score of each vertex. They sum to 1.
 pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
-    let (rounds, damping) = (settings.rounds()?, settings.damping);
+    let even = 1.0 / view.snapshot.vertex_count() as f64;
+    iterate(view, settings, settings.rounds()?, |_| even)
+}
+
+/// Runs at most `rounds` rounds from the scores that `start` gives, which sum to 1.
+pub(crate) fn iterate(
+    view: &View,
+    settings: PageRank,
+    rounds: u64,
+    start: impl Fn(VertexId) -> f64 + Send + Sync,
+) -> Result<Values<f64>> {
     view.refuse_negative_weights()?;
     let (outflow, incoming) = (Outflow::new(view)?, view.backward()?);
-    let even = 1.0 / view.snapshot.vertex_count() as f64;
+    let (damping, even) = (settings.damping, 1.0 / view.snapshot.vertex_count() as f64);
     // Between rounds, `scores` gathers what flows in, and `shares` is what flows out along each unit of weight.
-    let mut scores = State::new(view, |_| even)?;
+    let mut scores = State::new(view, start)?;
     let mut shares = State::new(view, |_| 0.0)?;
     let mut step = Step { kept: 1.0, jump: 0.0 };
     for round in 0.. {

@@ -49,7 +49,15 @@ fn random_edges(shape: u64, random: &mut Rng) -> (Vec<i64>, Vec<Edge>) {
         };
         Edge { id: nth as u64 + 1, src: keys[src], dst: keys[dst], weight: f64::from(random.u8(..6)) * unit }
     };
-    let edges = (0..edges).map(edge).collect();
+    let mut edges: Vec<Edge> = (0..edges).map(edge).collect();
+    // Some have each edge both ways, as roads do.
+    if random.u8(..4) == 0 {
+        let twins: Vec<Edge> = edges
+            .iter()
+            .map(|edge| Edge { id: edge.id + edges.len() as u64, src: edge.dst, dst: edge.src, ..*edge })
+            .collect();
+        edges.extend(twins);
+    }
     (keys, edges)
 }
 
@@ -114,7 +122,7 @@ impl Case {
     }
 }
 
-fn edge_rows(schema: &GraphSchema, edges: &[Edge]) -> RecordBatch {
+pub(crate) fn edge_rows(schema: &GraphSchema, edges: &[Edge]) -> RecordBatch {
     let ints = |field: fn(&Edge) -> i64| Arc::new(Int64Array::from_iter_values(edges.iter().map(field))) as ArrayRef;
     let weights = Arc::new(Float64Array::from_iter_values(edges.iter().map(|edge| edge.weight)));
     let columns = vec![ints(|edge| edge.id as i64), ints(|edge| edge.src), ints(|edge| edge.dst), weights];

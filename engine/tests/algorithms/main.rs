@@ -2,12 +2,13 @@
 #![expect(clippy::unwrap_used, reason = "test helpers")]
 
 mod graphs;
+mod searches;
 mod serial;
 
 use std::collections::BTreeMap;
 
 use graphs::{Case, cases};
-use wendb_engine::{Hop, PageRank, PathFinder, bfs, degrees, neighbors, pagerank, sssp, wcc};
+use wendb_engine::{Hop, PageRank, bfs, degrees, neighbors, pagerank, sssp, wcc};
 use wendb_storage::ErrorKind;
 
 #[test]
@@ -58,31 +59,6 @@ fn pagerank_matches_round_for_round_and_meets_its_tolerance() {
         let settings = PageRank { damping: 0.7, tolerance: 1e-3, iterations: None };
         assert!(error(PageRank { iterations: Some(3), ..settings }, 3) < 1e-12, "{case}");
         assert!(error(settings, 40) < 1e-3, "{case}");
-    }
-}
-
-#[test]
-fn a_shortest_path_is_made_of_real_edges_and_costs_the_least() {
-    for mut case in cases(400..448) {
-        case.view.weighted = case.random.u8(..4) > 0;
-        let pairs: Vec<(i64, Vec<i64>)> =
-            (0..3).map(|_| (case.any_key(), (0..8).map(|_| case.any_key()).collect())).collect();
-        let (arcs, mut finder) = (case.arcs(case.view.weighted), PathFinder::new(&case.view).unwrap());
-        for (source, targets) in pairs {
-            let costs = serial::costs(&arcs, source);
-            for target in targets {
-                let (from, to) = (case.vertex(source), case.vertex(target));
-                assert_eq!(finder.is_reachable(from, to).unwrap(), costs.contains_key(&target), "{case}");
-                assert_eq!(finder.cost(from, to).unwrap(), costs.get(&target).copied(), "{case}");
-                let mut visited = vec![source];
-                for hop in finder.path(from, to).unwrap().unwrap_or_default() {
-                    assert!(arcs[visited.last().unwrap()].contains(&as_arc(&case, &hop)), "{case}");
-                    assert!(!visited.contains(&case.key(hop.to)), "{case}");
-                    visited.push(case.key(hop.to));
-                }
-                assert_eq!(visited.last() == Some(&target), costs.contains_key(&target), "{case}");
-            }
-        }
     }
 }
 

@@ -1,6 +1,8 @@
 //! Functions that compute something for every vertex.
 
-use wendb_engine::{PageRank, View, bfs, degrees, pagerank, sssp, wcc};
+use wendb_engine::{PageRank, View, bfs, cached_pagerank, degrees, pagerank, sssp, wcc};
+
+use wendb_storage::Error;
 
 use super::Column::{Double, Int, Key};
 use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, VERSION, WEIGHTED, parameter};
@@ -63,13 +65,27 @@ const TOLERANCE: Parameter =
 const ITERATIONS: Parameter =
     parameter("iterations", Kind::Count, "run exactly this many rounds, whatever the tolerance");
 
+const CACHED: Parameter = parameter(
+    "cached",
+    Kind::Boolean,
+    "`true` gives the [stored scores](paths.md#stored-pagerank) at once, and takes no other option",
+);
+
 pub(super) static PAGERANK: Function = Function {
     name: "pagerank",
     arguments: &[GRAPH],
-    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, VERSION, AS_OF],
+    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, CACHED, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("score", Double)],
         run: |call, out| {
+            if call.boolean(&CACHED) == Some(true) {
+                if let Some(option) = call.option_beside(&[&CACHED]) {
+                    return Err(Error::invalid(format!(
+                        "pagerank: the stored scores do not depend on '{option}'; give it or cached => true, not both"
+                    )));
+                }
+                return cached_pagerank(&call.guided_view()?)?.rows(|keys, scores| out.push([keys, doubles(scores)]));
+            }
             let (view, usual) =
                 (View { weighted: call.boolean(&BY_WEIGHT) == Some(true), ..call.view()? }, PageRank::default());
             let settings = PageRank {

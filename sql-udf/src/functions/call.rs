@@ -5,10 +5,11 @@ use std::sync::Arc;
 use datafusion::common::ScalarValue;
 use wendb_catalog::{GraphState, State};
 use wendb_engine::{Cancel, View};
-use wendb_storage::{Counters, Error, KeyType, Result, Snapshot, Version, VertexId};
+use wendb_storage::{Counters, Emit, Error, KeyType, Result, Snapshot, Version, VertexId};
 
 use super::parameters::{AS_OF, DIRECTION, VERSION, Value, WEIGHTED};
 use super::{Function, Parameter};
+use crate::input::Input;
 use crate::scope::Scope;
 
 #[derive(Clone)]
@@ -17,12 +18,14 @@ pub(crate) struct Call {
     scope: Scope,
     pub(crate) graph: Option<Arc<GraphState>>,
     values: Vec<(&'static str, Value)>,
+    /// The query that is an argument, once there is a session to run it in.
+    pub(crate) input: Option<Arc<Input>>,
 }
 
 impl Call {
     /// `given` has a place for each of the function's parameters.
     pub(crate) fn new(function: &'static Function, given: &[Option<ScalarValue>], scope: &Scope) -> Result<Self> {
-        let mut call = Self { function, scope: scope.clone(), graph: None, values: Vec::new() };
+        let mut call = Self { function, scope: scope.clone(), graph: None, values: Vec::new(), input: None };
         for (parameter, value) in function.parameters().zip(given) {
             let Some(value) = value else { continue };
             let keys = call.graph.as_ref().map_or(KeyType::Text, |graph| graph.schema().key_type);
@@ -60,15 +63,38 @@ impl Call {
     }
 
     /// The graph, as the common options say to see it.
-    pub(crate) fn view(&self) -> Result<View> {
-        let snapshot = self.counted(&self.graph()?.snapshot()?);
-        let mut view = View::new(snapshot, self.scope.workers.clone());
+    pub(super) fn view(&self) -> Result<View> {
+        Ok(self.with_options(self.graph()?.view(&self.scope.workers)?))
+    }
+
+    /// The same, with its guide.
+    pub(super) fn guided_view(&self) -> Result<View> {
+        Ok(self.with_options(self.graph()?.guided_view(&self.scope.workers)?))
+    }
+
+    /// The view for a path search.
+    pub(crate) fn search_view(&self) -> Result<View> {
+        if self.scope.is_pruning { self.guided_view() } else { self.view() }
+    }
+
+    /// Emits the rows of the query that is an argument.
+    pub(super) fn read_input(&self, emit: Emit<'_>) -> Result<()> {
+        self.input.as_ref().ok_or_else(|| Error::internal("a query is missing"))?.read(&self.scope.cancel, emit)
+    }
+
+    /// The name of an option that is given and is not among `others`.
+    pub(super) fn option_beside(&self, others: &[&Parameter]) -> Option<&'static str> {
+        self.values.iter().map(|(name, _)| *name).find(|name| others.iter().all(|other| other.name != *name))
+    }
+
+    fn with_options(&self, mut view: View) -> View {
+        view.snapshot = self.counted(&view.snapshot);
         view.cancel = self.scope.cancel.clone();
         view.weighted = self.boolean(&WEIGHTED).unwrap_or(true);
         if let Some(Value::Direction(direction)) = self.value(&DIRECTION) {
             view.direction = *direction;
         }
-        Ok(view)
+        view
     }
 
     /// The vertex that a key argument names.

@@ -2,12 +2,15 @@
 
 use std::iter::repeat_n;
 use std::sync::Arc;
+use std::time::Duration;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, Int64Array, StringArray, TimestampMicrosecondArray};
+use datafusion::arrow::array::{
+    ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
+};
 use wendb_catalog::{ChangeKind, GraphState, Table};
 use wendb_storage::{Result, Version};
 
-use super::Column::{Boolean, EdgeColumns, Int, Text, Time};
+use super::Column::{Boolean, Double, EdgeColumns, Int, Text, Time};
 use super::parameters::{AS_OF, GRAPH, VERSION, parameter};
 use super::{Body, Call, Function, Kind, Output, Parameter, ints};
 
@@ -130,4 +133,38 @@ pub(super) static STREAMS: Function = Function {
         },
     },
     help: "The stored position of each stream.",
+};
+
+pub(super) static SKETCH_STATUS: Function = Function {
+    name: "sketch_status",
+    arguments: &[GRAPH],
+    options: &[],
+    body: Body::Table {
+        columns: &[
+            ("built_at_version", Int),
+            ("refreshes", Int),
+            ("refresh_due", Boolean),
+            ("baseline_ms", Double),
+            ("recent_ms", Double),
+            ("sketch_edges", Int),
+            ("bytes", Int),
+        ],
+        run: |call, out| {
+            let status = call.graph()?.sketch_status();
+            let millis = |time: Option<Duration>| {
+                Arc::new(Float64Array::from(vec![time.map(|time| time.as_nanos() as f64 / 1e6)]))
+            };
+            out.push([
+                Arc::new(Int64Array::from(vec![status.built_at_version.map(|version| version.0 as i64)])) as ArrayRef,
+                ints([status.refreshes]),
+                Arc::new(BooleanArray::from(vec![status.refresh_due])),
+                millis(status.baseline),
+                millis(status.recent),
+                ints([status.sketch_edges]),
+                ints([status.bytes]),
+            ])
+        },
+    },
+    help: "One row on the graph's [sketch and bounds](paths.md). The times are those of its probe queries. They and \
+           `built_at_version` are NULL while it has no sketch.",
 };

@@ -3,6 +3,7 @@
 mod analytics;
 mod call;
 mod catalog;
+mod pairs;
 mod parameters;
 mod paths;
 #[cfg(test)]
@@ -13,20 +14,24 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use wendb_catalog::Table;
-use wendb_engine::View;
-use wendb_storage::{Emit, Error, GraphSchema, Result, VertexId, suggestion};
+use wendb_engine::Goal;
+use wendb_storage::{Emit, Error, GraphSchema, Result, suggestion};
 
 pub(crate) use call::Call;
+pub(crate) use pairs::{pair_search, vertex_pairs};
 pub(crate) use parameters::{Kind, Parameter};
 
 use crate::graph_table::marked_schema;
 use crate::text_keys::key_field;
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 15] = [
+pub(crate) static ALL: [&Function; 19] = [
     &paths::SHORTEST_PATH,
-    &paths::PATH_COST,
-    &paths::REACHABLE,
+    &pairs::SHORTEST_PATHS,
+    &pairs::PATH_COST,
+    &pairs::REACHABLE,
+    &paths::WIDEST_PATH,
+    &paths::NEAREST,
     &paths::NEIGHBORS,
     &analytics::BFS,
     &analytics::SSSP,
@@ -39,6 +44,7 @@ pub(crate) static ALL: [&Function; 15] = [
     &catalog::VERTICES,
     &catalog::CHANGES,
     &catalog::STREAMS,
+    &catalog::SKETCH_STATUS,
 ];
 
 /// The function of this name, which is in lower case.
@@ -66,14 +72,13 @@ pub(crate) enum Body {
     },
     /// One of the graph's own tables.
     Stored(Table),
-    /// A value for each pair of a source and a target. A key that is NULL or unknown makes the pair `None`.
+    /// A value for each pair of a source and a target, from the cost of its path if it has one.
     Scalar {
         returns: DataType,
-        run: fn(View, &[Option<Pair>]) -> Result<ArrayRef>,
+        goal: Goal,
+        present: fn(Vec<Option<f64>>) -> ArrayRef,
     },
 }
-
-pub(crate) type Pair = (VertexId, VertexId);
 
 /// The type of a column of results.
 #[derive(Clone, Copy, Debug)]

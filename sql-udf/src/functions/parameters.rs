@@ -26,6 +26,8 @@ pub(crate) enum Kind {
     Boolean,
     Direction,
     Time,
+    /// A query with two columns of keys.
+    Pairs,
 }
 
 #[derive(Clone, Debug)]
@@ -101,7 +103,7 @@ fn show(value: &ArrayRef) -> String {
 }
 
 impl Kind {
-    fn description(self) -> &'static str {
+    pub(crate) fn description(self) -> &'static str {
         match self {
             Self::Graph => "the name of a graph, in single quotes",
             Self::Key => "the key of a vertex",
@@ -110,6 +112,7 @@ impl Kind {
             Self::Boolean => "true or false",
             Self::Time => "a time, such as TIMESTAMP '2024-03-04 10:30:00'",
             Self::Direction => "'out', 'in' or 'both'",
+            Self::Pairs => "a query in parentheses with two columns, such as (SELECT a, b FROM t)",
         }
     }
 }

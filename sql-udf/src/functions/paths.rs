@@ -3,72 +3,95 @@
 use std::iter::once;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array};
-use datafusion::arrow::datatypes::DataType;
-use wendb_engine::{Hop, PathFinder, View, neighbors};
-use wendb_storage::{Result, VertexId};
+use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array};
+use wendb_engine::{Goal, Hop, Pair, PathFinder, nearest, neighbors};
+use wendb_storage::{BATCH_ROWS, Keys, Result, VertexId};
 
 use super::Column::{Double, Int, Key};
 use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, TARGET, VERSION, WEIGHTED, parameter};
-use super::{Body, Call, Function, Kind, Output, Pair, Parameter, doubles, ints};
+use super::{Body, Call, Function, Kind, Output, Parameter, doubles, ints};
+
+pub(super) const MAX_HOPS: Parameter =
+    parameter("max_hops", Kind::Count, "only paths of at most this many edges count");
 
 pub(super) static SHORTEST_PATH: Function = Function {
     name: "shortest_path",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("step", Int), ("vertex", Key), ("edge_id", Int), ("weight", Double), ("cost", Double)],
-        run: shortest_path,
+        run: |call, out| one_path(call, out, Goal::Cheapest, cost_so_far),
     },
     help: "The cheapest path, in order. Step 0 is the source, with cost 0 and no edge; each later row names the edge \
            that arrives and the cost so far. With no path there are no rows. An unknown key is an error. Which of \
            several equally cheap paths comes back is not promised.",
 };
 
-fn shortest_path(call: &Call, out: &mut Output<'_>) -> Result<()> {
-    let view = call.view()?;
-    let (source, target) = (call.vertex(&view, &SOURCE)?, call.vertex(&view, &TARGET)?);
-    let Some(hops) = PathFinder::new(&view)?.path(source, target)? else { return Ok(()) };
-    let vertices: Vec<VertexId> = once(source).chain(hops.iter().map(|hop| hop.to)).collect();
-    let steps = || once(None).chain(hops.iter().map(Some));
-    // One batch, however long: DataFusion keeps the order of rows within a batch, but not that of batches.
-    out.push([
-        ints(0..vertices.len() as u64),
-        view.snapshot.keys(false)?.of(&vertices)?,
+pub(super) static WIDEST_PATH: Function = Function {
+    name: "widest_path",
+    arguments: &[GRAPH, SOURCE, TARGET],
+    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
+    body: Body::Table {
+        columns: &[("step", Int), ("vertex", Key), ("edge_id", Int), ("weight", Double), ("width", Double)],
+        run: |call, out| {
+            one_path(call, out, Goal::Widest, |hops| once(None).chain(Hop::widths(hops).map(Some)).collect())
+        },
+    },
+    help: "The path whose smallest weight is greatest, in rows like those of `shortest_path`. `width` is the smallest \
+           weight so far, and NULL at the source. Weights may be negative.",
+};
+
+/// The last column for each row of a path.
+type SoFar = fn(&[Hop]) -> Vec<Option<f64>>;
+
+pub(super) fn cost_so_far(hops: &[Hop]) -> Vec<Option<f64>> {
+    once(0.0).chain(Hop::costs(hops)).map(Some).collect()
+}
+
+fn one_path(call: &Call, out: &mut Output<'_>, goal: Goal, so_far: SoFar) -> Result<()> {
+    let view = call.search_view()?;
+    let pair = [call.vertex(&view, &SOURCE)?, call.vertex(&view, &TARGET)?];
+    let Some(hops) = PathFinder::new(&view, goal)?.within(call.count(&MAX_HOPS)).path(pair[0], pair[1])? else {
+        return Ok(());
+    };
+    out.push(path_columns(&mut view.snapshot.keys(false)?, &[(pair, hops)], so_far)?)
+}
+
+/// The rows of whole paths. DataFusion keeps the order of rows within a batch, but not that of batches.
+pub(super) fn path_columns(keys: &mut Keys<'_>, paths: &[(Pair, Vec<Hop>)], so_far: SoFar) -> Result<[ArrayRef; 5]> {
+    let vertices: Vec<VertexId> =
+        paths.iter().flat_map(|([source, _], hops)| once(*source).chain(hops.iter().map(|hop| hop.to))).collect();
+    let steps = || paths.iter().flat_map(|(_, hops)| once(None).chain(hops.iter().map(Some)));
+    Ok([
+        ints(paths.iter().flat_map(|(_, hops)| 0..=hops.len() as u64)),
+        keys.of(&vertices)?,
         Arc::new(steps().map(|hop| Some(hop?.edge.0 as i64)).collect::<Int64Array>()),
         Arc::new(steps().map(|hop| Some(hop?.weight)).collect::<Float64Array>()),
-        doubles(once(0.0).chain(Hop::costs(&hops)).collect()),
+        Arc::new(paths.iter().flat_map(|(_, hops)| so_far(hops)).collect::<Float64Array>()),
     ])
 }
 
-pub(super) static PATH_COST: Function = Function {
-    name: "path_cost",
-    arguments: &[GRAPH, SOURCE, TARGET],
+const K: Parameter = parameter("k", Kind::Count, "");
+
+pub(super) static NEAREST: Function = Function {
+    name: "nearest",
+    arguments: &[GRAPH, SOURCE, K],
     options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
-    body: Body::Scalar { returns: DataType::Float64, run: path_cost },
-    help: "The cost of the cheapest path, row by row. NULL if there is no path, or a key is unknown.",
+    body: Body::Table {
+        columns: &[("vertex", Key), ("cost", Double)],
+        run: |call, out| {
+            let view = call.search_view()?;
+            nearest(&view, call.vertex(&view, &SOURCE)?, call.count(&K).unwrap_or_default())?
+                .chunks(BATCH_ROWS)
+                .try_for_each(|rows| {
+                    let keys =
+                        wendb_storage::Key::column(rows.iter().map(|(key, _)| key), view.snapshot.schema().key_type);
+                    out.push([keys, doubles(rows.iter().map(|(_, cost)| *cost).collect())])
+                })
+        },
+    },
+    help: "The `k` vertices that are cheapest to reach, without the source. Ties go to the smaller key.",
 };
-
-fn path_cost(view: View, pairs: &[Option<Pair>]) -> Result<ArrayRef> {
-    let mut finder = PathFinder::new(&view)?;
-    let costs = pairs.iter().map(|pair| pair.map_or(Ok(None), |(source, target)| finder.cost(source, target)));
-    Ok(Arc::new(costs.collect::<Result<Float64Array>>()?))
-}
-
-pub(super) static REACHABLE: Function = Function {
-    name: "reachable",
-    arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, VERSION, AS_OF],
-    body: Body::Scalar { returns: DataType::Boolean, run: reachable },
-    help: "Whether any path leads from the source to the target, row by row. False if a key is unknown.",
-};
-
-fn reachable(view: View, pairs: &[Option<Pair>]) -> Result<ArrayRef> {
-    let view = View { weighted: false, ..view };
-    let mut finder = PathFinder::new(&view)?;
-    let found = pairs.iter().map(|pair| pair.map_or(Ok(false), |(source, target)| finder.is_reachable(source, target)));
-    Ok(Arc::new(BooleanArray::from(found.collect::<Result<Vec<_>>>()?)))
-}
 
 const VERTEX: Parameter = parameter("vertex", Kind::Key, "");
 

@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 use std::sync::Arc;
+use std::time::Duration;
 
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, UInt64Type};
@@ -16,10 +17,10 @@ use wendb_storage::{
 use super::parse::{normalized, statement_of};
 use super::rows::{Kind, Prepared, Target};
 use super::{Contents, Write};
-use crate::error::FromDataFusion;
+
 use crate::planner::Planner;
 
-const SETTINGS: [&str; 1] = ["keep_versions"];
+const SETTINGS: [&str; 3] = ["keep_versions", "refresh_slowdown", "refresh_latency"];
 const SHAPE: [&str; 3] = ["weight", "time", "directed"];
 
 impl Write {
@@ -190,19 +191,58 @@ impl Options {
     }
 
     fn apply(&self, settings: &mut Settings) -> Result<()> {
-        let Some(value) = self.get("keep_versions") else { return Ok(()) };
-        let count =
-            cast_exactly(&value.to_array().ours()?, &DataType::UInt64).ok().filter(|_| value.data_type().is_numeric());
-        settings.keep_versions = match count.and_then(|count| NonZero::new(count.as_primitive::<UInt64Type>().value(0)))
-        {
-            _ if value.is_null() => None,
-            None => {
-                return Err(Error::invalid(format!(
-                    "keep_versions must be a whole number, 1 or more, or NULL for all, not {value}"
-                )));
-            }
-            count => count,
-        };
+        self.set(
+            "keep_versions",
+            "a whole number, 1 or more, or NULL for all",
+            &mut settings.keep_versions,
+            |value| {
+                let count = cast_exactly(&value.to_array().ok()?, &DataType::UInt64)
+                    .ok()
+                    .filter(|_| value.data_type().is_numeric())?;
+                NonZero::new(count.as_primitive::<UInt64Type>().value(0))
+            },
+        )?;
+        self.set(
+            "refresh_slowdown",
+            "a share above 0, such as 0.2, or NULL for never",
+            &mut settings.refresh_slowdown,
+            |value| {
+                let ScalarValue::Float64(share) =
+                    value.cast_to(&DataType::Float64).ok().filter(|_| value.data_type().is_numeric())?
+                else {
+                    return None;
+                };
+                share.filter(|share| share.is_finite() && *share > 0.0)
+            },
+        )?;
+        self.set(
+            "refresh_latency",
+            "a time above 0, such as '50ms', or NULL for no limit",
+            &mut settings.refresh_latency,
+            |value| {
+                let time = match value {
+                    ScalarValue::IntervalMonthDayNano(Some(time)) if (time.months, time.days) == (0, 0) => {
+                        Duration::from_nanos(time.nanoseconds.try_into().ok()?)
+                    }
+                    text => humantime::parse_duration(text.try_as_str()??).ok()?,
+                };
+                Some(time).filter(|time| !time.is_zero())
+            },
+        )
+    }
+
+    /// Changes a setting if it is given. NULL turns it off.
+    fn set<T>(
+        &self,
+        name: &str,
+        wanted: &str,
+        setting: &mut Option<T>,
+        read: impl FnOnce(&ScalarValue) -> Option<T>,
+    ) -> Result<()> {
+        if let Some(value) = self.get(name) {
+            let refusal = || Error::invalid(format!("{name} must be {wanted}, not {value}"));
+            *setting = (!value.is_null()).then(|| read(value).ok_or_else(refusal)).transpose()?;
+        }
         Ok(())
     }
 }

@@ -17,6 +17,7 @@ pub(crate) enum Command {
     Rollback,
     /// With no name, every graph.
     Compact(Option<String>),
+    Refresh(Option<String>),
     Vacuum(Option<String>, NonZero<u64>),
     Write(Write),
     /// DataFusion's own.

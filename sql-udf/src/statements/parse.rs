@@ -96,6 +96,9 @@ fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
     if words(parser, "COMPACT") {
         return Ok(Some(Command::Compact(words(parser, "GRAPH").then(|| name(parser)).transpose()?)));
     }
+    if words(parser, "REFRESH") {
+        return Ok(Some(Command::Refresh(words(parser, "GRAPH").then(|| name(parser)).transpose()?)));
+    }
     if words(parser, "VACUUM") {
         let graph = words(parser, "GRAPH").then(|| name(parser)).transpose()?;
         return Ok(Some(Command::Vacuum(

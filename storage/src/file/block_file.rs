@@ -103,6 +103,10 @@ impl BlockFile {
         &self.path
     }
 
+    pub(crate) fn seal(&self) -> FileSeal {
+        self.seal
+    }
+
     pub(crate) fn budget(&self) -> &crate::Budget {
         self.io.budget()
     }

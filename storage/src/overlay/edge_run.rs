@@ -1,6 +1,7 @@
 //! Some edges in memory: their rows in order of id, and their lists on both sides.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow::array::{AsArray, BooleanArray, RecordBatch, UInt32Array};
 use arrow::buffer::ScalarBuffer;
@@ -15,7 +16,11 @@ use crate::{Budget, Reservation, Result, Side, VertexId};
 /// Stands for a row that a merge leaves out.
 const DROPPED: u32 = u32::MAX;
 
+static SERIAL: AtomicU64 = AtomicU64::new(0);
+
 pub(crate) struct EdgeRun {
+    /// No other run in the process has it.
+    pub(crate) serial: u64,
     pub(crate) rows: RecordBatch,
     pub(crate) ids: ScalarBuffer<i64>,
     /// Empty if the graph has no weights.
@@ -109,6 +114,7 @@ impl EdgeRun {
         let mut memory = budget.empty("recent commits");
         memory.force(bytes);
         Ok(Self {
+            serial: SERIAL.fetch_add(1, Relaxed),
             ids: rows.column(0).as_primitive::<Int64Type>().values().clone(),
             has_negative_weight: weights.iter().any(|weight| *weight < 0.0),
             rows,

@@ -134,13 +134,20 @@ impl<'a> Cursor<'a> {
     }
 
     /// Announces that the lists of `vertices` will be read in order, so that reads run ahead of them.
-    pub(super) fn expect(&mut self, vertices: Range<u32>) {
+    pub fn expect(&mut self, vertices: Range<u32>) {
         self.expect_slots(self.lists.index.packed_span(vertices));
     }
 
     /// Announces that one vertex's list will be read, block by block.
     pub fn expect_list(&mut self, vertex: VertexId) {
         self.expect_slots(self.lists.index.slots(vertex));
+    }
+
+    /// Counts lists and edges that were taken from a copy elsewhere.
+    #[inline]
+    pub fn count(&mut self, lists: u64, edges: u64) {
+        self.vertices_expanded += lists;
+        self.edges_scanned += edges;
     }
 
     /// Starts reading `blocks`, which ascend. Adjacent ones are read together.

@@ -64,6 +64,30 @@ impl<'a> Lists<'a> {
             - self.removed.iter().map(count).sum::<u64>()
     }
 
+    /// The length of a vertex's list in the base.
+    #[inline]
+    pub fn stored_degree(&self, vertex: VertexId) -> u64 {
+        self.index.degree(vertex)
+    }
+
+    /// Whether an edge of the base between these two has been removed. An old version may lack others too.
+    #[inline]
+    pub fn has_lost(&self, vertex: VertexId, neighbor: VertexId) -> bool {
+        let mut gone = self.removed.iter().map(|layer| layer.run.side(self.side));
+        gone.any(|gone| !gone.narrow(gone.list(vertex), neighbor, neighbor).is_empty())
+    }
+
+    /// Whether the block is the base's, and not the overlay's.
+    #[inline]
+    pub fn is_stored(&self, block: BlockId) -> bool {
+        block.0 < self.first_recent_block
+    }
+
+    /// Which side this is.
+    pub fn side(&self) -> Side {
+        self.side
+    }
+
     /// False at an old version, whose lists must be read to be counted.
     pub fn has_exact_degrees(&self) -> bool {
         self.snapshot.overlay.cut.is_none()

@@ -1,6 +1,7 @@
 //! One unchanging state of a graph, a base under an overlay: all that algorithms and tables read.
 
 mod cursor;
+mod delta;
 mod edge_table;
 mod edits;
 mod keys;
@@ -12,6 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use cursor::{Cursor, Edges, Wants};
+pub use delta::AddedEdges;
 pub use edge_table::EdgeLookup;
 pub use edits::{Edit, Mark};
 pub use keys::Keys;

@@ -94,7 +94,7 @@ impl Snapshot {
     }
 
     fn verify_locator(&self) -> Result<()> {
-        let (mut listed, mut located, base) = (Tally::default(), Tally::default(), Self::new(self.base.clone()));
+        let (mut listed, mut located, base) = (Tally::default(), Tally::default(), self.base_alone());
         let mut cursor = base.lists(Side::Out)?.cursor(Wants { weights: false, ids: true })?;
         cursor.visit_all(0..base.vertex_bound, |_, edges| {
             edges.ids.iter().for_each(|id| listed.add((id.0, listed.count)))

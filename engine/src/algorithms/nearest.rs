@@ -1,0 +1,44 @@
+//! The vertices that are cheapest to reach from one.
+//!
+//! One tree of the [path search](crate::search), grown until it has enough and all that tie with the last.
+
+use wendb_storage::{Key, Result, VertexId};
+
+use crate::View;
+use crate::search::{Aim, Best, Measure, Stage, Tree, Walker};
+
+/// The `count` cheapest vertices but `source`, with their costs, in order. Ties go to the smaller key.
+pub fn nearest(view: &View, source: VertexId, count: u64) -> Result<Vec<(Key, f64)>> {
+    view.refuse_negative_weights()?;
+    let found = match with_ties(view, source, count) {
+        // A later guide has replaced this one.
+        Err(_) if view.guide.is_some() && view.usable_guide().is_none() => with_ties(view, source, count)?,
+        found => found?,
+    };
+    let _memory = view.snapshot.budget().reserve(found.len() * 128, "the nearest vertices")?;
+    let (vertices, costs): (Vec<VertexId>, Vec<f64>) = found.into_iter().unzip();
+    let mut rows: Vec<(Key, f64)> = Key::all_in(&view.snapshot.keys(false)?.of(&vertices)?).zip(costs).collect();
+    rows.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then_with(|| a.0.cmp(&b.0)));
+    rows.truncate(count.try_into().unwrap_or(usize::MAX));
+    Ok(rows)
+}
+
+fn with_ties(view: &View, source: VertexId, count: u64) -> Result<Vec<(VertexId, f64)>> {
+    let measure = if view.has_weights() { Measure::Cost } else { Measure::Hops };
+    let (mut walker, mut tree) =
+        (Walker::new(view, &view.forward()?, measure)?, Tree::new(source, measure, None, view.snapshot.budget())?);
+    let (mut found, mut limit) = (Vec::new(), Best::default());
+    // A vertex is opened when the lightest edge that it could have is due.
+    while let Some(task) = tree.peek().filter(|task| count > 0 && limit.loses_to(task.due() - measure.least())) {
+        view.cancel.check()?;
+        let label = tree.label(task);
+        if task.stage == Stage::Open && label.vertex != source {
+            found.push((label.vertex, label.value));
+            if found.len() as u64 == count {
+                limit.value = Some(label.value.next_up());
+            }
+        }
+        walker.perform(&mut tree, task, &mut Aim::outwards(&mut limit, measure))?;
+    }
+    Ok(found)
+}

@@ -1,0 +1,168 @@
+//! A guide is kept in small pieces, which are fetched when they are needed and cached within a share of the budget.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use wendb_storage::{Budget, Error, ErrorKind, Reservation, Result, Side};
+
+use crate::search::Measure;
+
+/// A chunk has about this many words, 64 KB.
+pub(super) const CHUNK_WORDS: usize = 1 << 14;
+const CACHE_SHARE: usize = 8;
+/// How many chunks a reader keeps at hand.
+const AT_HAND: usize = 16;
+
+pub(super) type Chunk = Arc<[u32]>;
+
+/// Gives a stored chunk, or `None` if it is not there.
+pub type Fetch = Box<dyn Fn(ChunkId) -> Result<Option<Vec<u8>>> + Send + Sync>;
+
+/// Names a chunk: the part of the guide in the top byte, and below it a number within that part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ChunkId(pub u32);
+
+impl ChunkId {
+    pub(super) const PLAN: Self = Self(u32::MAX);
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Part {
+    Scores,
+    Sketch(Measure, Side),
+    Abstraction(Measure),
+    Landmarks(Measure),
+}
+
+impl Part {
+    #[inline]
+    pub(super) fn chunk(self, nth: usize) -> ChunkId {
+        let of = |measure: Measure, kind: u32| 4 * (1 + measure as u32) + kind;
+        let part = match self {
+            Self::Scores => 0,
+            Self::Sketch(measure, side) => of(measure, side as u32),
+            Self::Abstraction(measure) => of(measure, 2),
+            Self::Landmarks(measure) => of(measure, 3),
+        };
+        ChunkId(part << 24 | nth as u32)
+    }
+}
+
+pub(super) struct Chunks {
+    /// With the length of each chunk. `None` while the guide is only in memory, when nothing may be evicted.
+    stored: Option<(Fetch, HashMap<ChunkId, u32>)>,
+    cache: Mutex<Cache>,
+    most_bytes: usize,
+    is_gone: AtomicBool,
+}
+
+struct Cache {
+    chunks: HashMap<ChunkId, Chunk>,
+    oldest_first: VecDeque<ChunkId>,
+    memory: Reservation,
+}
+
+impl Cache {
+    fn remove(&mut self, id: ChunkId) {
+        let bytes = self.chunks.remove(&id).map_or(0, |chunk| size_of_val(&*chunk));
+        self.memory.force(self.memory.bytes() - bytes);
+    }
+
+    fn insert(&mut self, id: ChunkId, chunk: &Chunk) -> Result<()> {
+        self.memory.resize(self.memory.bytes() + size_of_val(&**chunk))?;
+        self.chunks.insert(id, Arc::clone(chunk));
+        Ok(())
+    }
+}
+
+impl Chunks {
+    pub(super) fn in_memory(budget: &Budget) -> Self {
+        let cache = Cache {
+            chunks: HashMap::new(),
+            oldest_first: VecDeque::new(),
+            memory: budget.empty("a graph's sketch and bounds"),
+        };
+        Self { stored: None, cache: Mutex::new(cache), most_bytes: budget.limit() / CACHE_SHARE, is_gone: false.into() }
+    }
+
+    pub(super) fn stored(fetch: Fetch, lengths: &[(ChunkId, u32)], budget: &Budget) -> Self {
+        Self { stored: Some((fetch, lengths.iter().copied().collect())), ..Self::in_memory(budget) }
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.is_gone.load(Relaxed)
+    }
+
+    /// Adds a chunk to a guide that is being built.
+    pub(super) fn put(&self, id: ChunkId, words: &[u32]) -> Result<()> {
+        self.cache.lock().insert(id, &words.into())
+    }
+
+    /// Takes a part out of a guide that is being built.
+    pub(super) fn remove(&self, part: Part) {
+        let ids = self.lengths().into_iter().map(|(id, _)| id).filter(|id| id.0 >> 24 == part.chunk(0).0 >> 24);
+        ids.for_each(|id| self.cache.lock().remove(id));
+    }
+
+    /// The chunks in memory, in order, with their lengths.
+    pub(super) fn lengths(&self) -> Vec<(ChunkId, u32)> {
+        let mut lengths: Vec<_> =
+            self.cache.lock().chunks.iter().map(|(id, chunk)| (*id, chunk.len() as u32)).collect();
+        lengths.sort_unstable();
+        lengths
+    }
+
+    /// A chunk from the store, if that has it whole.
+    pub(super) fn fetch(&self, id: ChunkId) -> Result<Option<Chunk>> {
+        let Some((fetch, lengths)) = &self.stored else { return Ok(None) };
+        let bytes = fetch(id)?.filter(|bytes| lengths.get(&id).is_some_and(|words| 4 * *words as usize == bytes.len()));
+        Ok(bytes.map(|bytes| bytes.as_chunks().0.iter().map(|word| u32::from_le_bytes(*word)).collect()))
+    }
+
+    pub(super) fn get(&self, id: ChunkId) -> Result<Chunk> {
+        if let Some(chunk) = self.cache.lock().chunks.get(&id) {
+            return Ok(Arc::clone(chunk));
+        }
+        let chunk = self.fetch(id)?.ok_or_else(|| {
+            self.is_gone.store(true, Relaxed);
+            Error::new(ErrorKind::Conflict, "the graph's sketch was replaced after this work began; retry it")
+        })?;
+        let mut cache = self.cache.lock();
+        while !cache.chunks.contains_key(&id) {
+            if cache.memory.bytes() + size_of_val(&*chunk) <= self.most_bytes && cache.insert(id, &chunk).is_ok() {
+                cache.oldest_first.push_back(id);
+            } else if let Some(oldest) = cache.oldest_first.pop_front() {
+                cache.remove(oldest);
+            } else {
+                break;
+            }
+        }
+        Ok(chunk)
+    }
+}
+
+/// One thread's reader, which spares most visits to the cache.
+pub(super) struct ChunkReader<'a> {
+    chunks: &'a Chunks,
+    at_hand: [Option<(ChunkId, Chunk)>; AT_HAND],
+}
+
+impl<'a> ChunkReader<'a> {
+    pub(super) fn new(chunks: &'a Chunks) -> Self {
+        Self { chunks, at_hand: Default::default() }
+    }
+
+    #[inline]
+    pub(super) fn get(&mut self, id: ChunkId) -> Result<&[u32]> {
+        let place = &mut self.at_hand[(id.0 ^ id.0 >> 21) as usize % AT_HAND];
+        let held = match place.take() {
+            Some(held) if held.0 == id => held,
+            _ => (id, self.chunks.get(id)?),
+        };
+        Ok(&place.insert(held).1)
+    }
+}

@@ -1,0 +1,125 @@
+//! Keeps the landmarks' bound true under the edges that have been added since.
+//!
+//! Removing an edge breaks no lower bound. An added one may be shorter than the drop in a potential along it. A path
+//! takes each edge once, so the bound gives up the sum of all those excesses: the **slack**. The first search that
+//! meets a run of the overlay works out that run's share, and later versions reuse it.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use wendb_storage::{AddedEdges, Cursor, Reservation, Result, Side, VertexId};
+
+use super::Guide;
+use super::landmarks::{LANES, Landmarks, ROUNDING, Row, Rows};
+use crate::View;
+use crate::search::Measure;
+
+/// With more added edges than this the bound is set aside, rather than have a search wait for its repair.
+const MOST_EDGES: usize = 1 << 14;
+/// A new vertex takes the row of a neighbour. That reaches this many new vertices deep.
+const PASSES: usize = 4;
+
+/// What one run of added edges, and all before it, do to the bound.
+pub(super) struct Repair {
+    run: u64,
+    /// The vertices that are new with this run.
+    pub(super) rows: HashMap<VertexId, Row>,
+    /// In quanta: against the potentials, and against the potentials negated.
+    slack: [[f64; LANES]; 2],
+    _memory: Reservation,
+}
+
+/// The slack after some repairs.
+pub(super) fn slack(repairs: &[Arc<Repair>]) -> [[f32; LANES]; 2] {
+    repairs.last().map(|repair| repair.slack.map(|lanes| lanes.map(|slack| slack.ceil() as f32))).unwrap_or_default()
+}
+
+impl Guide {
+    /// A repair for each run of the view's overlay, or `None` if there is too much to repair.
+    pub(super) fn repairs(
+        &self,
+        view: &View,
+        measure: Measure,
+        landmarks: Landmarks,
+    ) -> Result<Option<Vec<Arc<Repair>>>> {
+        let snapshot = &view.snapshot;
+        match snapshot.added_edge_count() {
+            0 => return Ok(Some(Vec::new())),
+            count if count > MOST_EDGES => return Ok(None),
+            _ => {}
+        }
+        let mut known = self.repairs[measure as usize].lock().clone();
+        known.truncate(
+            known.iter().zip(snapshot.added_edges()).take_while(|(repair, run)| repair.run == run.serial()).count(),
+        );
+        if known.len() < snapshot.added_edges().count() {
+            let base = snapshot.base_alone();
+            let (mut twins, mut rows) =
+                (base.lists(Side::Out)?.cursor(measure.wants())?, Rows::new(self, measure, known));
+            for run in snapshot.added_edges().skip(rows.repairs.len()) {
+                let new = new_rows(run, &mut rows)?;
+                let Ok(_memory) = snapshot.budget().reserve(new.allocation_size(), "a graph's bounds") else {
+                    return Ok(None);
+                };
+                let mut repair = Repair {
+                    run: run.serial(),
+                    rows: new,
+                    slack: rows.repairs.last().map(|last| last.slack).unwrap_or_default(),
+                    _memory,
+                };
+                run.iter().try_for_each(|edge| repair.allow_for(edge, (measure, landmarks), &mut rows, &mut twins))?;
+                rows.repairs.push(Arc::new(repair));
+            }
+            known = rows.repairs;
+            self.repairs[measure as usize].lock().clone_from(&known);
+        }
+        Ok(Some(known))
+    }
+}
+
+/// Any row would be safe, since the slack allows for it. A neighbour's costs least.
+fn new_rows(run: AddedEdges<'_>, rows: &mut Rows<'_>) -> Result<HashMap<VertexId, Row>> {
+    let (mut new, mut unplaced): (HashMap<VertexId, Row>, Vec<_>) =
+        (HashMap::new(), run.iter().map(|(src, dst, _)| [src, dst]).collect());
+    for pass in 1..=PASSES {
+        for ends in std::mem::take(&mut unplaced) {
+            let [src, dst] = ends.map(|end| new.get(&end).map_or_else(|| rows.of(end), |row| Ok(Some(*row))));
+            match [src?, dst?] {
+                [Some(_), Some(_)] => {}
+                [Some(row), None] => drop(new.insert(ends[1], row)),
+                [None, Some(row)] => drop(new.insert(ends[0], row)),
+                [None, None] if pass < PASSES => unplaced.push(ends),
+                [None, None] => new.extend(ends.map(|end| (end, Row::default()))),
+            }
+        }
+    }
+    Ok(new)
+}
+
+impl Repair {
+    fn allow_for(
+        &mut self,
+        (src, dst, weight): (VertexId, VertexId, f64),
+        (measure, landmarks): (Measure, Landmarks),
+        rows: &mut Rows<'_>,
+        twins: &mut Cursor<'_>,
+    ) -> Result<()> {
+        let [from, to] = [src, dst].map(|end| self.rows.get(&end).map_or_else(|| rows.of(end), |row| Ok(Some(*row))));
+        let (from, to, length) = (from?.unwrap_or_default(), to?.unwrap_or_default(), measure.length(weight));
+        let allowed = length / landmarks.quantum - f64::from(ROUNDING);
+        if (0..LANES).all(|lane| f64::from(from[lane].abs_diff(to[lane])) <= allowed) {
+            return Ok(());
+        }
+        // Rounding blames an edge whose weight was only raised. The base's own copy of it shows that it is harmless.
+        let mut is_harmless = false;
+        twins.visit_between(src, dst, |edges| {
+            is_harmless |= (0..edges.neighbors.len()).any(|nth| edges.weights.get(nth).is_none_or(|old| *old <= length))
+        })?;
+        for lane in (0..LANES).filter(|_| !is_harmless) {
+            let drop = f64::from(from[lane]) - f64::from(to[lane]);
+            self.slack[0][lane] += (drop - allowed).max(0.0);
+            self.slack[1][lane] += (-drop - allowed).max(0.0);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,269 @@
+//! The best path between two vertices.
+//!
+//! With no bound it grows a tree from each end, whichever has done less work, until their reaches together are as
+//! long as the best meeting. With a bound it is A* from the source. The bound need not be consistent, since a vertex
+//! that gets a better label is simply opened again. A little work from the target still goes on, because only that
+//! soon finds out that nothing leads there.
+
+use wendb_storage::{Cursor, Error, Result, VertexId, Wants};
+
+use super::{Aim, Best, Hop, Measure, Route, Tree, Walker};
+use crate::View;
+use crate::guide::Bound;
+use crate::view::cursors;
+
+/// Under a bound, the source's tree does this much work first, and then this many times that of the target's.
+const HEAD_START: u64 = 2048;
+const BOUNDED_RATIO: u64 = 16;
+
+/// Which path is wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Goal {
+    /// The one whose weights add up to least.
+    Cheapest,
+    /// The one whose least weight is greatest.
+    Widest,
+    /// Whichever is found first.
+    Any,
+}
+
+/// Answers path queries on one view, one after another.
+pub struct PathFinder<'a> {
+    view: &'a View,
+    goal: Goal,
+    measure: Measure,
+    max_hops: Option<u32>,
+    /// From the source, and from the target.
+    walkers: [Walker<'a>; 2],
+    /// For naming edges.
+    namers: Vec<Cursor<'a>>,
+    is_guided: bool,
+    /// A search gives up after this much work. Only trials set it.
+    most_work: u64,
+    effort: Effort,
+}
+
+/// What searches took.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Effort {
+    /// In edges.
+    pub(crate) work: u64,
+    /// The vertices that were opened.
+    pub(crate) opened: u64,
+}
+
+/// A tree from an end that many pairs share. It grows as they need, and they all use what it has found.
+pub(crate) struct Shared {
+    tree: Tree,
+    /// 0 for the source, and 1 for the target.
+    end: usize,
+    /// The work that has been done from the other ends.
+    spent: u64,
+}
+
+impl Shared {
+    /// The end, and the vertex there.
+    pub(crate) fn root(&self) -> (usize, VertexId) {
+        (self.end, self.tree.root())
+    }
+}
+
+/// How the two trees of one search take turns.
+enum Turns<'a> {
+    Even,
+    Bounded([Bound<'a>; 2]),
+    /// The tree at `end` is shared by this pair and others, `pairs` in all.
+    Shared {
+        end: usize,
+        pairs: u64,
+        spent: u64,
+    },
+}
+
+impl<'a> PathFinder<'a> {
+    /// Fails if the goal adds weights up and one is negative.
+    pub fn new(view: &'a View, goal: Goal) -> Result<Self> {
+        let measure = match goal {
+            Goal::Cheapest if view.has_weights() => view.refuse_negative_weights().map(|()| Measure::Cost)?,
+            Goal::Widest if view.has_weights() => Measure::Width,
+            _ => Measure::Hops,
+        };
+        Self::measuring(view, goal, measure)
+    }
+
+    pub(crate) fn measuring(view: &'a View, goal: Goal, measure: Measure) -> Result<Self> {
+        let walkers = [Walker::new(view, &view.forward()?, measure)?, Walker::new(view, &view.backward()?, measure)?];
+        let (max_hops, namers, effort) = Default::default();
+        let is_guided = view.usable_guide().is_some();
+        Ok(Self { view, goal, measure, max_hops, walkers, namers, is_guided, most_work: u64::MAX, effort })
+    }
+
+    /// Finds only paths of at most this many edges.
+    #[must_use]
+    pub fn within(self, max_hops: Option<u64>) -> Self {
+        let is_binding = |hops: &u64| *hops < self.view.snapshot.vertex_bound() as u64;
+        Self { max_hops: max_hops.filter(is_binding).map(|hops| hops as u32), ..self }
+    }
+
+    /// The edges of a best path, in order.
+    pub fn path(&mut self, source: VertexId, target: VertexId) -> Result<Option<Vec<Hop>>> {
+        self.route(source, target)?.map(|route| self.hops(&route)).transpose()
+    }
+
+    /// A best path.
+    pub fn route(&mut self, source: VertexId, target: VertexId) -> Result<Option<Route>> {
+        let view = self.view;
+        let mut find = || {
+            let best = self.retrying(|finder| finder.search([source, target], None))?;
+            self.shortened(best)
+        };
+        match &view.latencies {
+            Some(latencies) => latencies.time(find),
+            None => find(),
+        }
+    }
+
+    /// The edges of a route. Among parallel edges of the same weight, the oldest.
+    pub fn hops(&mut self, route: &Route) -> Result<Vec<Hop>> {
+        if self.namers.is_empty() {
+            self.namers = cursors(&self.view.forward()?, Wants { ids: true, ..self.measure.wants() })?;
+        }
+        let starts = std::iter::once(route.source).chain(route.steps.iter().map(|(vertex, _)| *vertex));
+        let hop = |(from, &(to, weight)): (VertexId, &(VertexId, f64))| {
+            let mut oldest: Option<Hop> = None;
+            for cursor in &mut self.namers {
+                cursor.visit_between(from, to, |edges| {
+                    oldest =
+                        Hop::all(edges).filter(|hop| hop.weight == weight).chain(oldest).min_by_key(|hop| hop.edge);
+                })?;
+            }
+            oldest.ok_or_else(|| Error::internal("the two sides of a graph disagree"))
+        };
+        starts.zip(&route.steps).map(hop).collect()
+    }
+
+    /// Like [`route`](Self::route), for one of `pairs` pairs that have the vertex at `end` in common. `shared` is
+    /// empty or from an earlier one of them.
+    pub(crate) fn shared_route(
+        &mut self,
+        ends: [VertexId; 2],
+        (end, pairs): (usize, usize),
+        shared: &mut Option<Shared>,
+    ) -> Result<Option<Route>> {
+        let best = self.retrying(|finder| {
+            // After a failure it stays out, since it may have lost a task.
+            let fresh = || finder.tree(ends[end], None).map(|tree| Shared { tree, end, spent: 0 });
+            let (mut kept, mut own) = (shared.take().map_or_else(fresh, Ok)?, finder.tree(ends[1 - end], None)?);
+            let trees = if end == 0 { [&mut kept.tree, &mut own] } else { [&mut own, &mut kept.tree] };
+            let route = finder.grow(trees, Turns::Shared { end, pairs: pairs as u64, spent: kept.spent })?;
+            *shared = Some(Shared { spent: kept.spent + own.work, ..kept });
+            Ok(route)
+        })?;
+        self.shortened(best)
+    }
+
+    /// Whether searches go by a bound, which a shared tree cannot.
+    pub(crate) fn has_bound(&self) -> bool {
+        self.view.usable_guide().is_some_and(|guide| guide.has_bound(self.measure))
+    }
+
+    /// What it takes to search for a path, or to give up after `most_work`.
+    pub(crate) fn effort(&mut self, ends: [VertexId; 2], most_work: u64) -> Result<Effort> {
+        self.most_work = most_work;
+        self.search(ends, None).map(|_| self.effort)
+    }
+
+    /// Runs a search again without the guide, if a later one has replaced that in the middle of it.
+    fn retrying<T>(&mut self, mut search: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        match search(self) {
+            Err(_) if self.is_guided && self.view.usable_guide().is_none() => {
+                self.is_guided = false;
+                self.walkers.iter_mut().for_each(Walker::forget_sketch);
+                search(self)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The best path within the limit on hops, given the best of all. Counting hops takes several labels for each
+    /// vertex, so that is done only if it can make a difference.
+    fn shortened(&mut self, best: Option<Route>) -> Result<Option<Route>> {
+        let Some((route, limit)) =
+            best.as_ref().zip(self.max_hops).filter(|(route, limit)| route.steps.len() > *limit as usize)
+        else {
+            return Ok(best);
+        };
+        let ends = [route.source, route.steps[route.steps.len() - 1].0];
+        let shortest =
+            Self::measuring(self.view, Goal::Cheapest, Measure::Hops)?.retrying(|finder| finder.search(ends, None))?;
+        match shortest.filter(|route| route.steps.len() <= limit as usize) {
+            Some(_) if self.measure != Measure::Hops => self.retrying(|finder| finder.search(ends, Some(limit))),
+            shortest => Ok(shortest),
+        }
+    }
+
+    fn tree(&self, root: VertexId, max_hops: Option<u32>) -> Result<Tree> {
+        Tree::new(root, self.measure, max_hops, self.view.snapshot.budget())
+    }
+
+    fn search(&mut self, ends: [VertexId; 2], max_hops: Option<u32>) -> Result<Option<Route>> {
+        let bounds = self.view.usable_guide().map_or(Ok(None), |guide| guide.bounds(self.view, self.measure, ends))?;
+        let setup = bounds.iter().flatten().map(Bound::setup_work).sum::<u64>();
+        let (mut forward, mut backward) = (self.tree(ends[0], max_hops)?, self.tree(ends[1], max_hops)?);
+        let route = self.grow([&mut forward, &mut backward], bounds.map_or(Turns::Even, Turns::Bounded));
+        self.effort = Effort { work: setup + forward.work + backward.work, opened: forward.opened + backward.opened };
+        route
+    }
+
+    fn grow(&mut self, [forward, backward]: [&mut Tree; 2], mut turns: Turns<'a>) -> Result<Option<Route>> {
+        let (measure, is_bounded) = (self.measure, matches!(turns, Turns::Bounded(_)));
+        let mut best = match (forward.best_at(backward.root(), 0), backward.best_at(forward.root(), 0)) {
+            (Some((label, value)), _) => Best { value: Some(value), labels: [label, 0] },
+            (_, Some((label, value))) => Best { value: Some(value), labels: [0, label] },
+            _ => Best::default(),
+        };
+        while let (Some(ahead), Some(behind)) = (forward.peek(), backward.peek()) {
+            let (tasks, dues) = ([ahead, behind], [ahead.due(), behind.due()]);
+            let unseen = if is_bounded { dues[0].max(dues[1]) } else { measure.join(dues[0], dues[1]) };
+            if !best.loses_to(unseen)
+                || (self.goal == Goal::Any && best.value.is_some())
+                || forward.work + backward.work > self.most_work
+            {
+                break;
+            }
+            self.view.cancel.check()?;
+            let work = |end: usize| {
+                let tree = [&*forward, &*backward][end];
+                tree.work + self.walkers[end].work_of(tree, tasks[end])
+            };
+            let (end, keeps_all) = match turns {
+                Turns::Even => (usize::from(work(0) > work(1)), false),
+                Turns::Bounded(_) => (usize::from(forward.work > HEAD_START + BOUNDED_RATIO * backward.work), false),
+                Turns::Shared { end, pairs, spent } if work(end) <= spent + pairs * work(1 - end) => (end, true),
+                Turns::Shared { end, .. } => (1 - end, false),
+            };
+            let (tree, other) = if end == 0 { (&mut *forward, &*backward) } else { (&mut *backward, &*forward) };
+            let (bound, beyond, share) = match &mut turns {
+                Turns::Bounded(bounds) => (Some(&mut bounds[end]), measure.empty(), 1.0),
+                _ => (None, dues[1 - end], 0.5),
+            };
+            let mut aim = Aim { best: &mut best, other: Some((other, 1 - end)), beyond, bound, share, keeps_all };
+            self.walkers[end].perform(tree, tasks[end], &mut aim)?;
+        }
+        Ok(best.value.map(|_| joined([forward, backward], best.labels)))
+    }
+}
+
+fn joined([forward, backward]: [&Tree; 2], labels: [u32; 2]) -> Route {
+    let mut steps: Vec<_> = forward.way_back(labels[0]).collect();
+    steps.pop();
+    steps.reverse();
+    steps.extend(
+        backward
+            .way_back(labels[1])
+            .skip(1)
+            .zip(backward.way_back(labels[1]))
+            .map(|((to, _), (_, weight))| (to, weight)),
+    );
+    Route { source: forward.root(), steps }
+}

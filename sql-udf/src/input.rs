@@ -1,0 +1,35 @@
+//! A query that is an argument of a table function.
+
+use datafusion::catalog::Session;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::LogicalPlan;
+use futures::TryStreamExt;
+use tokio::runtime::Handle;
+use wendb_engine::Cancel;
+use wendb_storage::{Emit, Error, Result};
+
+pub(crate) struct Input {
+    plan: LogicalPlan,
+    state: SessionState,
+}
+
+impl Input {
+    pub(crate) fn new(plan: &LogicalPlan, session: &dyn Session) -> Result<Self> {
+        let state = session
+            .as_any()
+            .downcast_ref::<SessionState>()
+            .ok_or_else(|| Error::internal("the session is of an unknown kind"))?;
+        Ok(Self { plan: plan.clone(), state: state.clone() })
+    }
+
+    /// Runs it afresh, since a physical plan may run only once. The caller is on one of the runtime's blocking threads.
+    pub(crate) fn read(&self, cancel: &Cancel, emit: Emit<'_>) -> Result<()> {
+        let runtime = Handle::try_current().map_err(Error::internal)?;
+        let (_, mut batches) = runtime.block_on(crate::planner::run(&self.plan, &self.state))?;
+        while let Some(rows) = runtime.block_on(batches.try_next())? {
+            cancel.check()?;
+            emit(rows)?;
+        }
+        Ok(())
+    }
+}
