@@ -23,7 +23,7 @@ build: setup
 	cargo build --locked --release
 
 bench: build
-	status=0; for name in scale commits stream overlay pruning refresh; do target/release/wendb-bench $$name || status=1; done; exit $$status
+	status=0; for name in scale commits stream overlay pruning refresh models; do target/release/wendb-bench $$name || status=1; done; exit $$status
 
 setup:
 	@scripts/setup

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use wendb_catalog::{Access, Config};
 
-use crate::{Error, Graph, GraphSpec, Import, Ingest, IoMode, Result, Session, Transaction};
+use crate::{Error, Graph, GraphSpec, Import, Ingest, IoMode, JobInfo, Result, Session, Transaction};
 
 /// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
 ///
@@ -70,6 +70,11 @@ impl Database {
     /// Starts to describe the import of a graph from files.
     pub fn import(&self, graph: &str) -> Import {
         Import::new(self, graph)
+    }
+
+    /// This process's analytics that are running or waiting, and the last 100 that have ended.
+    pub fn jobs(&self) -> Vec<JobInfo> {
+        self.0.jobs().list()
     }
 
     /// A new SQL session.

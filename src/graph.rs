@@ -127,6 +127,10 @@ impl Snapshot {
         Ok(self.graph()?.snapshot()?.keys(false)?.vertex(key.into())?.is_some())
     }
 
+    pub(crate) fn database(&self) -> &Database {
+        &self.database
+    }
+
     pub(crate) fn graph(&self) -> Result<&GraphState> {
         self.graph.as_deref().map_err(Clone::clone)
     }

@@ -22,7 +22,8 @@
 //! # Ok(()) }
 //! ```
 //!
-//! Everything is synchronous but SQL and the batching [`Writer`], which need a tokio runtime.
+//! Everything is synchronous but SQL and the batching [`Writer`], which need a tokio runtime. An analytic
+//! can also be spawned as a [`Job`], and [`program`] is for writing your own.
 
 mod analytics;
 mod database;
@@ -30,33 +31,38 @@ mod edge;
 mod graph;
 mod import;
 mod ingest;
+mod job;
 mod layout;
 mod paths;
+pub mod program;
 mod query;
 mod session;
 mod spec;
 mod transaction;
+mod vertex_values;
 mod writer;
 
 /// The version of DataFusion that [`register`] takes a context of.
 pub use datafusion;
 /// The version of Arrow that rows come in.
 pub use datafusion::arrow;
-pub use wendb_catalog::{SketchStatus, VersionInfo};
+pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
 pub use wendb_sql_udf::{RowStream, Script};
 pub use wendb_storage::{EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
-pub use analytics::{Bfs, Components, PageRank, Sssp, VertexValues};
+pub use analytics::{Betweenness, Bfs, ForestEdge, KhopCount, PageRank, RandomWalks, Simulation, Sssp};
 pub use database::{Database, Options};
 pub use edge::{Edge, Values};
 pub use graph::{Graph, Snapshot};
 pub use import::{Import, Imported};
 pub use ingest::{Commits, Ingest, Ingested};
+pub use job::{Analytic, Job};
 pub use layout::Layout;
 pub use paths::{BestPath, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
 pub use query::Query;
 pub use session::{Rows, Session, register};
 pub use spec::GraphSpec;
 pub use transaction::{Committed, Transaction};
+pub use vertex_values::VertexValues;
 pub use writer::{Receipt, Writer, WriterOptions};

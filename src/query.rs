@@ -11,7 +11,7 @@ use crate::{Direction, Key, Result, Snapshot};
 #[derive(Clone, Debug)]
 #[must_use = "a query does nothing until it is run"]
 pub struct Query<Q> {
-    snapshot: Snapshot,
+    pub(crate) snapshot: Snapshot,
     direction: Direction,
     weighted: bool,
     pruning: bool,
@@ -28,7 +28,8 @@ impl<Q> Query<Q> {
         Self { direction, ..self }
     }
 
-    /// Whether edges weigh what the graph's weight column says, or 1 each. The default is true, but for PageRank.
+    /// Whether edges weigh what the graph's weight column says, or 1 each. The default is true, but for PageRank
+    /// and random walks.
     pub fn weighted(self, weighted: bool) -> Self {
         Self { weighted, ..self }
     }

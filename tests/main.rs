@@ -7,6 +7,7 @@ mod durability;
 mod embedding;
 mod importing;
 mod ingesting;
+mod jobs;
 mod outside_answers;
 mod pruning;
 mod slt;

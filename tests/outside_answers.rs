@@ -104,10 +104,27 @@ fn wiki_vote_matches_networkx() {
     in_each_mode(&dir, |session, mode| {
         assert_eq!(by_vertex(session, "bfs('votes', 30)"), column(1), "{mode}");
         assert_eq!(by_vertex(session, "wcc('votes')"), column(2), "{mode}");
+        for (call, at) in [("scc", 3), ("core_numbers", 6), ("triangles", 7)] {
+            assert_eq!(by_vertex(session, &format!("{call}('votes')")), column(at), "{call} with {mode}");
+        }
+        let scores = by_vertex(session, "personalized_pagerank('votes', 30)");
+        let error: f64 = expected
+            .iter()
+            .map(|row| (number(&row[5]) - scores.get(&row[0]).map_or(0.0, |score| number(score))).abs())
+            .sum();
+        assert!(error < 1e-6, "{error} with {mode}");
         let scores = by_vertex(session, "pagerank('votes')");
         let error: f64 = expected.iter().map(|row| (number(&row[4]) - number(&scores[&row[0]])).abs()).sum();
         assert!(scores.len() == 7115 && error < 1e-6, "{error} with {mode}");
     });
+    // It reads the graph thousands of times, so here the pool holds it.
+    for mode in [IoMode::Mmap, IoMode::Pread] {
+        let scores = by_vertex(&dir.open_with(Database::options().io(mode)).session(), "betweenness('votes')");
+        assert!(
+            expected.iter().all(|row| (number(&row[8]) - number(&scores[&row[0]])).abs() <= 1e-9 * number(&row[8])),
+            "{mode}"
+        );
+    }
 }
 
 /// Imports a graph of Graphalytics: an edge and a vertex file, or else an adjacency list.
@@ -128,7 +145,14 @@ fn import_graphalytics(dir: &Dir, name: &str, input: &Path, directed: bool) {
 fn graphalytics_reference_outputs_match() {
     let (Some(shared), dir) = (shared(), Dir::new()) else { return };
     let (root, mut checks) = (shared.join("data/graphalytics"), Vec::new());
-    for (algorithm, function) in [("bfs", "bfs"), ("sssp", "sssp"), ("wcc", "wcc"), ("pr", "pagerank")] {
+    for (algorithm, function) in [
+        ("bfs", "bfs"),
+        ("sssp", "sssp"),
+        ("wcc", "wcc"),
+        ("pr", "pagerank"),
+        ("cdlp", "label_propagation"),
+        ("lcc", "clustering"),
+    ] {
         let example = |kind: &str| {
             (format!("example/example-{kind}"), format!("example/example-{kind}-{}", algorithm.to_uppercase()))
         };
@@ -141,7 +165,8 @@ fn graphalytics_reference_outputs_match() {
         ] {
             import_graphalytics(&dir, &output, &root.join(input), directed);
             let rest = match algorithm {
-                "wcc" => String::new(),
+                "wcc" | "lcc" => String::new(),
+                "cdlp" => format!(", iterations => {}", rounds.min(5)),
                 "pr" => format!(", iterations => {rounds}"),
                 _ => format!(", {source}"),
             };
@@ -166,4 +191,25 @@ fn graphalytics_reference_outputs_match() {
             }
         }
     });
+}
+
+#[test]
+fn the_flagged_accounts_near_each_of_amlsim_are_those_that_a_join_finds() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    let (data, layout) = (shared.join("data/amlsim"), wendb::Layout::new().src("sourceNodeId").dst("targetNodeId"));
+    dir.open()
+        .import("pay")
+        .file(data.join("transactions.csv"))
+        .vertices(data.join("nodes.csv"))
+        .layout(layout)
+        .run()
+        .unwrap();
+    let joined = dir.open().cells(
+        "WITH first AS (SELECT src AS flagged, dst FROM pay.edges JOIN pay.vertices ON id = src WHERE isfraud = 1),
+         near AS (SELECT * FROM first UNION SELECT flagged, e.dst FROM first JOIN pay.edges e ON e.src = first.dst)
+         SELECT dst, count(*) FROM near WHERE dst <> flagged GROUP BY 1 ORDER BY 1",
+    );
+    let sql =
+        "SELECT * FROM khop_count('pay', 2, direction => 'in', among => 'isfraud = 1') WHERE count > 0 ORDER BY 1";
+    in_each_mode(&dir, |session, mode| assert!(joined.len() > 1000 && session.cells(sql) == joined, "{mode}"));
 }

@@ -60,4 +60,4 @@ macro_rules! scripts {
     };
 }
 
-scripts!(analytics arguments keys literals paths searches tables transactions versions writes);
+scripts!(analytics arguments keys literals paths searches structure tables transactions versions writes);

@@ -3,6 +3,7 @@
 mod commits;
 mod graphs;
 mod kronecker;
+mod models;
 mod overlay;
 mod process;
 mod pruning;
@@ -47,6 +48,8 @@ enum Benchmark {
     Pruning(pruning::Pruning),
     /// Plot the latency of path queries while a stream changes the graph, with refreshes and without
     Refresh(refresh::Refresh),
+    /// Find components, paged, under each of the three programming models
+    Models(models::Models),
 }
 
 fn main() -> Result<ExitCode> {
@@ -59,6 +62,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Overlay => overlay::run(dir.path())?,
         Benchmark::Pruning(pruning) => pruning.run(dir.path())?,
         Benchmark::Refresh(refresh) => refresh.run(dir.path())?,
+        Benchmark::Models(models) => models.run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

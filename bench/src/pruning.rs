@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use wendb::{Database, Graph, IoMode, Stats};
@@ -10,12 +11,14 @@ use wendb_engine::{Goal, Guide, Hop, Parts, PathFinder, View};
 use wendb_storage::Counters;
 
 use crate::roads::Roads;
-use crate::timing::in_turns;
+use crate::timing::{in_turns, timed};
 use crate::{Result, graphs, kronecker, verdict};
 
 const SCALE: u32 = 20;
-const PAIRS: usize = 200;
-const ROUNDS: usize = 9;
+const PAIRS: usize = 100;
+const ROUNDS: usize = 5;
+/// A part that is of no use can take very long, so each stops after this, and its means are of the pairs so far.
+const PATIENCE: Duration = Duration::from_secs(3);
 /// A small part of each graph.
 const POOL_BYTES: usize = 1 << 20;
 
@@ -82,8 +85,11 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
         alone(Parts { landmarks: true, ..none }),
         resident.guide.clone(),
     ];
-    let search = |view: &View, rival: usize| search_all(&View { guide: guides[rival].clone(), ..view.clone() }, &pairs);
-    let seconds: [f64; 5] = in_turns(ROUNDS, |rival| search(&resident, rival).map(drop))?;
+    let search = |view: &View, rival: usize| {
+        let patience = if (2..4).contains(&rival) { PATIENCE } else { Duration::MAX };
+        search_all(&View { guide: guides[rival].clone(), ..view.clone() }, &pairs, patience)
+    };
+    let [without, with] = in_turns(ROUNDS, |turn| search(&resident, 4 * turn).map(drop))?;
 
     let (expected, mut figures) = (search(&resident, 0)?.0, Vec::new());
     let chosen = resident.guide.as_ref().ok_or("the import built no guide")?.parts(&resident.snapshot);
@@ -92,17 +98,19 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
         .zip(&RIVALS[1..])
         .filter(|(is_used, _)| *is_used);
     let chosen = chosen.map(|(_, part)| *part).collect::<Vec<_>>().join(" and ");
-    for (rival, seconds) in seconds.into_iter().enumerate() {
-        let ((costs, stats), (paged_costs, paged_stats)) = (search(&resident, rival)?, search(&paged, rival)?);
-        if costs != expected || paged_costs != expected {
-            return Err(format!("{} gives another answer on {name}", RIVALS[rival]).into());
+    for (rival, label) in RIVALS.into_iter().enumerate() {
+        let ((seconds, (costs, stats)), (paged_costs, paged_stats)) =
+            (timed(|| search(&resident, rival))?, search(&paged, rival)?);
+        if !expected.starts_with(&costs) || !expected.starts_with(&paged_costs) {
+            return Err(format!("{label} gives another answer on {name}").into());
         }
-        let [millis, vertices, edges, blocks] =
-            [seconds * 1e3, stats.vertices_expanded as f64, stats.edges_scanned as f64, paged_stats.blocks_read as f64]
-                .map(|total| total / PAIRS as f64);
+        let seconds = [without, seconds, seconds, seconds, with][rival];
+        let [millis, vertices, edges] = [seconds * 1e3, stats.vertices_expanded as f64, stats.edges_scanned as f64]
+            .map(|total| total / costs.len() as f64);
+        let blocks = paged_stats.blocks_read as f64 / paged_costs.len() as f64;
         let note =
             if rival < 4 { String::new() } else { format!(": {}", if chosen.is_empty() { "none" } else { &chosen }) };
-        println!("| {name} | {}{note} | {millis:.3} | {vertices:.0} | {edges:.0} | {blocks:.0} |", RIVALS[rival]);
+        println!("| {name} | {label}{note} | {millis:.3} | {vertices:.0} | {edges:.0} | {blocks:.0} |");
         figures.push([millis, vertices, blocks]);
     }
     let [time, vertices, blocks] = std::array::from_fn(|nth| figures[0][nth] / figures[4][nth]);
@@ -110,13 +118,13 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
 }
 
 /// Each query starts afresh, looks its keys up and names its edges, as a user's does.
-fn search_all(view: &View, pairs: &[[i64; 2]]) -> Result<(Vec<Option<f64>>, Stats)> {
-    let counters = Arc::<Counters>::default();
+fn search_all(view: &View, pairs: &[[i64; 2]], patience: Duration) -> Result<(Vec<Option<f64>>, Stats)> {
+    let (counters, started) = (Arc::<Counters>::default(), Instant::now());
     let view = View { snapshot: view.snapshot.counted_in(Arc::clone(&counters)), ..view.clone() };
     let cost = |pair: &[i64; 2]| {
         let [source, target] = pair
             .map(|key| -> Result<_> { Ok(view.snapshot.keys(false)?.vertex(key.into())?.ok_or("a key is unknown")?) });
         Ok(PathFinder::new(&view, Goal::Cheapest)?.path(source?, target?)?.and_then(|hops| Hop::costs(&hops).last()))
     };
-    Ok((pairs.iter().map(cost).collect::<Result<_>>()?, counters.stats()))
+    Ok((pairs.iter().take_while(|_| started.elapsed() < patience).map(cost).collect::<Result<_>>()?, counters.stats()))
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use wendb_engine::Cancel;
-use wendb_storage::{Builder, ErrorKind, Result, Snapshot, Version};
+use wendb_storage::{Builder, ErrorKind, Result, Snapshot, Version, return_freed_memory};
 
 use crate::guides::{NewGuide, Recipe};
 use crate::ledger::Ledger;
@@ -19,6 +19,8 @@ const ROWS_PER_COMMIT: u64 = 32;
 /// writers wait.
 const DUE_SHARE_OF_BUDGET: usize = 6;
 const FULL_SHARE_OF_BUDGET: usize = 3;
+/// At this share they would soon wait, so a guide is left for later.
+const PRESSING_SHARE_OF_BUDGET: usize = 4;
 /// How often the new base takes in later commits before it holds writers up to take in the last.
 const CATCH_UPS: usize = 3;
 
@@ -47,6 +49,11 @@ impl Ledger {
         (total > self.catalog.io.budget().limit() / share).then(largest)?
     }
 
+    /// A graph that must be compacted now, to save memory.
+    pub(crate) fn urgent(&self, state: &State) -> Option<Arc<GraphState>> {
+        self.largest_over(DUE_SHARE_OF_BUDGET, state)
+    }
+
     /// A graph that is worth compacting now.
     pub(crate) fn due(&self, state: &State) -> Option<Arc<GraphState>> {
         let is_due = |graph: &&Arc<GraphState>| {
@@ -55,7 +62,7 @@ impl Ledger {
                 .map_or(0, |snapshot| snapshot.overlay_rows() as u64 + ROWS_PER_COMMIT * graph.logged_versions());
             rows >= DUE_ROWS.max(graph.edge_count() / DUE_SHARE_OF_GRAPH)
         };
-        self.largest_over(DUE_SHARE_OF_BUDGET, state).or_else(|| state.graphs().find(is_due).cloned())
+        self.urgent(state).or_else(|| state.graphs().find(is_due).cloned())
     }
 
     /// Returns once the overlays leave room for another commit, compacting on this thread if nobody else is.
@@ -82,6 +89,7 @@ impl Ledger {
         self.check_health()?;
         let frees_space = self.replace(graph, purpose, cancel)?;
         self.remove_retired();
+        return_freed_memory();
         if frees_space { self.catalog.with_store(|store| store.reclaim()) } else { Ok(()) }
     }
 
@@ -99,6 +107,7 @@ impl Ledger {
             drop((graph, contents));
             let built = self.build(builder, first_log)?;
             (base, contents) = (Some(built.0), built.1);
+            return_freed_memory();
         }
 
         let (moved, rescores) = (
@@ -107,7 +116,9 @@ impl Ledger {
         );
         let recipe =
             Recipe { old: &old, earlier, base: &contents.base_alone(), first_log, moved: moved.as_ref(), rescores };
-        let mut guide = match (purpose != Purpose::MakeRoom).then(|| self.new_guide(&recipe, cancel)).transpose() {
+        let is_pressed = purpose == Purpose::MakeRoom
+            || (purpose == Purpose::Compact && self.largest_over(PRESSING_SHARE_OF_BUDGET, &*self.state()?).is_some());
+        let mut guide = match (!is_pressed).then(|| self.new_guide(&recipe, cancel)).transpose() {
             Ok(Some(guide)) => guide,
             Err(error) if purpose == Purpose::Refresh && error.kind() != ErrorKind::Cancelled => return Err(error),
             Err(error) if error.kind() == ErrorKind::OutOfMemory => NewGuide::none(&old, false),

@@ -15,6 +15,8 @@ const RECHECK: Duration = Duration::from_millis(500);
 /// After a failure, it waits this many times as long as the attempt took. A writer that needs the room tries for
 /// itself, and is told the cause.
 const BACK_OFF: u32 = 10;
+/// After any work, it does only what is urgent for this many times as long. So a fast stream gets fewer compactions.
+const PACE: u32 = 2;
 
 pub(crate) struct Compactor {
     wake: Option<SyncSender<()>>,
@@ -46,18 +48,33 @@ impl Drop for Compactor {
 }
 
 fn run(ledger: &Ledger, woken: &Receiver<()>) {
-    let mut resume_at = Instant::now();
+    let (mut retry_at, mut rested_at) = (Instant::now(), Instant::now());
     loop {
         ledger.remove_retired();
         let (signal, started) = (woken.recv_timeout(RECHECK), Instant::now());
+        let is_rested = started >= rested_at;
         let outcome = match signal {
-            Err(RecvTimeoutError::Disconnected) => return drop(ledger.watch()),
-            _ if started < resume_at => continue,
-            Ok(()) => ledger.rebuild(Purpose::Compact, |state| Ok(ledger.due(state))),
-            Err(RecvTimeoutError::Timeout) => ledger.watch(),
+            Err(RecvTimeoutError::Disconnected) if started < retry_at => return,
+            Err(RecvTimeoutError::Disconnected) => return drop(compact(ledger, true).and_then(|()| ledger.watch())),
+            _ if started < retry_at => continue,
+            _ if !is_rested => compact(ledger, false),
+            Ok(()) => compact(ledger, true).and_then(|()| refresh(ledger)),
+            Err(RecvTimeoutError::Timeout) => {
+                compact(ledger, true).and_then(|()| ledger.watch()).and_then(|()| refresh(ledger))
+            }
         };
-        if outcome.and_then(|()| ledger.refresh_due()).is_err() {
-            resume_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
+        rested_at = rested_at.max(Instant::now() + started.elapsed() * PACE);
+        if outcome.is_err() {
+            retry_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
         }
     }
+}
+
+fn compact(ledger: &Ledger, is_rested: bool) -> Result<()> {
+    ledger.rebuild(Purpose::Compact, |state| Ok(if is_rested { ledger.due(state) } else { ledger.urgent(state) }))
+}
+
+/// A compaction that is due already would bring another base.
+fn refresh(ledger: &Ledger) -> Result<()> {
+    if ledger.urgent(&*ledger.state()?).is_none() { ledger.refresh_due() } else { Ok(()) }
 }

@@ -11,7 +11,7 @@ use crate::compaction::Purpose;
 use crate::compactor::Compactor;
 use crate::directory::Directory;
 use crate::ledger::Ledger;
-use crate::{Access, Config, State, Transaction};
+use crate::{Access, Config, Jobs, State, Transaction};
 
 /// An open database. Clones share it, and it closes when the last is dropped.
 #[derive(Clone)]
@@ -22,6 +22,7 @@ struct Inner {
     config: Config,
     io: Arc<Io>,
     workers: Workers,
+    jobs: Arc<Jobs>,
     /// Started when there is first work for it. It stops before the ledger closes.
     compactor: Lazy<Compactor>,
     /// Empty until a lazy writer first writes.
@@ -31,11 +32,13 @@ struct Inner {
 impl Database {
     /// Opens the database in a directory.
     pub fn open(path: &Path, config: &Config) -> Result<Self> {
+        let (io, workers) = (config.start_io()?, config.start_workers()?);
         let database = Self(Arc::new(Inner {
             directory: Directory::new(path, &config.disk),
             config: config.clone(),
-            io: config.start_io()?,
-            workers: config.start_workers()?,
+            jobs: Arc::new(Jobs::new(workers.count(), io.budget().limit())),
+            io,
+            workers,
             compactor: Lazy::default(),
             ledger: Lazy::default(),
         }));
@@ -53,7 +56,12 @@ impl Database {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
-    /// The threads that compute.
+    /// The analytics that are running, and the latest that have ended.
+    pub fn jobs(&self) -> &Arc<Jobs> {
+        &self.0.jobs
+    }
+
+    /// The threads for short work. A job has its own.
     pub fn workers(&self) -> &Workers {
         &self.0.workers
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Lazy, Result, Snapshot, Version, VertexId};
+use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Lazy, Replay, Result, Snapshot, Version, VertexId};
 
 use crate::catalog::Catalog;
 use crate::guides::OpenGuide;
@@ -153,7 +153,7 @@ impl GraphState {
 
     /// Makes the log's edits, from version `first` to this one.
     pub(crate) fn replay(&self, snapshot: Snapshot, first: Version) -> Result<Snapshot> {
-        let (mut snapshot, mut next) = (snapshot.with_schema(self.schema()), first);
+        let (mut replay, mut next) = (Replay::new(snapshot.with_schema(self.schema())), first);
         let keys = Kind::Log.between(self.record.id, first.0..self.version().0 + 1);
         let incomplete = |version| {
             self.catalog.damaged(format!("version {version} of graph '{}' is missing from the log", self.name()))
@@ -162,11 +162,11 @@ impl GraphState {
             if key != Kind::Log.at(self.record.id, next.0) {
                 return Err(incomplete(next));
             }
-            snapshot = edits.iter().try_fold(snapshot.clone(), |snapshot, edit| snapshot.edited(edit, next))?;
+            edits.into_iter().try_for_each(|edit| replay.push(edit, next))?;
             next.0 += 1;
             Ok(())
         })?;
-        if next <= self.version() { Err(incomplete(next)) } else { Ok(snapshot) }
+        if next <= self.version() { Err(incomplete(next)) } else { replay.finish() }
     }
 
     /// The writer in another process may have compacted away what this state names. Then it is an old version.

@@ -8,7 +8,7 @@ use std::time::Instant;
 use clap::Args;
 use futures::TryStreamExt;
 use serde_json::json;
-use tokio::runtime::Runtime;
+
 use wendb::{Database, ErrorKind, Options, Script, Session};
 
 use crate::failure::{Failure, say};
@@ -55,12 +55,20 @@ impl Sql {
         };
         let is_typed = self.command.is_none() && self.file.is_none() && io::stdin().is_terminal();
         if is_typed {
-            say("End each statement with a semicolon. Ctrl-D leaves.");
+            say("End each statement with a semicolon. Ctrl-C stops one, and Ctrl-D leaves.");
         }
-        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).build();
+        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_io().build();
         let runtime = runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))?;
         let session = self.open(options)?.session();
-        let run = |sql: String| match self.statement(&runtime, &session, &sql) {
+        // Elsewhere Ctrl-C ends the process, as it does any other.
+        let interrupt =
+            || async move { if is_typed { tokio::signal::ctrl_c().await } else { std::future::pending().await } };
+        let run = |sql: String| match runtime.block_on(async {
+            tokio::select! {
+                outcome = self.statement(&session, &sql) => outcome,
+                Ok(()) = interrupt() => Err(Failure::Error("the statement was cancelled".to_owned())),
+            }
+        }) {
             Err(failure @ Failure::Error(_)) if is_typed => {
                 failure.report();
                 Ok(())
@@ -96,11 +104,11 @@ impl Sql {
         }
     }
 
-    fn statement(&self, runtime: &Runtime, session: &Session, sql: &str) -> Result<(), Failure> {
+    async fn statement(&self, session: &Session, sql: &str) -> Result<(), Failure> {
         let started = Instant::now();
-        let mut rows = runtime.block_on(session.stream(sql, &[]))?;
+        let mut rows = session.stream(sql, &[]).await?;
         let mut printer = Printer::new(self.format, rows.schema());
-        while let Some(batch) = runtime.block_on(rows.try_next())? {
+        while let Some(batch) = rows.try_next().await? {
             printer.print(batch)?;
         }
         printer.finish()?;

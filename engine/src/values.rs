@@ -1,5 +1,8 @@
 //! Vertex state, and the results that are left in it.
 
+use std::ops::{Index, IndexMut};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::filter;
 use rayon::prelude::*;
@@ -7,14 +10,16 @@ use wendb_storage::{Reservation, Result, Snapshot, VertexId};
 
 use crate::View;
 
-/// An array with an entry for every vertex, counted against the budget.
-pub(crate) struct State<T> {
+/// An entry for every vertex of one snapshot, counted against the memory budget. It is indexed by vertex.
+#[derive(Debug)]
+pub struct State<T> {
     pub(crate) entries: Vec<T>,
     memory: Reservation,
 }
 
 impl<T: Send> State<T> {
-    pub(crate) fn new(view: &View, initial: impl Fn(VertexId) -> T + Send + Sync) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn new(view: &View, initial: impl Fn(VertexId) -> T + Send + Sync) -> Result<Self> {
         let count = view.snapshot.vertex_bound();
         let memory = view.snapshot.budget().reserve(count * size_of::<T>(), "the state of the vertices")?;
         let vertices = (0..count as u32).into_par_iter().with_min_len(1 << 15).map(VertexId);
@@ -28,6 +33,40 @@ impl<T: Send> State<T> {
     }
 }
 
+impl<T> Index<VertexId> for State<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, vertex: VertexId) -> &T {
+        &self.entries[vertex.index()]
+    }
+}
+
+impl<T> IndexMut<VertexId> for State<T> {
+    #[inline]
+    fn index_mut(&mut self, vertex: VertexId) -> &mut T {
+        &mut self.entries[vertex.index()]
+    }
+}
+
+/// A sum that threads add to.
+#[derive(Default)]
+pub(crate) struct Sum(AtomicU64);
+
+impl Sum {
+    /// Returns what it was before.
+    #[inline]
+    pub(crate) fn add(&self, value: f64) -> f64 {
+        let (Ok(before) | Err(before)) =
+            self.0.fetch_update(Relaxed, Relaxed, |bits| Some((f64::from_bits(bits) + value).to_bits()));
+        f64::from_bits(before)
+    }
+
+    pub(crate) fn get(&self) -> f64 {
+        f64::from_bits(self.0.load(Relaxed))
+    }
+}
+
 /// What an algorithm computes for a vertex.
 pub trait Value: Copy {
     /// False for the mark of a vertex that has no result, such as one that was not reached.
@@ -37,6 +76,19 @@ pub trait Value: Copy {
 impl Value for u32 {
     fn is_present(self) -> bool {
         self != u32::MAX
+    }
+}
+
+impl Value for u64 {
+    fn is_present(self) -> bool {
+        true
+    }
+}
+
+/// Membership of a set.
+impl Value for bool {
+    fn is_present(self) -> bool {
+        self
     }
 }
 

@@ -3,9 +3,10 @@
 use std::str::FromStr;
 use std::sync::Arc;
 
-use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Result, Side, Snapshot, Wants};
+use arrow::array::Array;
+use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Result, Side, Snapshot, VertexId, Wants};
 
-use crate::{Cancel, Guide, Latencies, Workers};
+use crate::{Cancel, Guide, Latencies, Progress, State, Workers};
 
 /// Which way edges are followed. In an undirected graph they are always followed both ways.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +43,8 @@ pub struct View {
     pub workers: Workers,
     /// Stops the run.
     pub cancel: Cancel,
+    /// Where the run says how far it has come.
+    pub progress: Progress,
     /// What path searches may take short cuts by. One for another base is ignored.
     pub guide: Option<Arc<Guide>>,
     /// Where path searches note how long they took.
@@ -57,6 +60,7 @@ impl View {
             weighted: true,
             workers,
             cancel: Cancel::default(),
+            progress: Progress::default(),
             guide: None,
             latencies: None,
         }
@@ -79,6 +83,36 @@ impl View {
             Direction::Both => &[Side::Out, Side::In],
         };
         sides.iter().map(|side| self.snapshot.lists(*side)).collect()
+    }
+
+    /// The same graph, with edges followed another way and no weights.
+    pub(crate) fn unweighted(&self, direction: Direction) -> Self {
+        Self { direction, weighted: false, ..self.clone() }
+    }
+
+    /// Fails at once, with the whole size, unless there is room for so many bytes a vertex.
+    pub fn expect_state(&self, bytes_each: usize) -> Result<()> {
+        let bytes = self.snapshot.vertex_bound() * bytes_each;
+        self.progress.need(bytes);
+        self.snapshot.budget().reserve(bytes, "the state of the vertices").map(drop)
+    }
+
+    /// Passes every vertex, with its key, in the order of the keys.
+    pub(crate) fn each_key(&self, mut visit: impl FnMut(VertexId, &dyn Array, usize)) -> Result<()> {
+        self.snapshot.in_key_order(|vertices, keys| {
+            vertices.iter().enumerate().for_each(|(row, vertex)| visit(*vertex, &keys, row));
+            self.cancel.check()
+        })
+    }
+
+    /// Which numbers are vertices of this version.
+    pub fn presence(&self) -> Result<State<bool>> {
+        let are_all = self.snapshot.vertex_count() == self.snapshot.vertex_bound();
+        let mut is_present = State::new(self, |_| are_all)?;
+        if !are_all {
+            self.each_key(|vertex, _, _| is_present[vertex] = true)?;
+        }
+        Ok(is_present)
     }
 
     /// The way that edges are in fact followed.
@@ -121,4 +155,10 @@ impl View {
 /// A cursor for each of `lists`.
 pub(crate) fn cursors<'a>(lists: &[Lists<'a>], wants: Wants) -> Result<Vec<Cursor<'a>>> {
     lists.iter().map(|lists| lists.cursor(wants)).collect()
+}
+
+/// The far end and the weight of each edge in a piece of a list.
+#[inline]
+pub(crate) fn each_edge(edges: wendb_storage::Edges<'_>) -> impl Iterator<Item = (VertexId, f64)> {
+    edges.neighbors.iter().copied().zip(edges.weights.iter().copied().chain(std::iter::repeat(1.0)))
 }

@@ -1,7 +1,7 @@
-//! The threads that compute, and the flag that stops them.
+//! The threads that compute, the flag that stops them, and what they report.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -50,5 +50,32 @@ impl Cancel {
     #[inline]
     pub fn check(&self) -> Result<()> {
         if self.0.load(Relaxed) { Err(Error::new(ErrorKind::Cancelled, "the query was cancelled")) } else { Ok(()) }
+    }
+}
+
+/// What running work says of itself.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<(AtomicU32, AtomicUsize)>);
+
+impl Progress {
+    /// The share that is done, from 0 to 1, as far as the work can tell.
+    pub fn share(&self) -> f64 {
+        f32::from_bits(self.0.0.load(Relaxed)).into()
+    }
+
+    /// Reports that `done` parts of `all` are. It never goes back.
+    pub fn report(&self, done: f64, all: f64) {
+        if done / all > 0.0 {
+            self.0.0.fetch_max(((done / all).min(1.0) as f32).to_bits(), Relaxed);
+        }
+    }
+
+    /// The bytes that it has said it cannot do without.
+    pub fn needs(&self) -> usize {
+        self.0.1.load(Relaxed)
+    }
+
+    pub(crate) fn need(&self, bytes: usize) {
+        self.0.1.fetch_max(bytes, Relaxed);
     }
 }

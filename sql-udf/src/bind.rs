@@ -18,7 +18,7 @@ use wendb_storage::{Error, Result};
 
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
-use crate::functions::{self, Body, Call, Function, Output, Parameter};
+use crate::functions::{self, Body, Call, Function, Kind, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::input::Input;
 use crate::rows_exec::{RowsExec, Run};
@@ -158,11 +158,12 @@ impl TableProvider for CallTable {
         _limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
         let (mut call, schema) = (self.call.clone(), self.schema());
-        call.input = self.input.as_ref().map(|plan| Input::new(plan, session).map(Arc::new)).transpose().theirs()?;
+        if call.function.parameters().any(|parameter| matches!(parameter.kind, Kind::Pairs | Kind::Predicate)) {
+            call.input = Some(Arc::new(Input::new(self.input.clone(), session).theirs()?));
+        }
         let produce = move |run: Run<'_>| {
-            let Body::Table { run: body, .. } = call.function.body else { return Err(Error::internal("not a table")) };
             let emit = &mut |batch: datafusion::arrow::array::RecordBatch| (run.emit)(batch.project(run.projection)?);
-            body(&call.for_run(run.counters, run.cancel), &mut Output { schema: Arc::clone(&schema), emit })
+            call.run(run.counters, run.cancel, &mut Output { schema: Arc::clone(&schema), emit })
         };
         let exec = RowsExec::new(format!("{:?}", self.call), &self.schema, projection, produce)?;
         Ok(Arc::new(exec.counted_in(&self.scope.counters)))

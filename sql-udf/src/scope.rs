@@ -7,8 +7,8 @@ use std::sync::Arc;
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use parking_lot::Mutex;
-use wendb_catalog::{Database, State};
-use wendb_engine::{Cancel, Workers};
+use wendb_catalog::{Database, Jobs, State};
+use wendb_engine::{Cancel, Progress, Workers};
 use wendb_storage::{Counters, Error, Result};
 
 use crate::error::IntoDataFusion;
@@ -36,6 +36,8 @@ impl Source {
             state,
             is_pruning: crate::settings::is_pruning(options),
             workers: self.database.workers().clone(),
+            jobs: Arc::clone(self.database.jobs()),
+            progress: Progress::default(),
             parameters: parameters.into(),
             counters: Arc::default(),
             cancel: Cancel::default(),
@@ -62,6 +64,8 @@ impl fmt::Debug for Source {
 pub(crate) struct Scope {
     pub(crate) state: Arc<State>,
     pub(crate) workers: Workers,
+    pub(crate) jobs: Arc<Jobs>,
+    pub(crate) progress: Progress,
     pub(crate) is_pruning: bool,
     pub(crate) parameters: Arc<[ScalarValue]>,
     pub(crate) counters: Arc<Counters>,

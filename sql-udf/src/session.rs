@@ -94,6 +94,13 @@ impl Session {
                     ));
                 }
             },
+            (Command::CancelJob(job), _) => {
+                let job = self.planner(state, self.source.state()?, parameters).constant(&job)?;
+                let id = job.data_type().is_integer().then(|| job.to_string().parse().ok()).flatten();
+                database.jobs().cancel(
+                    id.ok_or_else(|| Error::invalid(format!("CANCEL JOB needs a number from jobs(), not {job}")))?,
+                )?;
+            }
             (_, Status::Failed) => {
                 return Err(Error::invalid("a statement of this transaction has failed; end it with ROLLBACK"));
             }

@@ -32,7 +32,7 @@ pub enum ErrorKind {
     Io,
     /// The work was cancelled.
     Cancelled,
-    /// A fault in wendb.
+    /// A fault in wendb, or a panic in a program that it was given to run.
     Internal,
 }
 

@@ -5,13 +5,14 @@ use std::fmt;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-/// A vertex's number inside one snapshot. The builder chooses it for locality, and users never see it.
+/// A vertex of one snapshot. It means nothing in another, and its order is not that of the keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
 #[repr(transparent)]
-pub struct VertexId(pub u32);
+pub struct VertexId(#[doc(hidden)] pub u32);
 
 impl VertexId {
     /// The vertex's place in an array of vertex state.
+    #[doc(hidden)]
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize

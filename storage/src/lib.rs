@@ -26,7 +26,7 @@ mod snapshot;
 use std::ops::Range;
 
 pub use base::{BLOCK_SLOTS, Base};
-pub use budget::{Budget, Reservation};
+pub use budget::{Budget, Reservation, return_freed_memory};
 pub use build::{Builder, Built, Renumbering, check_edges};
 pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
@@ -39,7 +39,9 @@ pub use key::{Key, KeyType, plain_integer};
 pub use lazy::Lazy;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, VERTEX_COLUMNS, can_be_time};
-pub use snapshot::{AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Snapshot, Wants};
+pub use snapshot::{
+    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Replay, Snapshot, Wants,
+};
 
 /// The most rows in a batch of results.
 pub const BATCH_ROWS: usize = 8192;

@@ -1,11 +1,21 @@
 //! One file for each algorithm. Each is checked against a plain serial version in `tests/`.
 
+pub(crate) mod betweenness;
 pub(crate) mod bfs;
+pub(crate) mod cores;
 pub(crate) mod degrees;
+pub(crate) mod independent_set;
+pub(crate) mod khop_count;
+pub(crate) mod label_propagation;
 pub(crate) mod many_pairs;
 pub(crate) mod nearest;
 pub(crate) mod neighbors;
 pub(crate) mod pagerank;
-
+pub(crate) mod personalized_pagerank;
+pub(crate) mod random_walks;
+pub(crate) mod scc;
+pub(crate) mod simulation;
+pub(crate) mod spanning_forest;
 pub(crate) mod sssp;
+pub(crate) mod triangles;
 pub(crate) mod wcc;

@@ -35,7 +35,7 @@ impl Default for PageRank {
 
 impl PageRank {
     /// The most rounds to run. The error starts below 2, and each round multiplies it by the damping or less.
-    fn rounds(&self) -> Result<u64> {
+    pub(super) fn rounds(&self) -> Result<u64> {
         let Self { damping, tolerance, iterations } = *self;
         if !(0.0..1.0).contains(&damping) {
             return Err(Error::invalid(format!("damping must be at least 0 and below 1, not {damping}")));
@@ -61,6 +61,7 @@ pub(crate) fn iterate(
     start: impl Fn(VertexId) -> f64 + Send + Sync,
 ) -> Result<Values<f64>> {
     view.refuse_negative_weights()?;
+    view.expect_state(if view.has_weights() { 24 } else { 16 })?;
     let (outflow, incoming) = (Outflow::new(view)?, view.backward()?);
     let (damping, even) = (settings.damping, 1.0 / view.snapshot.vertex_count() as f64);
     // Between rounds, `scores` gathers what flows in, and `shares` is what flows out along each unit of weight.
@@ -73,6 +74,7 @@ pub(crate) fn iterate(
         if round == rounds || (is_close && settings.iterations.is_none()) {
             break;
         }
+        view.progress.report(round as f64, rounds as f64);
         let shares = &shares.entries;
         add_up(view, &incoming, &mut scores.entries, |neighbor| shares[neighbor.index()])?;
         step = Step { kept: damping, jump: (1.0 - damping + damping * dangling) * even };
@@ -135,11 +137,7 @@ impl<'a> Outflow<'a> {
             return Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")));
         }
         if snapshot.vertex_count() < snapshot.vertex_bound() {
-            let mut exists = State::new(view, |_| false)?;
-            snapshot.in_key_order(|vertices, _| {
-                vertices.iter().for_each(|vertex| exists.entries[vertex.index()] = true);
-                view.cancel.check()
-            })?;
+            let exists = view.presence()?;
             sums.entries
                 .iter_mut()
                 .zip(exists.entries)

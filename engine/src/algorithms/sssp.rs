@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use wendb_storage::{Error, Result, VertexId};
 
-use crate::scheduler::{Priority, Program, Worklist};
+use crate::scheduler::{AsyncProgram, Priority, run_async};
 use crate::values::State;
 use crate::{Values, View};
 
@@ -20,26 +20,20 @@ pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<Valu
         return Err(Error::invalid(format!("max_cost must be at least 0, not {max_cost}")));
     }
     view.refuse_negative_weights()?;
-    let sides = view.forward()?;
+    view.expect_state(9)?;
     let costs = State::new(view, |vertex| AtomicU64::new(if vertex == source { 0 } else { UNREACHED }))?;
-    let worklist = Worklist::new(view, &sides)?;
-    worklist.start_from(source);
-    if view.has_weights() {
-        worklist.run(&Sssp::<true> { costs: &costs.entries, max_cost })?;
-    } else {
-        worklist.run(&Sssp::<false> { costs: &costs.entries, max_cost })?;
-    }
+    run_async(view, &Sssp { costs: &costs.entries, max_cost }, [source])?;
     Ok(costs.into_values(view, |bits| f64::from_bits(bits.into_inner())))
 }
 
-struct Sssp<'a, const WEIGHTED: bool> {
+struct Sssp<'a> {
     costs: &'a [AtomicU64],
     max_cost: f64,
 }
 
-impl<const WEIGHTED: bool> Program for Sssp<'_, WEIGHTED> {
+impl AsyncProgram for Sssp<'_> {
     type Message = f64;
-    const WEIGHTED: bool = WEIGHTED;
+    const WEIGHTED: bool = true;
 
     #[inline]
     fn apply(&self, vertex: VertexId) -> f64 {
@@ -51,6 +45,6 @@ impl<const WEIGHTED: bool> Program for Sssp<'_, WEIGHTED> {
         let (known, cost) = (&self.costs[neighbor.index()], cost + weight);
         let bits = cost.to_bits();
         let is_better = bits < known.load(Relaxed) && cost <= self.max_cost && bits < known.fetch_min(bits, Relaxed);
-        is_better.then_some(Priority((bits >> 32) as u32))
+        is_better.then_some((bits >> 32) as u32)
     }
 }

@@ -13,6 +13,7 @@ use crate::{Value, Values, View};
 
 /// For each vertex, the one with the smallest key in its component.
 pub fn wcc(view: &View) -> Result<Values<VertexId>> {
+    view.expect_state(8)?;
     let lists = view.snapshot.lists(Side::Out)?;
     let parents = State::new(view, |vertex| AtomicU32::new(vertex.0))?;
     let mut labels = State::new(view, |_| VertexId(u32::MAX))?;
@@ -21,22 +22,28 @@ pub fn wcc(view: &View) -> Result<Values<VertexId>> {
         edges.neighbors.iter().fold(forest.root(vertex.0), |root, neighbor| forest.join(root, neighbor.0));
     })?;
 
-    // The first of a component's vertices in key order leaves its name with the root.
-    view.snapshot.in_key_order(|vertices, _| {
-        for vertex in vertices {
-            let root = &mut labels.entries[forest.root(vertex.0) as usize];
-            if !root.is_present() {
-                *root = *vertex;
-            }
-            labels.entries[vertex.index()] = *root;
+    named_by_smallest_key(view, labels, |vertex| VertexId(forest.root(vertex.0)))
+}
+
+/// Names each group of vertices that have the same `root`, which is one of them. No label is present at first.
+pub(super) fn named_by_smallest_key(
+    view: &View,
+    mut labels: State<VertexId>,
+    root: impl Fn(VertexId) -> VertexId,
+) -> Result<Values<VertexId>> {
+    // The first of a group in key order leaves its name with the root.
+    view.each_key(|vertex, _, _| {
+        let name = &mut labels[root(vertex)];
+        if !name.is_present() {
+            *name = vertex;
         }
-        view.cancel.check()
+        labels[vertex] = *name;
     })?;
     Ok(labels.into_values(view, |label| label))
 }
 
 /// A parent's number is never above its child's, so races cannot make a cycle.
-struct Forest<'a>(&'a [AtomicU32]);
+pub(super) struct Forest<'a>(pub(super) &'a [AtomicU32]);
 
 impl Forest<'_> {
     #[inline]
@@ -46,7 +53,7 @@ impl Forest<'_> {
 
     /// Halves the path on the way up. A late write only puts back an older ancestor.
     #[inline]
-    fn root(&self, mut vertex: u32) -> u32 {
+    pub(super) fn root(&self, mut vertex: u32) -> u32 {
         loop {
             let parent = self.parent(vertex);
             let grandparent = self.parent(parent);
@@ -60,7 +67,7 @@ impl Forest<'_> {
 
     /// Joins two trees, and returns a vertex that was then their root.
     #[inline]
-    fn join(&self, mut a: u32, mut b: u32) -> u32 {
+    pub(super) fn join(&self, mut a: u32, mut b: u32) -> u32 {
         if self.parent(b) == a {
             return a;
         }

@@ -17,6 +17,9 @@ const GAIN: u64 = 2;
 const HARD_VERTICES: u64 = 256;
 const HARD_SHARE: u64 = 32;
 
+/// The sketch is tried only if a vertex that a probe opens costs this much work. Shorter lists leave nothing to skip.
+const LONG_LISTS: u64 = 12;
+
 const ALL: Parts = Parts { sketch: true, abstraction: true, landmarks: true };
 
 /// The guide that a new one follows.
@@ -98,7 +101,10 @@ impl Guide {
             Parts { abstraction: is_hard, ..none },
             Parts { landmarks: is_hard, ..none },
         ] {
-            if self.add(view, measure, part, scores)? == none {
+            let is_hopeless = part.sketch && plain.work < LONG_LISTS * plain.opened;
+            let is_wanted = !is_hopeless || measure == usual_measure(&view.snapshot);
+            let built = if is_wanted { self.add(view, measure, part, scores)? } else { none };
+            if built == none || is_hopeless {
                 continue;
             }
             let with = Parts { sketch: used.sketch || part.sketch, ..part };

@@ -2,7 +2,8 @@
 //!
 //! Each vertex has a row of 16 **potentials**: numbers that no edge lowers by more than its length. So a path
 //! measures at least the drop from its first vertex to its last. The distance to a landmark is one, and so is the
-//! distance from it, negated. Potentials are counted in quanta and rounded, so a drop gives up one.
+//! distance from it, negated. Potentials are counted in quanta and rounded, so a drop gives up a little. The quanta
+//! are fine: with 16 bits, the rounding had a search on roads open many vertices twice.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -18,11 +19,13 @@ use crate::values::State;
 use crate::{Direction, Values, View, sssp};
 
 pub(super) const LANES: usize = 16;
-const CHUNK_ROWS: usize = 2 * CHUNK_WORDS / LANES;
-/// A drop also gives up this much of a quantum, for the rounding of sums of weights.
-pub(super) const ROUNDING: f32 = 1.0 + 1.0 / 64.0;
+const CHUNK_ROWS: usize = CHUNK_WORDS / LANES;
+/// The quanta that a drop gives up: one for its own rounding, and one for that of sums of weights.
+pub(super) const ROUNDING: i32 = 2;
+/// The greatest potential. Twice that and the rounding still fit.
+pub(super) const TOP: i32 = (1 << 30) - 2 * ROUNDING;
 
-pub(super) type Row = [u16; LANES];
+pub(super) type Row = [i32; LANES];
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Landmarks {
@@ -41,7 +44,7 @@ pub(super) fn build(view: &View, guide: &Guide, measure: Measure, start: VertexI
     let from_start = distances(start, Direction::Both)?;
     let radius = vertices().filter_map(|vertex| from_start.get(vertex)).fold(0.0, f64::max);
     let landmarks = Landmarks {
-        quantum: (2.0 * radius / f64::from(u16::MAX)).log2().ceil().exp2(),
+        quantum: (2.0 * radius / f64::from(TOP)).log2().ceil().exp2(),
         is_two_way: is_symmetric(view, measure)?,
     };
     if !landmarks.quantum.is_normal() {
@@ -49,26 +52,29 @@ pub(super) fn build(view: &View, guide: &Guide, measure: Measure, start: VertexI
     }
     // Cutting a potential off at a greatest value leaves it one.
     let code = |distances: &Values<f64>, vertex| {
-        distances.get(vertex).map_or(u16::MAX, |distance| (distance / landmarks.quantum) as u16)
+        distances.get(vertex).map_or(TOP, |distance| TOP.min((distance / landmarks.quantum) as i32))
     };
     let mut nearest = State::new(view, |vertex| from_start.get(vertex).map_or(0, |_| code(&from_start, vertex)))?;
     drop(from_start);
 
-    let mut rows = State::new(view, |_| Row::default())?;
+    let mut memory = view.snapshot.budget().reserve(nearest.entries.len() * size_of::<Row>(), "a graph's bounds")?;
+    let mut chunks: Vec<Vec<Row>> =
+        nearest.entries.chunks(CHUNK_ROWS).map(|some| vec![Row::default(); some.len()]).collect();
     let ways: &[Direction] = if landmarks.is_two_way { &[Direction::Both] } else { &[Direction::In, Direction::Out] };
     for first_lane in (0..LANES).step_by(ways.len()) {
         let landmark = vertices().max_by_key(|vertex| nearest.entries[vertex.index()]).unwrap_or(start);
         for (lane, way) in (first_lane..).zip(ways) {
             let found = distances(landmark, *way)?;
-            for ((vertex, row), nearest) in vertices().zip(&mut rows.entries).zip(&mut nearest.entries) {
+            for ((vertex, row), nearest) in vertices().zip(chunks.iter_mut().flatten()).zip(&mut nearest.entries) {
                 let code = code(&found, vertex);
-                row[lane] = if *way == Direction::Out { u16::MAX - code } else { code };
-                *nearest = if lane == 0 && code < u16::MAX { code } else { code.min(*nearest) };
+                row[lane] = if *way == Direction::Out { TOP - code } else { code };
+                *nearest = if lane == 0 && code < TOP { code } else { code.min(*nearest) };
             }
         }
     }
-    for (nth, rows) in rows.entries.chunks(CHUNK_ROWS).enumerate() {
-        guide.chunks.put(Part::Landmarks(measure).chunk(nth), &bytemuck::pod_collect_to_vec(rows))?;
+    for (nth, rows) in chunks.into_iter().enumerate() {
+        memory.force(memory.bytes() - size_of_val(&rows[..]));
+        guide.chunks.put(Part::Landmarks(measure).chunk(nth), bytemuck::cast_slice(&rows))?;
     }
     Ok(Some(landmarks))
 }
@@ -120,7 +126,7 @@ pub(crate) struct LandmarkBound<'a> {
     rows: Rows<'a>,
     quantum: f64,
     /// A potential bounds by as much as it is above the first of these, or below the second.
-    levels: [[f32; LANES]; 2],
+    levels: [Row; 2],
 }
 
 impl<'a> LandmarkBound<'a> {
@@ -131,31 +137,23 @@ impl<'a> LandmarkBound<'a> {
         landmarks: Landmarks,
         goal: VertexId,
         way: Direction,
-        slack: [[f32; LANES]; 2],
+        slack: [Row; 2],
     ) -> Result<Self> {
-        let [falling, rising] = [slack[0], if landmarks.is_two_way { slack[1] } else { [f32::INFINITY; LANES] }];
+        let [falling, rising] = [slack[0], if landmarks.is_two_way { slack[1] } else { [TOP; LANES] }];
         let [above, below] = match way {
             Direction::Out => [falling, rising],
             Direction::In => [rising, falling],
-            Direction::Both => [std::array::from_fn(|lane| falling[lane] + rising[lane]); 2],
+            Direction::Both => [std::array::from_fn(|lane| TOP.min(falling[lane] + rising[lane])); 2],
         };
-        let goal = rows.of(goal)?.map(|row| row.map(f32::from));
-        let level = |sign: f32, slack: [f32; LANES]| {
-            std::array::from_fn(|lane| {
-                goal.map_or(sign * f32::INFINITY, |goal| goal[lane] + sign * (ROUNDING + slack[lane].ceil()))
-            })
-        };
-        Ok(Self { rows, quantum: landmarks.quantum, levels: [level(1.0, above), level(-1.0, below)] })
+        let (goal, slack) = rows.of(goal)?.map_or(([0; LANES], [[TOP; LANES]; 2]), |goal| (goal, [above, below]));
+        let level = |sign: i32, slack: Row| std::array::from_fn(|lane| goal[lane] + sign * (ROUNDING + slack[lane]));
+        Ok(Self { rows, quantum: landmarks.quantum, levels: [level(1, slack[0]), level(-1, slack[1])] })
     }
 
     #[inline]
     pub(super) fn from(&mut self, vertex: VertexId) -> Result<f64> {
         let Some(row) = self.rows.of(vertex)? else { return Ok(0.0) };
-        // Unlike `f32::max`, this is one instruction.
-        let greater = |a: f32, b: f32| if a > b { a } else { b };
-        let drops: [f32; LANES] = std::array::from_fn(|lane| {
-            greater(f32::from(row[lane]) - self.levels[0][lane], self.levels[1][lane] - f32::from(row[lane]))
-        });
-        Ok(f64::from(drops.into_iter().fold(0.0, greater)) * self.quantum)
+        let drops = (0..LANES).map(|lane| (row[lane] - self.levels[0][lane]).max(self.levels[1][lane] - row[lane]));
+        Ok(f64::from(drops.fold(0, i32::max)) * self.quantum)
     }
 }

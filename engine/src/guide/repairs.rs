@@ -7,15 +7,15 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use wendb_storage::{AddedEdges, Cursor, Reservation, Result, Side, VertexId};
+use wendb_storage::{AddedEdges, Reservation, Result, VertexId};
 
 use super::Guide;
-use super::landmarks::{LANES, Landmarks, ROUNDING, Row, Rows};
+use super::landmarks::{LANES, Landmarks, ROUNDING, Row, Rows, TOP};
 use crate::View;
 use crate::search::Measure;
 
 /// With more added edges than this the bound is set aside, rather than have a search wait for its repair.
-const MOST_EDGES: usize = 1 << 14;
+const MOST_EDGES: usize = 1 << 16;
 /// A new vertex takes the row of a neighbour. That reaches this many new vertices deep.
 const PASSES: usize = 4;
 
@@ -30,8 +30,11 @@ pub(super) struct Repair {
 }
 
 /// The slack after some repairs.
-pub(super) fn slack(repairs: &[Arc<Repair>]) -> [[f32; LANES]; 2] {
-    repairs.last().map(|repair| repair.slack.map(|lanes| lanes.map(|slack| slack.ceil() as f32))).unwrap_or_default()
+pub(super) fn slack(repairs: &[Arc<Repair>]) -> [Row; 2] {
+    repairs
+        .last()
+        .map(|repair| repair.slack.map(|lanes| lanes.map(|slack| TOP.min(slack.ceil() as i32))))
+        .unwrap_or_default()
 }
 
 impl Guide {
@@ -53,9 +56,7 @@ impl Guide {
             known.iter().zip(snapshot.added_edges()).take_while(|(repair, run)| repair.run == run.serial()).count(),
         );
         if known.len() < snapshot.added_edges().count() {
-            let base = snapshot.base_alone();
-            let (mut twins, mut rows) =
-                (base.lists(Side::Out)?.cursor(measure.wants())?, Rows::new(self, measure, known));
+            let mut rows = Rows::new(self, measure, known);
             for run in snapshot.added_edges().skip(rows.repairs.len()) {
                 let new = new_rows(run, &mut rows)?;
                 let Ok(_memory) = snapshot.budget().reserve(new.allocation_size(), "a graph's bounds") else {
@@ -67,7 +68,7 @@ impl Guide {
                     slack: rows.repairs.last().map(|last| last.slack).unwrap_or_default(),
                     _memory,
                 };
-                run.iter().try_for_each(|edge| repair.allow_for(edge, (measure, landmarks), &mut rows, &mut twins))?;
+                run.iter().try_for_each(|edge| repair.allow_for(edge, (measure, landmarks), &mut rows))?;
                 rows.repairs.push(Arc::new(repair));
             }
             known = rows.repairs;
@@ -102,20 +103,11 @@ impl Repair {
         (src, dst, weight): (VertexId, VertexId, f64),
         (measure, landmarks): (Measure, Landmarks),
         rows: &mut Rows<'_>,
-        twins: &mut Cursor<'_>,
     ) -> Result<()> {
         let [from, to] = [src, dst].map(|end| self.rows.get(&end).map_or_else(|| rows.of(end), |row| Ok(Some(*row))));
         let (from, to, length) = (from?.unwrap_or_default(), to?.unwrap_or_default(), measure.length(weight));
         let allowed = length / landmarks.quantum - f64::from(ROUNDING);
-        if (0..LANES).all(|lane| f64::from(from[lane].abs_diff(to[lane])) <= allowed) {
-            return Ok(());
-        }
-        // Rounding blames an edge whose weight was only raised. The base's own copy of it shows that it is harmless.
-        let mut is_harmless = false;
-        twins.visit_between(src, dst, |edges| {
-            is_harmless |= (0..edges.neighbors.len()).any(|nth| edges.weights.get(nth).is_none_or(|old| *old <= length))
-        })?;
-        for lane in (0..LANES).filter(|_| !is_harmless) {
+        for lane in 0..LANES {
             let drop = f64::from(from[lane]) - f64::from(to[lane]);
             self.slack[0][lane] += (drop - allowed).max(0.0);
             self.slack[1][lane] += (-drop - allowed).max(0.0);

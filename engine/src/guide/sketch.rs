@@ -11,12 +11,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use wendb_storage::{BlockId, Cursor, Edges, Lists, Result, Side, VertexId};
+use wendb_storage::{BlockId, Cursor, Lists, Result, Side, VertexId};
 
 use super::chunks::{CHUNK_WORDS, ChunkReader};
 use super::{Guide, Part};
 use crate::View;
 use crate::search::Measure;
+use crate::view::each_edge;
 
 /// By measure, one edge in this many is kept.
 const ONE_IN: [u64; 3] = [24, 128, 96];
@@ -135,10 +136,6 @@ pub(super) fn build(view: &View, guide: &Guide, measure: Measure, scores: &[f32]
         }
     }
     Ok(sketch)
-}
-
-fn each_edge(edges: Edges<'_>) -> impl Iterator<Item = (VertexId, f64)> {
-    edges.neighbors.iter().copied().zip(edges.weights.iter().copied().chain(std::iter::repeat(1.0)))
 }
 
 impl Selection<'_> {

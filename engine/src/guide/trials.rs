@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
+use rayon::prelude::*;
 use wendb_storage::{Key, Result, VertexId};
 
 use super::{Guide, Parts, usual_measure};
@@ -37,8 +38,10 @@ impl Guide {
     /// The mean effort of the probes, with just these parts.
     pub(super) fn trial(&self, view: &View, measure: Measure, parts: Parts) -> Result<Effort> {
         let view = View { guide: Some(Arc::new(self.using(parts))), ..view.clone() };
-        let (mut finder, probes) = (PathFinder::measuring(&view, Goal::Cheapest, measure)?, self.probes(&view)?);
-        let efforts = probes.iter().map(|pair| finder.effort(*pair, most_work(&view))).collect::<Result<Vec<_>>>()?;
+        let effort =
+            |pair: [VertexId; 2]| PathFinder::measuring(&view, Goal::Cheapest, measure)?.effort(pair, most_work(&view));
+        let probes = self.probes(&view)?;
+        let efforts = view.workers.pool().install(|| probes.into_par_iter().map(effort).collect::<Result<Vec<_>>>())?;
         let mean = |part: &dyn Fn(&Effort) -> u64| efforts.iter().map(part).sum::<u64>() / efforts.len().max(1) as u64;
         // One that gave up is taken to have been half way.
         let work = mean(&|effort| if effort.work > most_work(&view) { 2 * effort.work } else { effort.work });

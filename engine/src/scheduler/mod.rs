@@ -12,6 +12,7 @@ use std::collections::VecDeque;
 
 use wendb_storage::{Cursor, Result, VertexId, Wants};
 
+use crate::View;
 use crate::view::cursors;
 pub(crate) use worklist::Worklist;
 use worklist::{Assignment, Report, Task};
@@ -20,33 +21,40 @@ use worklist::{Assignment, Report, Task};
 const MAX_WINDOW: usize = 1024;
 
 /// Lower goes first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Priority(pub(crate) u32);
+pub(crate) type Priority = u32;
 
-/// An algorithm whose result does not depend on the order in which vertices are processed.
-///
-/// `apply` is called for each block that holds part of an active vertex's lists, so it must change nothing.
-pub(crate) trait Program: Sync {
+/// An algorithm whose result does not depend on the order in which vertices are processed, nor on how often.
+pub trait AsyncProgram: Sync {
+    /// What a vertex tells its neighbours.
     type Message: Copy;
 
-    /// Whether `propagate` needs the edge's weight. If not, it is given 1.
+    /// Whether `propagate` needs the edge's weight. If not, it is given 1 and the weights are not read.
     const WEIGHTED: bool;
 
-    /// What an active vertex tells its neighbours.
+    /// The message of an active vertex. This is called for each block that holds part of its list, so it must change
+    /// nothing.
     fn apply(&self, vertex: VertexId) -> Self::Message;
 
-    /// Delivers a message. Returns a priority if that makes the neighbour active.
-    fn propagate(&self, message: Self::Message, neighbor: VertexId, weight: f64) -> Option<Priority>;
+    /// Delivers a message. Returns a priority if that makes the neighbour active; lower ones tend to go first.
+    fn propagate(&self, message: Self::Message, neighbor: VertexId, weight: f64) -> Option<u32>;
+}
+
+/// Runs a program from some active vertices, until none is.
+pub fn run_async<P: AsyncProgram>(view: &View, program: &P, active: impl IntoIterator<Item = VertexId>) -> Result<()> {
+    let sides = view.forward()?;
+    let worklist = Worklist::new(view, &sides)?;
+    worklist.start_from(active);
+    worklist.run(program)
 }
 
 impl<'a> Worklist<'a> {
     /// Runs until no vertex is active.
-    pub(crate) fn run<P: Program>(&self, program: &P) -> Result<()> {
+    pub(crate) fn run<P: AsyncProgram>(&self, program: &P) -> Result<()> {
         self.view.workers.each(|| Executor::new(self, None, program)?.run())
     }
 
     /// Runs at most `rounds` rounds. A vertex that one round activates waits for the next.
-    pub(crate) fn run_rounds<P: Program>(self, program: &P, rounds: u64) -> Result<()> {
+    pub(crate) fn run_rounds<P: AsyncProgram>(self, program: &P, rounds: u64) -> Result<()> {
         let mut next = Self::new(self.view, self.sides)?;
         let mut current = self;
         for _ in 0..rounds {
@@ -76,13 +84,16 @@ struct Executor<'r, 'a, P> {
     is_done: bool,
 }
 
-impl<'r, 'a, P: Program> Executor<'r, 'a, P> {
+impl<'r, 'a, P: AsyncProgram> Executor<'r, 'a, P> {
     fn new(worklist: &'r Worklist<'a>, next_round: Option<&'r Worklist<'a>>, program: &'r P) -> Result<Self> {
         Ok(Self {
             worklist,
             next_round,
             program,
-            cursors: cursors(worklist.sides, Wants { weights: P::WEIGHTED, ids: false })?,
+            cursors: cursors(
+                worklist.sides,
+                Wants { weights: P::WEIGHTED && worklist.view.has_weights(), ids: false },
+            )?,
             loading: VecDeque::new(),
             report: Report::default(),
             next_report: Report::default(),
@@ -144,7 +155,7 @@ impl<'r, 'a, P: Program> Executor<'r, 'a, P> {
                         activated.push((neighbor, priority));
                     }
                 };
-                if P::WEIGHTED {
+                if P::WEIGHTED && !edges.weights.is_empty() {
                     edges
                         .neighbors
                         .iter()

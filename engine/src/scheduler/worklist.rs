@@ -101,10 +101,10 @@ impl<'a> Worklist<'a> {
         Ok(Self { view, sides, blocks, queues: Mutex::default(), changed: Condvar::new(), _memory })
     }
 
-    /// Makes a vertex active before the run starts.
-    pub(crate) fn start_from(&self, vertex: VertexId) {
+    /// Makes vertices active before the run starts.
+    pub(crate) fn start_from(&self, vertices: impl IntoIterator<Item = VertexId>) {
         let mut report = Report::default();
-        self.activate(vertex, Priority::default(), &mut report);
+        vertices.into_iter().for_each(|vertex| self.activate(vertex, 0, &mut report));
         self.publish(&mut report);
     }
 

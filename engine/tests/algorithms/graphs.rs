@@ -28,13 +28,22 @@ pub(crate) struct Case {
 }
 
 pub(crate) fn cases(seeds: Range<u64>) -> impl Iterator<Item = Case> {
-    seeds.map(Case::new)
+    seeds.map(|seed| Case::new(seed, 1))
+}
+
+/// Cases of a tenth of the size, for algorithms whose plain versions are slow. Each is checked as it changes.
+pub(crate) fn small_cases(seeds: Range<u64>, mut check: impl FnMut(&mut Case)) {
+    seeds.for_each(|seed| crate::changes::through_changes(Case::new(seed, 10), 1, &mut check));
 }
 
 /// Tiny and dense, sparse and in pieces, a long chain with shortcuts, or hubs whose lists span many blocks.
-fn random_edges(shape: u64, random: &mut Rng) -> (Vec<i64>, Vec<Edge>) {
-    let (vertices, edges) =
-        [(random.usize(1..8), random.usize(1..30)), (3000, 3500), (4000, 9000), (1500, 16_000)][shape as usize];
+fn random_edges(shape: u64, shrink: usize, random: &mut Rng) -> (Vec<i64>, Vec<Edge>) {
+    let (vertices, edges) = [
+        (random.usize(1..8), random.usize(1..30)),
+        (3000 / shrink, 3500 / shrink),
+        (4000 / shrink, 9000 / shrink),
+        (1500 / shrink, 16_000 / shrink.min(4)),
+    ][shape as usize];
     let mut keys: Vec<i64> = (0..vertices as i64).map(|nth| nth * 7919 - 1000).collect();
     random.shuffle(&mut keys);
     // Every sum of these is exact, so costs can be compared for equality. They take codes of 1, 4 and 8 bytes.
@@ -62,9 +71,9 @@ fn random_edges(shape: u64, random: &mut Rng) -> (Vec<i64>, Vec<Edge>) {
 }
 
 impl Case {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, shrink: usize) -> Self {
         let (mut random, dir) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
-        let (keys, edges) = random_edges(seed % 4, &mut random);
+        let (keys, edges) = random_edges(seed % 4, shrink, &mut random);
         let directed = random.u8(..4) > 0;
         let schema = GraphSchema {
             directed,

@@ -1,7 +1,11 @@
 //! Each algorithm against a plain serial version, on seeded random multigraphs in every I/O mode.
 #![expect(clippy::unwrap_used, reason = "test helpers")]
 
+mod analytics;
+mod changes;
+mod definitions;
 mod graphs;
+mod models;
 mod searches;
 mod serial;
 

@@ -4,77 +4,23 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use wendb_engine::{Direction, Goal, Guide, Hop, PairSearch, Parts, PathFinder, View, nearest};
-use wendb_storage::{Edit, Key, Mark, Version};
+use wendb_storage::Key;
 
 use crate::as_arc;
-use crate::graphs::{Case, cases, edge_rows};
-use crate::serial::{self, Arcs, Edge};
+use crate::changes::through_changes;
+use crate::graphs::{Case, cases};
+use crate::serial::{self, Arcs};
 
 const NONE: Parts = Parts { sketch: false, abstraction: false, landmarks: false };
 const BOUNDS: [Parts; 2] = [Parts { abstraction: true, ..NONE }, Parts { landmarks: true, ..NONE }];
 
-/// Calls `check` on each case as built, after each of some changes, and at the version before the last two.
-fn through_changes(seeds: Range<u64>, mut check: impl FnMut(&mut Case, &Guide)) {
-    for mut case in cases(seeds) {
-        let (guide, mut next_id) = (Guide::with_every_part(&case.view).unwrap(), case.edges.len() as u64 + 1);
-        let mut past = None;
-        for round in 0..4 {
-            case.view.weighted = case.random.u8(..4) > 0;
-            check(&mut case, &guide);
-            let snapshot = &case.view.snapshot;
-            let mark = Mark {
-                version: Version(round + 1),
-                next_edge: next_id as i64,
-                vertices: snapshot.vertex_count() as u64,
-                edges: snapshot.edge_count(),
-            };
-            past = past.or((round == 2).then(|| (mark, case.keys.clone(), case.edges.clone())));
-            change(&mut case, &mut next_id, Version(round + 2));
-        }
-        let (mark, keys, edges) = past.unwrap();
-        let changed: Vec<Edge> = edges
-            .iter()
-            .filter(|edge| !case.edges.iter().any(|now| (now.id, now.weight) == (edge.id, edge.weight)))
-            .copied()
-            .collect();
-        let schema = case.view.snapshot.schema().clone();
-        case.view.snapshot = case
-            .view
-            .snapshot
-            .rewound(mark, &edge_rows(&schema, &changed), &RecordBatch::new_empty(schema.vertex_records()))
-            .unwrap();
-        (case.keys, case.edges) = (keys, edges);
-        check(&mut case, &guide);
+/// Calls `check` with a guide to the case as it was built.
+fn guided_changes(seeds: Range<u64>, mut check: impl FnMut(&mut Case, &Guide)) {
+    for case in cases(seeds) {
+        let guide = Guide::with_every_part(&case.view).unwrap();
+        through_changes(case, 3, |case| check(case, &guide));
     }
-}
-
-/// Deletes some edges, gives others new weights, and inserts some, to new vertices too.
-fn change(case: &mut Case, next_id: &mut u64, version: Version) {
-    case.random.shuffle(&mut case.edges);
-    let count = case.random.usize(..=case.edges.len().min(40));
-    let removed = case.edges.split_off(case.edges.len() - count);
-    let reweighed = removed
-        .iter()
-        .take(case.random.usize(..3))
-        .map(|edge| Edge { weight: (edge.weight + f64::from(case.random.i8(-2..3))).max(0.0), ..*edge });
-    let mut added: Vec<Edge> = reweighed.collect();
-    for _ in 0..case.random.usize(..4) {
-        let [src, dst] =
-            [(); 2].map(|()| if case.random.u8(..4) == 0 { -2000 - case.random.i64(0..3) } else { case.any_key() });
-        added.push(Edge { id: *next_id, src, dst, weight: f64::from(case.random.u16(..4000) >> case.random.u8(..12)) });
-        *next_id += 1;
-    }
-    let schema = case.view.snapshot.schema().clone();
-    for edit in [
-        Edit::RemoveEdges(edge_rows(&schema, &removed).project(&[0, 1, 2]).unwrap()),
-        Edit::AddEdges(edge_rows(&schema, &added)),
-    ] {
-        case.view.snapshot = case.view.snapshot.edited(&edit, version).unwrap();
-    }
-    case.keys.extend(added.iter().flat_map(|edge| [edge.src, edge.dst]));
-    case.edges.extend(added);
 }
 
 fn guided(case: &Case, guide: &Guide, parts: Parts) -> View {
@@ -120,7 +66,7 @@ fn check_path(case: &Case, arcs: &Arcs, [source, target]: [i64; 2], hops: &[Hop]
 #[test]
 fn every_bound_in_use_is_at_most_the_true_distance() {
     let mut useful = [0; 2];
-    through_changes(700..716, |case, guide| {
+    guided_changes(700..716, |case, guide| {
         let ends = [case.any_key(), case.any_key()];
         let from_source = serial::costs(&case.arcs(case.view.weighted), ends[0]);
         let way = case.view.direction;
@@ -148,7 +94,7 @@ fn the_best_path_is_found_with_any_guide_and_with_none() {
         (Goal::Cheapest, 0.0, |cost, weight| cost + weight),
         (Goal::Widest, f64::MIN, |width, weight| width.max(-weight)),
     ];
-    through_changes(400..416, |case, guide| {
+    guided_changes(400..416, |case, guide| {
         let (arcs, source) = (case.arcs(case.view.weighted), case.any_key());
         let limit = Some(case.random.u64(..400) >> (2 * case.random.u8(..4))).filter(|_| case.random.bool());
         let targets: Vec<i64> = (0..4).map(|_| case.any_key()).collect();
@@ -179,7 +125,7 @@ fn the_best_path_is_found_with_any_guide_and_with_none() {
 
 #[test]
 fn nearest_gives_the_cheapest_and_then_the_smallest_keys() {
-    through_changes(800..808, |case, guide| {
+    guided_changes(800..808, |case, guide| {
         let (source, count, parts) = (case.any_key(), case.random.usize(..200) >> case.random.u8(..6), any_parts(case));
         let mut expected: Vec<_> = serial::costs(&case.arcs(case.view.weighted), source)
             .into_iter()
@@ -197,7 +143,7 @@ fn nearest_gives_the_cheapest_and_then_the_smallest_keys() {
 
 #[test]
 fn pairs_that_share_an_end_get_the_paths_that_they_would_alone() {
-    through_changes(900..908, |case, guide| {
+    guided_changes(900..908, |case, guide| {
         let (hubs, parts, goal) =
             ([case.any_key(), case.any_key()], any_parts(case), [Goal::Cheapest, Goal::Widest][case.random.usize(..2)]);
         let (view, arcs, search) =

@@ -1,11 +1,13 @@
-//! Functions that compute something for every vertex.
+//! Functions that follow edges outwards from vertices.
 
-use wendb_engine::{PageRank, View, bfs, cached_pagerank, degrees, pagerank, sssp, wcc};
+use std::sync::Arc;
 
-use wendb_storage::Error;
+use datafusion::arrow::array::{ArrayRef, StringArray, UInt32Array};
+use datafusion::arrow::compute::take;
+use wendb_engine::{Pattern, View, bfs, khop_count, random_walks, simulation, sssp};
 
-use super::Column::{Double, Int, Key};
-use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, VERSION, WEIGHTED, parameter};
+use super::Column::{Double, Int, Key, Text};
+use super::parameters::{AS_OF, DIRECTION, GRAPH, SEED, SOURCE, VERSION, WEIGHTED, parameter};
 use super::{Body, Function, Kind, Parameter, doubles, ints};
 
 const MAX_HOPS: Parameter = parameter("max_hops", Kind::Count, "go no further than this many edges");
@@ -14,7 +16,7 @@ pub(super) static BFS: Function = Function {
     name: "bfs",
     arguments: &[GRAPH, SOURCE],
     options: &[DIRECTION, MAX_HOPS, VERSION, AS_OF],
-    body: Body::Table {
+    body: Body::Job {
         columns: &[("vertex", Key), ("hops", Int)],
         run: |call, out| {
             let view = call.view()?;
@@ -31,7 +33,7 @@ pub(super) static SSSP: Function = Function {
     name: "sssp",
     arguments: &[GRAPH, SOURCE],
     options: &[DIRECTION, WEIGHTED, MAX_COST, VERSION, AS_OF],
-    body: Body::Table {
+    body: Body::Job {
         columns: &[("vertex", Key), ("cost", Double)],
         run: |call, out| {
             let view = call.view()?;
@@ -42,79 +44,93 @@ pub(super) static SSSP: Function = Function {
     help: "The least total weight to each vertex that the source reaches, itself included.",
 };
 
-pub(super) static WCC: Function = Function {
-    name: "wcc",
-    arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
-    body: Body::Table {
-        columns: &[("vertex", Key), ("component", Key)],
-        run: |call, out| {
-            let view = call.view()?;
-            let (components, mut names) = (wcc(&view)?, view.snapshot.keys(false)?);
-            components.rows(|keys, components| out.push([keys, names.of(&components)?]))
-        },
-    },
-    help: "Connected components, with direction ignored. Each is named by the smallest key in it.",
-};
-
-const BY_WEIGHT: Parameter =
-    parameter(WEIGHTED.name, Kind::Boolean, "`true` shares a vertex's score out by weight; the default is `false`");
-const DAMPING: Parameter = parameter("damping", Kind::Number, "the chance of following an edge; the default is 0.85");
-const TOLERANCE: Parameter =
-    parameter("tolerance", Kind::Number, "a bound on the errors of all scores added up; the default is 1e-6");
-const ITERATIONS: Parameter =
-    parameter("iterations", Kind::Count, "run exactly this many rounds, whatever the tolerance");
-
-const CACHED: Parameter = parameter(
-    "cached",
-    Kind::Boolean,
-    "`true` gives the [stored scores](paths.md#stored-pagerank) at once, and takes no other option",
+const HOPS: Parameter = parameter("hops", Kind::Count, "");
+const AMONG: Parameter = parameter(
+    "among",
+    Kind::Predicate,
+    "count only the vertices for whose rows this SQL condition is true, as in `'risky'`",
 );
 
-pub(super) static PAGERANK: Function = Function {
-    name: "pagerank",
-    arguments: &[GRAPH],
-    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, CACHED, VERSION, AS_OF],
-    body: Body::Table {
-        columns: &[("vertex", Key), ("score", Double)],
-        run: |call, out| {
-            if call.boolean(&CACHED) == Some(true) {
-                if let Some(option) = call.option_beside(&[&CACHED]) {
-                    return Err(Error::invalid(format!(
-                        "pagerank: the stored scores do not depend on '{option}'; give it or cached => true, not both"
-                    )));
-                }
-                return cached_pagerank(&call.guided_view()?)?.rows(|keys, scores| out.push([keys, doubles(scores)]));
-            }
-            let (view, usual) =
-                (View { weighted: call.boolean(&BY_WEIGHT) == Some(true), ..call.view()? }, PageRank::default());
-            let settings = PageRank {
-                damping: call.number(&DAMPING).unwrap_or(usual.damping),
-                tolerance: call.number(&TOLERANCE).unwrap_or(usual.tolerance),
-                iterations: call.count(&ITERATIONS),
-            };
-            pagerank(&view, settings)?.rows(|keys, scores| out.push([keys, doubles(scores)]))
-        },
-    },
-    help: "PageRank. The scores sum to 1. Parallel edges each count, and the score of a vertex with no way out is \
-           spread evenly. A loop counts once, also when edges are followed both ways.",
-};
-
-pub(super) static DEGREES: Function = Function {
-    name: "degrees",
-    arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
-    body: Body::Table {
-        columns: &[("vertex", Key), ("out_degree", Int), ("in_degree", Int)],
+pub(super) static KHOP_COUNT: Function = Function {
+    name: "khop_count",
+    arguments: &[GRAPH, HOPS],
+    options: &[DIRECTION, AMONG, VERSION, AS_OF],
+    body: Body::Job {
+        columns: &[("vertex", Key), ("count", Int)],
         run: |call, out| {
             let view = call.view()?;
-            let degrees = degrees(&view)?;
-            view.snapshot.in_key_order(|vertices, keys| {
-                let both: Vec<[u64; 2]> = vertices.iter().map(|vertex| degrees.of(*vertex)).collect();
-                out.push([keys, ints(both.iter().map(|both| both[0])), ints(both.iter().map(|both| both[1]))])
+            let among = match call.text(&AMONG) {
+                Some(predicate) => {
+                    call.input()?.vertices_where(&view, predicate).map_err(|error| error.at("khop_count: among"))?
+                }
+                None => view.presence()?,
+            };
+            khop_count(&view, call.count(&HOPS).unwrap_or_default(), &among)?
+                .rows(|keys, counts| out.push([keys, ints(counts.into_iter().map(u64::from))]))
+        },
+    },
+    help: "For each vertex, the number of distinct other vertices that it reaches within `hops` edges. It takes a search \
+           for every 64 vertices that are counted.",
+};
+
+const WALKS: Parameter = parameter("walks", Kind::Count, "");
+const STEPS: Parameter = parameter("steps", Kind::Count, "");
+const BY_WEIGHT: Parameter =
+    parameter(WEIGHTED.name, Kind::Boolean, "`true` picks an edge in proportion to its weight; the default is `false`");
+
+pub(super) static RANDOM_WALKS: Function = Function {
+    name: "random_walks",
+    arguments: &[GRAPH, SOURCE, WALKS, STEPS],
+    options: &[DIRECTION, BY_WEIGHT, SEED, VERSION, AS_OF],
+    body: Body::Job {
+        columns: &[("walk", Int), ("step", Int), ("vertex", Key)],
+        run: |call, out| {
+            let view = View { weighted: call.boolean(&BY_WEIGHT) == Some(true), ..call.view()? };
+            let ([walks, steps, seed], mut keys) =
+                ([WALKS, STEPS, SEED].map(|count| call.count(&count).unwrap_or_default()), view.snapshot.keys(false)?);
+            random_walks(&view, call.vertex(&view, &SOURCE)?, [walks, steps], seed, |rows| {
+                let vertices: Vec<_> = rows.iter().map(|(.., vertex)| *vertex).collect();
+                out.push([
+                    ints(rows.iter().map(|(walk, ..)| *walk)),
+                    ints(rows.iter().map(|(_, step, _)| *step)),
+                    keys.of(&vertices)?,
+                ])
             })
         },
     },
-    help: "The number of edges out of and into each vertex. In an undirected graph both are the number of edge ends \
-           at the vertex, so a loop counts twice.",
+    help: "Walks of `steps` random edges, numbered from 1. Step 0 is the source. A walk ends early at a vertex with no \
+           way on.",
+};
+
+const PATTERN: Parameter = parameter("pattern", Kind::Text, "");
+const LABELS: Parameter = parameter(
+    "labels",
+    Kind::Text,
+    "the column of `g.vertices` that has the labels, which are compared as text; the default is `'label'`",
+);
+
+pub(super) static SIMULATION: Function = Function {
+    name: "simulation",
+    arguments: &[GRAPH, PATTERN],
+    options: &[DIRECTION, LABELS, VERSION, AS_OF],
+    body: Body::Job {
+        columns: &[("node", Text), ("vertex", Key)],
+        run: |call, out| {
+            let pattern: Pattern = call.text(&PATTERN).unwrap_or_default().parse()?;
+            simulation(&call.view()?, &pattern, call.text(&LABELS))?.rows(|keys, matches| {
+                pattern.nodes().enumerate().try_for_each(|(bit, node)| {
+                    let rows = UInt32Array::from_iter_values(
+                        matches.iter().zip(0..).filter(|(nodes, _)| *nodes >> bit & 1 == 1).map(|(_, row)| row),
+                    );
+                    let nodes: ArrayRef =
+                        Arc::new(StringArray::from_iter_values(std::iter::repeat_n(node, rows.len())));
+                    out.push([nodes, take(&keys, &rows, None)?])
+                })
+            })
+        },
+    },
+    help: "Graph simulation: the vertices that match each node of a pattern such as `'(a:shop)->(b:bank), (b)->(a)'`. A \
+           match has the node's label, if it has one, and for each arrow from the node an edge to a match of the far \
+           one. If any node has no match there are no rows. A pattern has up to 64 nodes, and a name or label that is not \
+           one word goes in double quotes.",
 };

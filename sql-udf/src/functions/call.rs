@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
-use wendb_catalog::{GraphState, State};
+use wendb_catalog::{GraphState, Jobs, State};
 use wendb_engine::{Cancel, View};
-use wendb_storage::{Counters, Emit, Error, KeyType, Result, Snapshot, Version, VertexId};
+use wendb_storage::{Counters, Error, KeyType, Result, Snapshot, Version, VertexId};
 
 use super::parameters::{AS_OF, DIRECTION, VERSION, Value, WEIGHTED};
-use super::{Function, Parameter};
+use super::{Body, Function, Output, Parameter};
 use crate::input::Input;
 use crate::scope::Scope;
 
@@ -18,7 +18,7 @@ pub(crate) struct Call {
     scope: Scope,
     pub(crate) graph: Option<Arc<GraphState>>,
     values: Vec<(&'static str, Value)>,
-    /// The query that is an argument, once there is a session to run it in.
+    /// For the arguments that are SQL, once there is a session to run them in.
     pub(crate) input: Option<Arc<Input>>,
 }
 
@@ -30,7 +30,9 @@ impl Call {
             let Some(value) = value else { continue };
             let keys = call.graph.as_ref().map_or(KeyType::Text, |graph| graph.schema().key_type);
             match parameter.accept(value, keys).map_err(|error| error.at(function.usage()))? {
-                Value::Text(name) => call.graph = Some(Arc::clone(scope.state.graph(&name)?)),
+                Value::Text(name) if parameter.kind == super::Kind::Graph => {
+                    call.graph = Some(Arc::clone(scope.state.graph(&name)?))
+                }
                 value => call.values.push((parameter.name, value)),
             }
         }
@@ -45,9 +47,29 @@ impl Call {
         Ok(call)
     }
 
-    /// The same call, for one run that has counters and a flag of its own.
-    pub(crate) fn for_run(&self, counters: Arc<Counters>, cancel: Cancel) -> Self {
-        Self { scope: Scope { counters, cancel, ..self.scope.clone() }, ..self.clone() }
+    /// Emits the rows of a table function, in a run that has counters and a flag of its own.
+    pub(crate) fn run(&self, counters: Arc<Counters>, cancel: Cancel, out: &mut Output<'_>) -> Result<()> {
+        let mut call = Self { scope: Scope { counters, cancel, ..self.scope.clone() }, ..self.clone() };
+        let body = match self.function.body {
+            Body::Table { run, .. } => return run(&call, out),
+            Body::Job { run, .. } => run,
+            _ => return Err(Error::internal("not a table")),
+        };
+        let statement = Arc::as_ptr(&self.scope.counters).addr();
+        let ticket = self.scope.jobs.enter(self.graph()?.name(), self.function.name, statement, &call.scope.cancel);
+        call.scope.progress = ticket.progress().clone();
+        let emit = &mut |rows| {
+            ticket.note_output();
+            (out.emit)(rows)
+        };
+        ticket.run(|workers| {
+            call.scope.workers = workers.clone();
+            body(&call, &mut Output { schema: Arc::clone(&out.schema), emit })
+        })
+    }
+
+    pub(super) fn jobs(&self) -> &Jobs {
+        &self.scope.jobs
     }
 
     pub(super) fn state(&self) -> &State {
@@ -77,9 +99,8 @@ impl Call {
         if self.scope.is_pruning { self.guided_view() } else { self.view() }
     }
 
-    /// Emits the rows of the query that is an argument.
-    pub(super) fn read_input(&self, emit: Emit<'_>) -> Result<()> {
-        self.input.as_ref().ok_or_else(|| Error::internal("a query is missing"))?.read(&self.scope.cancel, emit)
+    pub(super) fn input(&self) -> Result<&Input> {
+        self.input.as_deref().ok_or_else(|| Error::internal("a call has no session"))
     }
 
     /// The name of an option that is given and is not among `others`.
@@ -90,6 +111,7 @@ impl Call {
     fn with_options(&self, mut view: View) -> View {
         view.snapshot = self.counted(&view.snapshot);
         view.cancel = self.scope.cancel.clone();
+        view.progress = self.scope.progress.clone();
         view.weighted = self.boolean(&WEIGHTED).unwrap_or(true);
         if let Some(Value::Direction(direction)) = self.value(&DIRECTION) {
             view.direction = *direction;
@@ -99,8 +121,16 @@ impl Call {
 
     /// The vertex that a key argument names.
     pub(super) fn vertex(&self, view: &View, parameter: &Parameter) -> Result<VertexId> {
-        let Some(Value::Key(key)) = self.value(parameter) else { return Err(Error::internal("a key is missing")) };
-        self.graph()?.vertex(&view.snapshot, key)
+        self.vertices(view, parameter)?.pop().ok_or_else(|| Error::internal("a key is missing"))
+    }
+
+    pub(super) fn vertices(&self, view: &View, parameter: &Parameter) -> Result<Vec<VertexId>> {
+        let Some(Value::Keys(keys)) = self.value(parameter) else { return Ok(Vec::new()) };
+        keys.iter().map(|key| self.graph()?.vertex(&view.snapshot, key)).collect()
+    }
+
+    pub(super) fn text(&self, parameter: &Parameter) -> Option<&str> {
+        if let Value::Text(text) = self.value(parameter)? { Some(text) } else { None }
     }
 
     pub(super) fn count(&self, parameter: &Parameter) -> Option<u64> {

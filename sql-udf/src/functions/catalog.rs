@@ -7,12 +7,12 @@ use std::time::Duration;
 use datafusion::arrow::array::{
     ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
 };
-use wendb_catalog::{ChangeKind, GraphState, Table};
+use wendb_catalog::{ChangeKind, GraphState, JobInfo, Table};
 use wendb_storage::{Result, Version};
 
 use super::Column::{Boolean, Double, EdgeColumns, Int, Text, Time};
 use super::parameters::{AS_OF, GRAPH, VERSION, parameter};
-use super::{Body, Call, Function, Kind, Output, Parameter, ints};
+use super::{Body, Call, Function, Kind, Output, Parameter, doubles, ints};
 
 pub(super) static GRAPHS: Function = Function {
     name: "graphs",
@@ -167,4 +167,34 @@ pub(super) static SKETCH_STATUS: Function = Function {
     },
     help: "One row on the graph's [sketch and bounds](paths.md). The times are those of its probe queries. They and \
            `built_at_version` are NULL while it has no sketch.",
+};
+
+pub(super) static JOBS: Function = Function {
+    name: "jobs",
+    arguments: &[],
+    options: &[],
+    body: Body::Table {
+        columns: &[
+            ("job", Int),
+            ("graph", Text),
+            ("function", Text),
+            ("state", Text),
+            ("progress", Double),
+            ("seconds", Double),
+        ],
+        run: |call, out| {
+            let jobs = call.jobs().list();
+            let texts = |text: fn(&JobInfo) -> String| Arc::new(StringArray::from_iter_values(jobs.iter().map(text)));
+            out.push([
+                ints(jobs.iter().map(|job| job.id)),
+                texts(|job| job.graph.clone()),
+                texts(|job| job.function.clone()),
+                texts(|job| job.state.to_string()),
+                doubles(jobs.iter().map(|job| job.progress).collect()),
+                doubles(jobs.iter().map(|job| job.elapsed.as_secs_f64()).collect()),
+            ])
+        },
+    },
+    help: "This process's [jobs](analytics.md#jobs), with the last 100 that have ended. `state` is `waiting`, `running`, \
+           `done`, `failed` or `cancelled`, and `progress` an estimate from 0 to 1.",
 };

@@ -6,8 +6,10 @@ mod catalog;
 mod pairs;
 mod parameters;
 mod paths;
+mod ranks;
 #[cfg(test)]
 mod reference;
+mod structure;
 
 use std::sync::Arc;
 
@@ -25,7 +27,7 @@ use crate::graph_table::marked_schema;
 use crate::text_keys::key_field;
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 19] = [
+pub(crate) static ALL: [&Function; 33] = [
     &paths::SHORTEST_PATH,
     &pairs::SHORTEST_PATHS,
     &pairs::PATH_COST,
@@ -35,15 +37,29 @@ pub(crate) static ALL: [&Function; 19] = [
     &paths::NEIGHBORS,
     &analytics::BFS,
     &analytics::SSSP,
-    &analytics::WCC,
-    &analytics::PAGERANK,
-    &analytics::DEGREES,
+    &analytics::KHOP_COUNT,
+    &analytics::RANDOM_WALKS,
+    &analytics::SIMULATION,
+    &ranks::DEGREES,
+    &ranks::PAGERANK,
+    &ranks::PERSONALIZED_PAGERANK,
+    &ranks::BETWEENNESS,
+    &structure::WCC,
+    &structure::SCC,
+    &structure::LABEL_PROPAGATION,
+    &structure::CORE_NUMBERS,
+    &structure::K_CORE,
+    &structure::TRIANGLES,
+    &structure::CLUSTERING,
+    &structure::INDEPENDENT_SET,
+    &structure::SPANNING_FOREST,
     &catalog::GRAPHS,
     &catalog::VERSIONS,
     &catalog::EDGES,
     &catalog::VERTICES,
     &catalog::CHANGES,
     &catalog::STREAMS,
+    &catalog::JOBS,
     &catalog::SKETCH_STATUS,
 ];
 
@@ -67,6 +83,11 @@ pub(crate) struct Function {
 #[derive(Debug)]
 pub(crate) enum Body {
     Table {
+        columns: &'static [(&'static str, Column)],
+        run: fn(&Call, &mut Output<'_>) -> Result<()>,
+    },
+    /// A table that is computed as a job.
+    Job {
         columns: &'static [(&'static str, Column)],
         run: fn(&Call, &mut Output<'_>) -> Result<()>,
     },
@@ -144,7 +165,7 @@ impl Function {
     pub(crate) fn schema(&self, graph: Option<&GraphSchema>) -> SchemaRef {
         let columns = match (&self.body, graph) {
             (Body::Stored(kind), Some(graph)) => return marked_schema(*kind, graph),
-            (Body::Table { columns, .. }, _) => *columns,
+            (Body::Table { columns, .. } | Body::Job { columns, .. }, _) => *columns,
             _ => &[],
         };
         let mut fields: Vec<Field> = Vec::new();

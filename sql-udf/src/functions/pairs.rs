@@ -50,7 +50,7 @@ pub(super) static SHORTEST_PATHS: Function = Function {
 fn shortest_paths(call: &Call, out: &mut Output<'_>) -> Result<()> {
     let view = call.search_view()?;
     let (mut pairs, mut memory) = (Vec::new(), view.snapshot.budget().empty("the pairs of a path search"));
-    call.read_input(&mut |rows| {
+    call.input()?.read(&view.cancel, &mut |rows| {
         memory.resize(2 * (pairs.len() + rows.num_rows()) * size_of::<Option<Pair>>())?;
         pairs.extend(vertex_pairs(call, &view, [rows.column(0), rows.column(1)])?.into_iter().filter(Option::is_some));
         Ok(())

@@ -21,6 +21,11 @@ pub(crate) struct Parameter {
 pub(crate) enum Kind {
     Graph,
     Key,
+    /// A key, or an array of them.
+    Keys,
+    Text,
+    /// Text that is SQL.
+    Predicate,
     Count,
     Number,
     Boolean,
@@ -33,7 +38,7 @@ pub(crate) enum Kind {
 #[derive(Clone, Debug)]
 pub(super) enum Value {
     Text(String),
-    Key(Key),
+    Keys(Vec<Key>),
     Count(u64),
     Number(f64),
     Boolean(bool),
@@ -53,6 +58,8 @@ pub(super) const DIRECTION: Parameter =
     parameter("direction", Kind::Direction, "which way edges are followed: `'out'` (the default), `'in'` or `'both'`");
 pub(super) const WEIGHTED: Parameter = parameter("weighted", Kind::Boolean, "`false` makes every edge weigh 1");
 
+pub(super) const SEED: Parameter =
+    parameter("seed", Kind::Count, "the same seed, keys and edge ids give the same result; the default is 0");
 pub(super) const VERSION: Parameter = parameter("version", Kind::Count, "read this version");
 pub(super) const AS_OF: Parameter =
     parameter("as_of", Kind::Time, "read the last version that was committed by this time");
@@ -68,12 +75,13 @@ impl Parameter {
         let text = || value.try_as_str().flatten().unwrap_or_default();
         let accepted = match self.kind {
             _ if value.is_null() => None,
-            Kind::Graph if is_text => Some(Value::Text(text().to_owned())),
+            Kind::Graph | Kind::Text | Kind::Predicate if is_text => Some(Value::Text(text().to_owned())),
             Kind::Direction if is_text => Some(Value::Direction(text().parse()?)),
-            Kind::Key => {
-                let keys = cast_keys(&array, keys)
+            Kind::Key | Kind::Keys => {
+                let list = array.as_list_opt::<i32>().filter(|_| self.kind == Kind::Keys).map(|list| list.value(0));
+                let keys = cast_keys(list.as_ref().unwrap_or(&array), keys)
                     .map_err(|misfit| misfit.error.at(format!("'{}' must be a {keys} key", self.name)))?;
-                Some(Value::Key(Key::in_column(&keys, 0)))
+                (keys.null_count() == 0).then(|| Value::Keys(Key::all_in(&keys).collect()))
             }
             Kind::Count if is_number => cast_exactly(&array, &DataType::UInt64)
                 .ok()
@@ -107,6 +115,9 @@ impl Kind {
         match self {
             Self::Graph => "the name of a graph, in single quotes",
             Self::Key => "the key of a vertex",
+            Self::Keys => "the key of a vertex, or an array of keys",
+            Self::Text => "text, in single quotes",
+            Self::Predicate => "a condition in single quotes, such as 'risky AND age < 30'",
             Self::Count => "a whole number, 0 or more",
             Self::Number => "a number",
             Self::Boolean => "true or false",

@@ -13,7 +13,7 @@ all functions share.
 
 fn section(function: &Function) -> String {
     let result = match &function.body {
-        Body::Table { columns, .. } => {
+        Body::Table { columns, .. } | Body::Job { columns, .. } => {
             let names: Vec<&str> = columns.iter().map(|(name, _)| *name).collect();
             format!("Columns: `{}`.", names.join(", "))
         }

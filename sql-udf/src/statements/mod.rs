@@ -18,6 +18,7 @@ pub(crate) enum Command {
     /// With no name, every graph.
     Compact(Option<String>),
     Refresh(Option<String>),
+    CancelJob(Box<Expr>),
     Vacuum(Option<String>, NonZero<u64>),
     Write(Write),
     /// DataFusion's own.

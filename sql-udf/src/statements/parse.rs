@@ -99,6 +99,11 @@ fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
     if words(parser, "REFRESH") {
         return Ok(Some(Command::Refresh(words(parser, "GRAPH").then(|| name(parser)).transpose()?)));
     }
+    if words(parser, "CANCEL") {
+        return expect(parser, "JOB")
+            .and_then(|()| parser.parse_expr())
+            .map(|job| Some(Command::CancelJob(Box::new(job))));
+    }
     if words(parser, "VACUUM") {
         let graph = words(parser, "GRAPH").then(|| name(parser)).transpose()?;
         return Ok(Some(Command::Vacuum(

@@ -9,6 +9,7 @@ use arrow::buffer::OffsetBuffer;
 use serde::{Deserialize, Serialize};
 
 use super::column::partition_point;
+use super::key_index::KeyIndex;
 use super::{Base, Column, ColumnReader};
 use crate::file::{Section, SectionReader};
 use crate::key::KeyRef;
@@ -31,6 +32,7 @@ pub(crate) struct DictionaryLayout {
 pub(crate) struct DictionaryReader<'a> {
     key_type: KeyType,
     count: u64,
+    index: Option<&'a KeyIndex>,
     keys: ColumnReader<'a>,
     text: SectionReader<'a>,
     vertex_of_rank: ColumnReader<'a>,
@@ -58,6 +60,7 @@ impl Base {
         Ok(DictionaryReader {
             key_type: self.layout.schema.key_type,
             count: self.layout.vertices.into(),
+            index: self.key_index.get().and_then(Option::as_ref),
             keys: self.column(layout.keys, kept(0), counters),
             text: self.section(layout.text, kept(1), counters),
             vertex_of_rank: self.column(layout.vertex_of_rank, kept(2), counters),
@@ -68,23 +71,40 @@ impl Base {
 }
 
 impl DictionaryReader<'_> {
-    pub(crate) fn rank(&mut self, key: KeyRef<'_>) -> Result<Option<u64>> {
-        let text = match key {
-            KeyRef::Text(text) => text.as_bytes(),
+    /// A key's rank, with its vertex if that takes no more reading.
+    #[inline]
+    pub(crate) fn find(&mut self, key: KeyRef<'_>) -> Result<Option<(u64, Option<VertexId>)>> {
+        let Some(index) = self.index else { return Ok(self.search(key)?.map(|rank| (rank, None))) };
+        for (rank, vertex) in index.candidates(key) {
+            if if let KeyRef::Text(text) = key { self.compare(rank, text)?.is_eq() } else { true } {
+                return Ok(Some((rank, Some(vertex))));
+            }
+        }
+        Ok(None)
+    }
+
+    fn search(&mut self, key: KeyRef<'_>) -> Result<Option<u64>> {
+        match key {
             KeyRef::Int(number) => {
                 let rank = self.keys.lower_bound(0..self.count, number)?;
-                return Ok((rank < self.count && self.keys.integer(rank)? == number).then_some(rank));
+                Ok((rank < self.count && self.keys.integer(rank)? == number).then_some(rank))
             }
-        };
-        let mut stored = Vec::new();
-        let mut compare = |rank: u64| {
-            let start = if rank == 0 { 0 } else { self.keys.integer(rank - 1)? };
-            stored.clear();
-            self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| stored.extend(piece))?;
-            Ok::<_, Error>(stored.as_slice().cmp(text))
-        };
-        let rank = partition_point(0..self.count, |rank| Ok(compare(rank)? == Ordering::Less))?;
-        Ok((rank < self.count && compare(rank)? == Ordering::Equal).then_some(rank))
+            KeyRef::Text(text) => {
+                let rank = partition_point(0..self.count, |rank| Ok(self.compare(rank, text)?.is_lt()))?;
+                Ok((rank < self.count && self.compare(rank, text)?.is_eq()).then_some(rank))
+            }
+        }
+    }
+
+    /// How the text key of this rank compares with another.
+    fn compare(&mut self, rank: u64, text: &str) -> Result<Ordering> {
+        let (start, mut rest, mut order) =
+            (if rank == 0 { 0 } else { self.keys.integer(rank - 1)? }, text.as_bytes(), Ordering::Equal);
+        self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| {
+            let (part, later) = rest.split_at(piece.len().min(rest.len()));
+            (order, rest) = (order.then_with(|| piece.cmp(part)), later);
+        })?;
+        Ok(order.then(0.cmp(&rest.len())))
     }
 
     pub(crate) fn vertex(&mut self, rank: u64) -> Result<VertexId> {

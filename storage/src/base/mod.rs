@@ -4,12 +4,14 @@ mod adjacency;
 mod column;
 mod dictionary;
 mod edge_rows;
+mod key_index;
 mod list_index;
 mod role;
 mod user_columns;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use serde::{Deserialize, Serialize};
 
@@ -64,6 +66,9 @@ pub struct Base {
     short_weights: [Lazy<Loaded>; 2],
     /// The sections of the dictionary, if it has been used in bulk and is small enough to keep.
     kept_dictionary: Lazy<Option<[Loaded; 4]>>,
+    key_index: Lazy<Option<key_index::KeyIndex>>,
+    /// How many keys commits have looked up.
+    lookups: AtomicU64,
     edge_columns: Lazy<UserColumns>,
     vertex_columns: Lazy<UserColumns>,
 }
@@ -78,6 +83,8 @@ impl Base {
             sides: Default::default(),
             short_weights: Default::default(),
             kept_dictionary: Lazy::default(),
+            key_index: Lazy::default(),
+            lookups: 0.into(),
             edge_columns: Lazy::default(),
             vertex_columns: Lazy::default(),
         })

@@ -183,6 +183,10 @@ pub(crate) struct RunLists {
     /// The first owner whose number, shifted right by `shift`, is at least each index.
     directory: Vec<u32>,
     shift: u32,
+    /// A bit for each number, shifted right by `filter_shift`, that an owner has. Most vertices have no list, and this
+    /// is small enough to stay in the processor's cache.
+    filter: Vec<u64>,
+    filter_shift: u32,
 }
 
 impl RunLists {
@@ -207,11 +211,14 @@ impl RunLists {
         let mut directory = Vec::with_capacity((last >> shift) + 2);
         owners.iter().zip(0..).for_each(|(owner, nth)| directory.resize((owner.index() >> shift) + 1, nth));
         directory.push(owners.len() as u32);
-        Self { owners, starts, neighbors, rows, directory, shift }
+        let filter_shift = shift.saturating_sub(5);
+        let mut filter = vec![0_u64; (last >> filter_shift) / 64 + 1];
+        owners.iter().map(|owner| owner.index() >> filter_shift).for_each(|bit| filter[bit / 64] |= 1 << (bit % 64));
+        Self { owners, starts, neighbors, rows, directory, shift, filter, filter_shift }
     }
 
     fn bytes(&self) -> usize {
-        4 * (self.owners.len() + self.starts.len() + 2 * self.rows.len() + self.directory.len())
+        4 * (self.owners.len() + self.starts.len() + 2 * self.rows.len() + self.directory.len() + 2 * self.filter.len())
     }
 
     /// The entries of the `nth` list.
@@ -220,9 +227,26 @@ impl RunLists {
         self.starts[nth] as usize..self.starts[nth + 1] as usize
     }
 
+    #[inline]
+    fn may_have(&self, vertex: VertexId) -> bool {
+        let bit = vertex.index() >> self.filter_shift;
+        self.filter.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1)
+    }
+
+    /// Whether a vertex has a list.
+    #[inline]
+    pub(crate) fn has(&self, vertex: VertexId) -> bool {
+        self.may_have(vertex) && (self.filter_shift == 0 || !self.find(vertex).is_empty())
+    }
+
     /// The entries of a vertex's list.
     #[inline]
     pub(crate) fn list(&self, vertex: VertexId) -> Range<usize> {
+        if self.may_have(vertex) { self.find(vertex) } else { 0..0 }
+    }
+
+    #[inline]
+    fn find(&self, vertex: VertexId) -> Range<usize> {
         let Some(&[first, end]) = self.directory.get(vertex.index() >> self.shift..).and_then(<[u32]>::first_chunk)
         else {
             return 0..0;

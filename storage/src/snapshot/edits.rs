@@ -56,7 +56,7 @@ impl Snapshot {
     pub fn edited(&self, edit: &Edit, version: Version) -> Result<Self> {
         let mut next = self.clone();
         match edit {
-            Edit::AddEdges(rows) => next.add_edges(rows, version)?,
+            Edit::AddEdges(rows) => next.add_edges(rows, |_| version)?,
             Edit::RemoveEdges(rows) => next.remove_edges(rows)?,
             Edit::PutVertices(rows) => next.put_vertices(rows.columns(), |_, born| born.unwrap_or(version))?,
             Edit::RemoveVertices(rows) => next.remove_vertices(rows.column(0))?,
@@ -72,7 +72,7 @@ impl Snapshot {
         let (lookup, ends) = (EdgeLookup::of_ids(ids_of(edges, 0).iter().copied()), [0, 1, 2]);
         let schema = Arc::new(self.schema.edge_table().project(&ends)?);
         old.remove_edges(&collect(&schema, |emit| self.find_edges(&lookup, &ends, emit))?)?;
-        old.add_edges(edges, mark.version)?;
+        old.add_edges(edges, |_| mark.version)?;
 
         let overlay = old.overlay_mut();
         for layer in &mut overlay.added {
@@ -91,27 +91,27 @@ impl Snapshot {
         overlay
     }
 
-    fn add_edges(&mut self, rows: &RecordBatch, version: Version) -> Result<()> {
+    /// `version` gives that of each row, which a vertex that it creates dates from.
+    pub(super) fn add_edges(&mut self, rows: &RecordBatch, version: impl Fn(usize) -> Version) -> Result<()> {
         if rows.num_rows() == 0 {
             return Ok(());
         }
+        self.base.expect_lookups(2 * rows.num_rows(), &self.counters)?;
         let (before, columns) = (self.clone(), [rows.column(1), rows.column(2)]);
         let (mut keys, ends) =
             (before.keys(rows.num_rows() >= MANY_KEYS)?, columns.map(|column| KeyColumn::new(column)));
         let (mut known, mut numbers, mut picks, mut created) =
-            (HashMap::new(), [Vec::new(), Vec::new()], Vec::new(), Vec::new());
-        for (end, row) in (0..2).flat_map(|end| (0..rows.num_rows()).map(move |row| (end, row))) {
+            (HashMap::new(), [(); 2].map(|()| Vec::with_capacity(rows.num_rows())), Vec::new(), Vec::new());
+        for (end, row) in (0..rows.num_rows()).flat_map(|row| [(0, row), (1, row)]) {
             let key = ends[end].get(row);
-            let number = match known.get(&key) {
-                Some(number) => *number,
-                None => {
-                    let place = keys.place(key)?;
+            let number = match keys.place(key)? {
+                Some(place) if keys.exists(place)? => keys.number(place)?,
+                _ if known.contains_key(&key) => known[&key],
+                place => {
                     let number = place.map_or_else(|| self.new_number(), |place| keys.number(place))?;
-                    if !place.map_or(Ok(false), |place| keys.exists(place))? {
-                        known.insert(key, number);
-                        picks.push((end, row));
-                        created.push(number);
-                    }
+                    known.insert(key, number);
+                    picks.push((end, row));
+                    created.push(number);
                     number
                 }
             };
@@ -120,7 +120,7 @@ impl Snapshot {
         if !created.is_empty() {
             self.vertices += created.len() as u64;
             let new_keys = interleave(&columns.map(AsRef::as_ref), &picks)?;
-            self.push_vertices(vec![version.0; created.len()], &[new_keys], &created, true)?;
+            self.push_vertices(picks.iter().map(|(_, row)| version(*row).0).collect(), &[new_keys], &created, true)?;
         }
         let (budget, weight) = (before.budget(), self.schema.weight.map(|column| EDGE_COLUMNS.len() + column));
         self.edges += rows.num_rows() as u64;

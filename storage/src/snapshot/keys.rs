@@ -15,19 +15,27 @@ pub(super) const MANY_KEYS: usize = 256;
 pub struct Keys<'a> {
     snapshot: &'a Snapshot,
     pub(super) dictionary: DictionaryReader<'a>,
+    /// Whether the overlay has only new vertices, so that what the base says of a key stands.
+    is_base_final: bool,
 }
 
 /// Where the newest word on a key is.
 #[derive(Clone, Copy)]
 pub(super) enum Place {
-    Base { rank: u64 },
+    Base { rank: u64, vertex: Option<VertexId> },
     Overlay { run: usize, row: usize },
 }
 
 impl Snapshot {
     /// A reader of keys. With `bulk`, many scattered ones are about to be read.
     pub fn keys(&self, bulk: bool) -> Result<Keys<'_>> {
-        Ok(Keys { snapshot: self, dictionary: self.base.dictionary(bulk, &self.counters)? })
+        let is_base_final = self
+            .overlay
+            .vertices
+            .runs
+            .iter()
+            .all(|run| run.ids.first().is_none_or(|least| least.0 >= self.base.layout.vertices));
+        Ok(Keys { snapshot: self, is_base_final, dictionary: self.base.dictionary(bulk, &self.counters)? })
     }
 
     /// The version that later vertices are hidden after, if any are.
@@ -76,13 +84,18 @@ impl Keys<'_> {
         }
     }
 
+    #[inline]
     pub(super) fn place(&mut self, key: KeyRef<'_>) -> Result<Option<Place>> {
-        match self.snapshot.overlay.vertices.by_key(key) {
-            Some((run, row)) => Ok(Some(Place::Overlay { run, row })),
-            None => Ok(self.dictionary.rank(key)?.map(|rank| Place::Base { rank })),
+        let recent = || self.snapshot.overlay.vertices.by_key(key).map(|(run, row)| Place::Overlay { run, row });
+        let mut stored = || Ok(self.dictionary.find(key)?.map(|(rank, vertex)| Place::Base { rank, vertex }));
+        if self.is_base_final {
+            stored().map(|place| place.or_else(recent))
+        } else {
+            recent().map_or_else(stored, |place| Ok(Some(place)))
         }
     }
 
+    #[inline]
     pub(super) fn exists(&mut self, place: Place) -> Result<bool> {
         match (place, self.snapshot.cut_version()) {
             (Place::Overlay { run, row }, at) => Ok(self.snapshot.overlay.vertices.runs[run].exists(row, at)),
@@ -93,14 +106,15 @@ impl Keys<'_> {
 
     pub(super) fn born(&mut self, place: Place) -> Result<Version> {
         match place {
-            Place::Base { rank } => Ok(Version(self.dictionary.born(&[rank])?[0])),
+            Place::Base { rank, .. } => Ok(Version(self.dictionary.born(&[rank])?[0])),
             Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].born(row)),
         }
     }
 
+    #[inline]
     pub(super) fn number(&mut self, place: Place) -> Result<VertexId> {
         match place {
-            Place::Base { rank } => self.dictionary.vertex(rank),
+            Place::Base { rank, vertex } => vertex.map_or_else(|| self.dictionary.vertex(rank), Ok),
             Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].ids[row]),
         }
     }

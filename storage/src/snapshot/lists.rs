@@ -104,9 +104,18 @@ impl<'a> Lists<'a> {
     pub fn blocks(&self, vertex: VertexId) -> impl Iterator<Item = BlockId> + use<> {
         let slots = self.index.slots(vertex);
         let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(BLOCK_SLOTS) };
-        let has_recent = self.added.iter().any(|layer| !layer.run.side(self.side).list(vertex).is_empty());
+        let has_recent = self.added.iter().any(|layer| layer.run.side(self.side).has(vertex));
         let recent = has_recent.then_some(self.first_recent_block + vertex.0 / RECENT_BLOCK_VERTICES);
         ((slots.start / BLOCK_SLOTS) as u32..end as u32).chain(recent).map(BlockId)
+    }
+
+    /// No more of a vertex's edges are in one of its [blocks](Self::blocks).
+    pub fn most_in(&self, block: BlockId, vertex: VertexId) -> u64 {
+        let (slots, first) = (self.index.slots(vertex), u64::from(block.0) * BLOCK_SLOTS);
+        match self.is_stored(block) {
+            true => slots.end.min(first + BLOCK_SLOTS) - slots.start.max(first),
+            false => self.added.iter().map(|layer| layer.run.side(self.side).list(vertex).len() as u64).sum(),
+        }
     }
 
     /// A range that holds every vertex with entries in `block`.

@@ -6,6 +6,7 @@ mod edge_table;
 mod edits;
 mod keys;
 mod lists;
+mod replay;
 mod verify;
 mod vertex_table;
 
@@ -18,6 +19,7 @@ pub use edge_table::EdgeLookup;
 pub use edits::{Edit, Mark};
 pub use keys::Keys;
 pub use lists::Lists;
+pub use replay::Replay;
 
 use crate::overlay::Overlay;
 use crate::{BATCH_ROWS, Base, Budget, Counters, EdgeId, GraphSchema, IoMode, Result, Side, VertexId};

@@ -66,7 +66,7 @@ impl Snapshot {
         for key in keys {
             match reader.place(key.clone().cast(self.schema.key_type)?.as_ref())? {
                 Some(place) if !reader.exists(place)? => {}
-                Some(Place::Base { rank }) => ranks.push(rank),
+                Some(Place::Base { rank, .. }) => ranks.push(rank),
                 Some(Place::Overlay { run, row }) => recent.push((run, row)),
                 None => {}
             }

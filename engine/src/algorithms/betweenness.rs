@@ -1,0 +1,109 @@
+//! Betweenness: for each vertex, the share of the shortest paths between every two others that pass through it.
+//!
+//! Brandes' algorithm, by hops, with one source on each thread. A level's vertices are read in the order of the file,
+//! on the way out to count paths and on the way back to share them out.
+
+use wendb_storage::{Error, Result, VertexId, Wants};
+
+use crate::crew::Crew;
+use crate::reader::Reader;
+use crate::seeded::of_key;
+use crate::values::Sum;
+use crate::{Direction, State, Values, View};
+
+/// The score of each vertex. With `samples`, it is estimated from that many sources, which the seed chooses.
+pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<Values<f64>> {
+    if samples == Some(0) {
+        return Err(Error::invalid("samples must be 1 or more"));
+    }
+    view.expect_state(56)?;
+    let view = &view.unweighted(view.direction);
+    let (mut sources, mut places) = (State::new(view, |vertex| (0, vertex))?, 0..);
+    view.each_key(|vertex, keys, row| {
+        sources.entries[places.next().unwrap_or_default()] = (of_key(seed, keys, row), vertex)
+    })?;
+    let (all, sources) = (view.snapshot.vertex_count(), &mut sources.entries);
+    sources.truncate(all);
+    sources.sort_unstable();
+    sources.truncate(samples.map_or(all, |samples| samples as usize));
+
+    let scores = State::new(view, |_| Sum::default())?;
+    let mut crew = Crew::with(view, &view.forward()?, Wants::default(), || {
+        Ok(Search { marks: State::new(view, |_| UNSEEN)?, order: State::new(view, |vertex| vertex)? })
+    })?;
+    crew.run(sources.iter().enumerate(), |reader, search, (nth, (_, source))| {
+        view.progress.report(nth as f64, sources.len() as f64);
+        search.add_from(*source, reader, &scores)
+    })?;
+    // Where edges lead both ways, each pair has been counted from both of its ends.
+    let scale = all as f64 / sources.len() as f64 / if view.way() == Direction::Both { 2.0 } else { 1.0 };
+    Ok(scores.into_values(view, |score| score.get() * scale))
+}
+
+#[derive(Clone, Copy)]
+struct Mark {
+    hops: u32,
+    /// On the way out, the number of shortest paths from the source. On the way back, what each of them carries on.
+    paths: f64,
+}
+
+const UNSEEN: Mark = Mark { hops: u32::MAX, paths: 0.0 };
+
+struct Search {
+    marks: State<Mark>,
+    order: State<VertexId>,
+}
+
+impl Search {
+    fn add_from(&mut self, source: VertexId, reader: &mut Reader<'_>, scores: &State<Sum>) -> Result<()> {
+        let (marks, order, mut neighbors, mut next) =
+            (&mut self.marks, &mut self.order.entries, Vec::new(), vec![source]);
+        marks[source] = Mark { hops: 0, paths: 1.0 };
+        order.clear();
+        while !next.is_empty() {
+            next.sort_unstable();
+            let start = order.len();
+            order.append(&mut next);
+            reader.each_vertex(&order[start..], |reader, vertex| {
+                let Mark { hops, paths } = marks[vertex];
+                if paths > 1e300 {
+                    return Err(Error::invalid(
+                        "two vertices have more than 1e300 shortest paths between them, too many to count",
+                    ));
+                }
+                reader.distinct(vertex, &mut neighbors)?;
+                for (to, _) in &neighbors {
+                    let mark = &mut marks[*to];
+                    next.extend((mark.hops == UNSEEN.hops).then_some(*to));
+                    if mark.hops > hops {
+                        *mark = Mark { hops: hops + 1, paths: mark.paths + paths };
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        let mut rest = &order[1..];
+        while let Some(last) = rest.last() {
+            let hops = marks[*last].hops;
+            let (nearer, level) =
+                rest.split_at(rest.iter().rposition(|vertex| marks[*vertex].hops < hops).map_or(0, |place| place + 1));
+            reader.each_vertex(level, |reader, vertex| {
+                reader.distinct(vertex, &mut neighbors)?;
+                let carried: f64 = neighbors
+                    .iter()
+                    .map(|(to, _)| marks[*to])
+                    .filter(|mark| mark.hops == hops + 1)
+                    .map(|mark| mark.paths)
+                    .sum();
+                if carried > 0.0 {
+                    scores[vertex].add(carried * marks[vertex].paths);
+                }
+                marks[vertex].paths = carried + marks[vertex].paths.recip();
+                Ok(())
+            })?;
+            rest = nearer;
+        }
+        order.iter().for_each(|vertex| marks[*vertex] = UNSEEN);
+        Ok(())
+    }
+}

@@ -1,0 +1,78 @@
+//! PageRank whose jumps all lead to some chosen vertices.
+//!
+//! Forward push: mass starts at those vertices, and in each round a vertex keeps a share of what it holds and passes
+//! the rest along its edges. One that holds too little for its number of edges is not read at all. Whatever is still
+//! held at the end is added where it lies, and is what bounds the error.
+
+use wendb_storage::{Error, Result, VertexId};
+
+use crate::crew::Crew;
+use crate::values::Sum;
+use crate::{PageRank, State, Values, View};
+
+/// The scores that are above 0. They sum to 1.
+pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: PageRank) -> Result<Values<f64>> {
+    let (rounds, damping) = (settings.rounds()?, settings.damping);
+    let mut holders = sources.to_vec();
+    holders.sort_unstable();
+    holders.dedup();
+    if holders.is_empty() {
+        return Err(Error::invalid("personalized_pagerank needs at least one source"));
+    }
+    view.refuse_negative_weights()?;
+    view.expect_state(36)?;
+    let (sources, sides) = (holders.clone(), view.forward()?);
+    let [scores, held, moving] = [(); 3].map(|()| State::new(view, |_| Sum::default()));
+    let (scores, mut held, mut moving) = (scores?, held?, moving?);
+    let _lists = view.snapshot.budget().reserve(12 * view.snapshot.vertex_bound(), "the state of the vertices")?;
+    for source in &sources {
+        held[*source].add(1.0 / sources.len() as f64);
+    }
+
+    // All that is too little comes to a quarter of the tolerance, and mass in the wrong place counts twice.
+    let size = view.snapshot.edge_count() as f64 * sides.len() as f64 + view.snapshot.vertex_count() as f64;
+    let mut least = if settings.iterations.is_some() { 0.0 } else { settings.tolerance / 4.0 / size };
+    let mut crew = Crew::<Vec<VertexId>>::new(view, &sides, view.wants())?;
+    for round in 0..settings.iterations.unwrap_or(rounds.saturating_mul(4).saturating_add(64)) {
+        if settings.iterations.is_none()
+            && 2.0 * holders.iter().map(|vertex| held[*vertex].get()).sum::<f64>() <= settings.tolerance
+        {
+            break;
+        }
+        view.progress.report(round as f64, rounds as f64);
+        let is_enough = |vertex: &mut VertexId| {
+            held[*vertex].get() >= least * (1 + sides.iter().map(|lists| lists.degree(*vertex)).sum::<u64>()) as f64
+        };
+        let (pushing, dangling): (Vec<VertexId>, _) = (holders.extract_if(.., is_enough).collect(), Sum::default());
+        pushing.iter().for_each(|vertex| moving[*vertex] = std::mem::take(&mut held[*vertex]));
+        // A vertex becomes a holder with the first mass that it is given.
+        let give = |to: VertexId, mass: f64, new: &mut Vec<VertexId>| {
+            new.extend((mass > 0.0 && held[to].add(mass) == 0.0).then_some(to))
+        };
+        crew.each(&pushing, |reader, new, vertex| {
+            let (mass, mut outflow) = (moving[vertex].get(), 0.0);
+            scores[vertex].add((1.0 - damping) * mass);
+            reader.edges(vertex, |_, weight| outflow += weight)?;
+            if outflow == 0.0 {
+                dangling.add(damping * mass);
+            }
+            match outflow {
+                0.0 => Ok(()),
+                f64::INFINITY => {
+                    Err(Error::invalid("the weights that leave a vertex add up to more than 1e308; scale them"))
+                }
+                _ => reader.edges(vertex, |to, weight| give(to, damping * mass * (weight / outflow), new)),
+            }
+        })?;
+        crew.locals().for_each(|new| holders.append(new));
+        sources.iter().for_each(|source| give(*source, dangling.get() / sources.len() as f64, &mut holders));
+        holders.sort_unstable();
+        // An old version's degrees may be overstated.
+        least /= if pushing.is_empty() { 16.0 } else { 1.0 };
+        view.cancel.check()?;
+    }
+    for vertex in holders {
+        scores[vertex].add(held[vertex].get());
+    }
+    Ok(scores.into_values(view, |score| Some(score.get()).filter(|score| *score > 0.0).unwrap_or(f64::NAN)))
+}
