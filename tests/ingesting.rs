@@ -114,3 +114,37 @@ fn a_growing_file_is_followed_until_it_is_cut_short() {
     mentions(child.finish(), &["cut short"]);
     assert_eq!(edges(&dir), "1 1 2|2 22 3");
 }
+
+#[test]
+fn a_followed_file_that_is_written_over_gives_no_row() {
+    let dir = Dir::new();
+    let mut file = OpenOptions::new().write(true).open(dir.file("in", "1 2\n")).unwrap();
+    let mut child = Running::start(&mut dir.command(["ingest", "db", "g", "in", "--follow", "--max-delay", "10ms"]));
+    assert_eq!(child.line(), acks(&[(1, 1)]).trim_end());
+    file.write_all(b"500001 7\n").unwrap();
+    mentions(child.finish(), &["written over"]);
+    assert_eq!(edges(&dir), "1 1 2");
+}
+
+#[test]
+fn a_null_that_a_delete_spells_out_matches_only_null() {
+    let dir = Dir::new();
+    let rows = "op,src,dst,n,memo\ninsert,a,b,1,x\ninsert,a,b,,y\ninsert,a,b,3,\ndelete,a,b,NA,\ndelete,a,b,,\\N\ndelete,a,b,NA,\n";
+    ingest(&dir, rows, "--op op").failure(&["line 7", "no edge matches"]);
+    assert_eq!(edges(&dir), "1 a b 1 x");
+}
+
+#[test]
+fn a_quote_that_is_never_closed_costs_only_its_own_row() {
+    let dir = Dir::new();
+    ingest(&dir, "src,dst\na,b\nb,\"c\nd,e\n", "--skip-bad-rows bad").success();
+    assert_eq!(edges(&dir), "1 a b|2 d e");
+    ingest(&dir, "src,dst\nb,\"c\nd,e\nf,\"g\"\n", "").failure(&["line 2", "runs to line 4"]);
+}
+
+#[test]
+fn the_first_batch_of_a_stream_does_not_fix_its_stored_pagerank() {
+    let dir = Dir::new();
+    ingest(&dir, "1,2\n3,4\n5,4\n6,4\n", "--batch 1").success();
+    assert_eq!(dir.csv("SELECT vertex FROM pagerank('g', cached => true) ORDER BY score DESC LIMIT 1"), "vertex\n4\n");
+}

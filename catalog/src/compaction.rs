@@ -98,7 +98,8 @@ impl Ledger {
     fn replace(&self, graph: Arc<GraphState>, purpose: Purpose, cancel: Cancel) -> Result<bool> {
         let (old, earlier, started) = (graph.record.clone(), graph.guide()?, self.catalog.clock.now());
         let is_first_guide = purpose == Purpose::Due && old.guidance.guide.is_none();
-        let (folded_bytes, mut contents) = (graph.tip.log_bytes, graph.snapshot()?);
+        let (folded_bytes, next_edge, mut contents) =
+            (graph.tip.log_bytes, graph.tip.latest.mark.next_edge, graph.snapshot()?);
         let (mut base, mut first_log) = (None, old.base.first_log);
         if graph.logged_versions() > 0 && !is_first_guide {
             let builder =
@@ -114,8 +115,15 @@ impl Ledger {
             base.as_mut().and_then(|base| base.renumbering.take()),
             purpose == Purpose::Refresh || old.guidance.is_due,
         );
-        let recipe =
-            Recipe { old: &old, earlier, base: &contents.base_alone(), first_log, moved: moved.as_ref(), rescores };
+        let recipe = Recipe {
+            old: &old,
+            earlier,
+            base: &contents.base_alone(),
+            first_log,
+            next_edge,
+            moved: moved.as_ref(),
+            rescores,
+        };
         let is_pressed = purpose == Purpose::MakeRoom
             || (purpose == Purpose::Compact && self.largest_over(PRESSING_SHARE_OF_BUDGET, &*self.state()?).is_some());
         let mut guide = match (!is_pressed).then(|| self.new_guide(&recipe, cancel)).transpose() {

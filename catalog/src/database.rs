@@ -102,8 +102,10 @@ impl Database {
 
     /// Gives a graph that has just been loaded its guide now, rather than in the background.
     pub fn finish_load(&self, graph: &str) {
-        let lacks_guide =
-            |graph: &&Arc<crate::GraphState>| graph.record.guidance.is_due && graph.record.guidance.guide.is_none();
+        let lacks_guide = |graph: &&Arc<crate::GraphState>| {
+            let is_all_in_base = graph.logged_versions() == 0 && graph.edge_count() > 0;
+            graph.record.guidance.guide.is_none() && (graph.record.guidance.is_due || is_all_in_base)
+        };
         // The load stands whatever happens here. A guide that fails stays due.
         let _ = self.writable().and_then(|ledger| {
             ledger.rebuild(Purpose::Due, |state| Ok(state.find(graph).filter(lacks_guide).cloned()))

@@ -96,6 +96,8 @@ pub(crate) struct Recipe<'a> {
     /// The base that it is to, which has every version before `first_log`.
     pub(crate) base: &'a Snapshot,
     pub(crate) first_log: Version,
+    /// The id that the graph's next edge was to get.
+    pub(crate) next_edge: i64,
     pub(crate) moved: Option<&'a Renumbering>,
     /// Whether to update the scores, where they could be carried over.
     pub(crate) rescores: bool,
@@ -144,8 +146,15 @@ impl Ledger {
         };
         if is_fresh {
             let (baseline, scored_at) = (self.time_probes(&guide, &view, |_| true)?, Version(recipe.first_log.0 - 1));
-            guidance =
-                Guidance { baseline, recent: baseline, scored_at, timed_at: scored_at, is_due: false, ..guidance };
+            guidance = Guidance {
+                baseline,
+                recent: baseline,
+                scored_at,
+                timed_at: scored_at,
+                first_unscored: recipe.next_edge,
+                is_due: false,
+                ..guidance
+            };
         }
 
         let (mut changes, mut bytes) = (Vec::new(), 0);

@@ -127,6 +127,8 @@ pub(crate) struct Guidance {
     pub(crate) guide: Option<GuideRecord>,
     /// The version whose PageRank the guide has.
     pub(crate) scored_at: Version,
+    /// The first edge id that is newer than that PageRank.
+    pub(crate) first_unscored: i64,
     pub(crate) refreshes: u64,
     pub(crate) is_due: bool,
     /// The mean time of the probes when the scores were new, and when they were last timed.

@@ -25,6 +25,8 @@ const REST_AFTER_REFRESH: u32 = 4;
 /// That doubles for each refresh in a row that did not take this share off the time, up to a point.
 const HELPED: f64 = 0.1;
 const MOST_DOUBLINGS: u32 = 12;
+/// Fewer new edges than this do not outgrow a guide, however small its graph.
+const OUTGROWN_EDGES: u64 = 1000;
 
 /// The state of a graph's sketch and bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +63,13 @@ impl GraphState {
         }
     }
 
+    /// Whether so much is newer than its guide that the probes no longer stand for its queries. Theirs may even be
+    /// quicker, in a part that has emptied.
+    fn has_outgrown_guide(&self) -> bool {
+        let newer = self.tip.latest.mark.next_edge.abs_diff(self.record.guidance.first_unscored);
+        self.settings().refresh_slowdown.is_some() && newer >= OUTGROWN_EDGES.max(self.edge_count() / 2)
+    }
+
     /// Whether it has changed since its guide was scored.
     pub(crate) fn is_watched(&self) -> bool {
         self.record.guidance.guide.is_some() && self.version() > self.record.guidance.scored_at
@@ -87,7 +96,7 @@ impl Guidance {
 
     /// Counts a refresh that has made this from `before`. One that nobody asked for `took` so long, until `now`.
     pub(crate) fn count_refresh(&mut self, before: &Self, took: Option<Duration>, now: Duration) {
-        let has_helped = self.baseline < before.recent.mul_f64(1.0 - HELPED);
+        let has_helped = self.baseline + NOISE < before.recent.mul_f64(1.0 - HELPED);
         self.refreshes += 1;
         self.futile = if has_helped || took.is_none() { 0 } else { MOST_DOUBLINGS.min(before.futile + 1) };
         self.rest =
@@ -145,8 +154,8 @@ impl Ledger {
             self.time_probes(&guide, &graph.view(self.builders()?)?, |recent| old.is_slow(settings, recent, None))?;
         let now = self.catalog.clock.now();
         let rest = Rest { from: now, length: now.saturating_sub(started).saturating_mul(REST_AFTER_TIMING) };
-        let guidance =
-            Guidance { recent, is_due: old.is_slow(settings, recent, own), timed_at: graph.version(), rest, ..old };
+        let is_due = old.is_slow(settings, recent, own) || graph.has_outgrown_guide();
+        let guidance = Guidance { recent, is_due, timed_at: graph.version(), rest, ..old };
         self.commit(|entry| {
             let Some(latest) = entry
                 .state

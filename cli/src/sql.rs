@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal};
 use std::path::PathBuf;
-use std::time::Instant;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use futures::TryStreamExt;
@@ -88,6 +89,7 @@ impl Sql {
         if session.is_in_transaction() {
             say("note: the transaction was never committed, and has been rolled back");
         }
+        close(session);
         Ok(())
     }
 
@@ -126,4 +128,16 @@ impl Sql {
         }
         Ok(())
     }
+}
+
+/// Says why, if closing the database is slow.
+fn close(session: Session) {
+    let (_open, closed) = mpsc::channel::<()>();
+    // Without the thread there is just no note.
+    let _ = std::thread::Builder::new().spawn(move || {
+        if closed.recv_timeout(Duration::from_secs(1)) == Err(mpsc::RecvTimeoutError::Timeout) {
+            say("note: finishing a compaction or refresh, which is safe to interrupt");
+        }
+    });
+    drop(session);
 }

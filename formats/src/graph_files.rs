@@ -259,6 +259,13 @@ impl GraphFiles {
         self.edges.table.columns.iter().position(|column| column.name == name)
     }
 
+    /// The user's columns that a stream has: each one's place among the converted columns, and in the rows.
+    pub(crate) fn cell_positions(&self) -> impl Iterator<Item = (usize, usize)> {
+        (2..)
+            .zip(&self.schema.edge_columns)
+            .filter_map(|(column, field)| Some((column, self.edges.position_of(field)?)))
+    }
+
     /// Rows of a stream as `src`, `dst` and the user's columns. `fault` is told the row of each cell that does not
     /// fit, whether the cell is empty, and the cause.
     pub(crate) fn convert(&self, cells: &Cells, mut fault: impl FnMut(usize, bool, String)) -> Result<Vec<ArrayRef>> {

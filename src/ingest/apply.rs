@@ -72,11 +72,13 @@ pub(super) fn apply(
         (comparers.collect::<Result<Vec<_>>>()?, candidates.column(0).as_primitive::<Int64Type>().values());
     let mut taken = HashSet::new();
     for (nth, ((row, later_ids), pattern)) in deletes.into_iter().zip(&patterns).enumerate() {
+        let nulls = &rows[row].record().nulls;
         let is_equal = |candidate: usize| {
-            comparers.iter().all(|(values, compare)| values.is_null(nth) || compare(nth, candidate).is_eq())
+            nulls.iter().all(|column| candidates.column(column + 1).is_null(candidate))
+                && comparers.iter().all(|(values, compare)| values.is_null(nth) || compare(nth, candidate).is_eq())
         };
         let mut older = by_ends[pattern].iter().copied().take_while(|candidate| ids[*candidate] < later_ids);
-        if *pattern == [None, None] && comparers.iter().all(|(values, _)| values.is_null(nth)) {
+        if *pattern == [None, None] && nulls.is_empty() && comparers.iter().all(|(values, _)| values.is_null(nth)) {
             rows[row].fault = Some("the delete has no cell to match an edge by".to_owned());
         } else if !older.any(|candidate| is_equal(candidate) && taken.insert(ids[candidate])) {
             rows[row].fault = Some("no edge matches the delete".to_owned());

@@ -118,7 +118,7 @@ impl Ingest {
             self.rejects.as_deref().map(Rejects::open).transpose()?,
             replay.as_ref().map(|_| progress.position().unwrap_or(0)),
         );
-        let notes = input.as_ref().filter(|_| is_new).map(EdgeStream::notes).unwrap_or_default();
+        let notes = input.as_ref().map(EdgeStream::notes).unwrap_or_default();
         Ok(Commits {
             ingest: self,
             input,
@@ -158,7 +158,7 @@ pub struct Commits {
 }
 
 impl Commits {
-    /// What was found about a new graph, a line for each thing, for a person to check.
+    /// What was found about the input, a line for each thing, for a person to check.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }

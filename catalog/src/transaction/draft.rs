@@ -18,6 +18,9 @@ use crate::ledger::Ledger;
 use crate::records::{GraphId, GraphRecord, Guidance, Tip, VersionRecord};
 use crate::{GraphState, Settings};
 
+/// A load of more edges than this gets a guide unasked. A smaller one may be just the start of a stream.
+const GUIDED_EDGES: i64 = 10_000;
+
 /// Inserts go to a builder once they are over this share of the budget, or this many bytes.
 const BULK_SHARE: usize = 32;
 const BULK_BYTES: usize = 64 << 20;
@@ -126,7 +129,7 @@ impl Draft {
         let (name, schema, settings) = (self.name.clone(), self.schema.clone(), self.settings.clone());
         let mut guidance = under.map(|graph| graph.record.guidance).unwrap_or_default();
         if self.base.is_some() {
-            guidance = Guidance { guide: None, is_due: self.next_edge > empty_version().mark.next_edge, ..guidance };
+            guidance = Guidance { guide: None, is_due: self.next_edge > GUIDED_EDGES, ..guidance };
         } else if under.is_some_and(|graph| *graph.settings() != settings) {
             guidance = Guidance { timed_at: Version(0), rest: Default::default(), futile: 0, ..guidance };
         }

@@ -144,6 +144,17 @@ fn an_outlier_brings_no_refresh_and_a_run_of_hard_queries_only_one() {
 }
 
 #[test]
+fn a_graph_that_is_mostly_new_is_refreshed_though_its_probes_are_as_quick() {
+    let bench = Bench::new(Settings::default());
+    for (edges, refreshes) in [(900, 0), (2000, 1), (2000, 1), (1000, 2)] {
+        let mut transaction = bench.database.begin().unwrap();
+        ring(edges).run(&mut transaction, "g").unwrap();
+        transaction.commit().unwrap();
+        assert_eq!(bench.tend(), refreshes);
+    }
+}
+
+#[test]
 fn a_graph_rests_after_a_refresh() {
     let bench = Bench::new(Settings::default());
     for millis in [20, 40] {

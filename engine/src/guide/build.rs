@@ -46,7 +46,9 @@ impl Guide {
         let (view, plan) = (on_base(view), &earlier.guide.plan);
         let scores = Scores::carried(&view, earlier)?;
         Self::assemble(&view, &scores, plan.probes.clone(), |guide, measure| {
-            let Aids { sketch, used, .. } = &plan.aids[measure as usize];
+            let Aids { was_tried: true, sketch, used, .. } = &plan.aids[measure as usize] else {
+                return guide.add_what_pays(&view, measure, &scores);
+            };
             let built = guide.add(&view, measure, Parts { sketch: sketch.is_some(), ..*used }, &scores)?;
             Ok(Parts { sketch: built.sketch && used.sketch, ..built })
         })
@@ -83,6 +85,7 @@ impl Guide {
                 || (view.has_weights() && (measure == Measure::Width || snapshot.negative_edge()?.is_none()));
             if applies && snapshot.edge_count() > 0 {
                 guide.plan.aids[measure as usize].used = add(&mut guide, measure)?;
+                guide.plan.aids[measure as usize].was_tried = true;
             }
         }
         guide.plan.chunks = guide.chunks.lengths();

@@ -64,6 +64,8 @@ struct Plan {
 /// What there is for one measure.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Aids {
+    /// False if the measure did not apply, as cost does not beside a negative weight.
+    was_tried: bool,
     sketch: Option<sketch::Sketch>,
     has_abstraction: bool,
     landmarks: Option<landmarks::Landmarks>,

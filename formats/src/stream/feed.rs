@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Weak};
@@ -15,6 +15,8 @@ use crate::input::{decompressed, open_file};
 const READ_BYTES: usize = 256 << 10;
 /// How often a followed file is looked at.
 const POLL: Duration = Duration::from_millis(10);
+/// How much of what was last read from a followed file must still be there.
+const TAIL_BYTES: usize = 1024;
 
 pub(super) struct Feed {
     pub(super) path: PathBuf,
@@ -44,7 +46,7 @@ impl Feed {
         };
         let is_file = file.metadata().doing("open", &path)?.is_file();
         let source: Box<dyn Read + Send> = match follow && is_file {
-            true => Box::new(Follower { file, path: path.clone(), alive: Arc::downgrade(&alive) }),
+            true => Box::new(Follower { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&alive) }),
             false => Box::new(file),
         };
         let (sender, pieces) = sync_channel(2);
@@ -80,7 +82,23 @@ fn pump(source: Box<dyn Read + Send>, sender: &SyncSender<io::Result<Vec<u8>>>) 
 struct Follower {
     file: File,
     path: PathBuf,
+    /// The last bytes that were read.
+    tail: Vec<u8>,
     alive: Weak<()>,
+}
+
+impl Follower {
+    /// Takes in `new`, which has just been read, if what came before it has not been written over since.
+    fn continue_with(&mut self, new: &[u8]) -> io::Result<()> {
+        let (mut now, end) = (vec![0; self.tail.len()], self.file.stream_position()?);
+        self.file.read_exact_at(&mut now, end - (self.tail.len() + new.len()) as u64)?;
+        if now != self.tail {
+            return Err(io::Error::other("it has been written over while it was followed"));
+        }
+        self.tail.extend(&new[new.len().saturating_sub(TAIL_BYTES)..]);
+        self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
+        Ok(())
+    }
 }
 
 impl Read for Follower {
@@ -96,7 +114,7 @@ impl Read for Follower {
                     return Err(io::Error::other("it has been replaced while it was followed"));
                 }
                 0 => std::thread::sleep(POLL),
-                read => return Ok(read),
+                read => return self.continue_with(&buffer[..read]).map(|()| read),
             }
         }
         Ok(0)

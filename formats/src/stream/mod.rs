@@ -41,7 +41,7 @@ pub struct StreamOptions {
 pub enum Action {
     /// Inserts the edge that is at this place in [`Records::columns`].
     Insert(usize),
-    /// Deletes the oldest edge that has the values at this place that are not NULL.
+    /// Deletes the oldest edge that has the values at this place that are not NULL, and the [`Record::nulls`].
     Delete(usize),
     /// Nothing, for this reason.
     Bad(String),
@@ -56,6 +56,8 @@ pub struct Record {
     pub action: Action,
     /// Its value in the position column, if there is one that can be read.
     pub position: Option<i64>,
+    /// For a delete, the places in [`Records::columns`] whose cells spell out NULL, as `NA` does.
+    pub nulls: Vec<usize>,
     bytes: Range<u32>,
 }
 
@@ -219,17 +221,31 @@ impl EdgeStream {
                 (op, _) if op.eq_ignore_ascii_case("delete") => Action::Delete(row),
                 (op, _) => Action::Bad(format!("the op is '{}', and must be insert or delete", op.escape_debug())),
             };
-            rows.push(Record { line: place.line, action, position: number, bytes: place.bytes.clone() });
+            rows.push(Record {
+                line: place.line,
+                action,
+                position: number,
+                nulls: Vec::new(),
+                bytes: place.bytes.clone(),
+            });
         }
         let columns = self.files.convert(&cells, |row, is_empty, cause| match rows[row].action {
             Action::Delete(_) if is_empty => {}
             Action::Bad(_) => {}
             _ => rows[row].action = Action::Bad(cause),
         })?;
+        for (column, position) in self.files.cell_positions().filter(|(column, _)| columns[*column].null_count() > 0) {
+            for (nth, (row, cell)) in rows.iter_mut().zip(cells.column(position)).enumerate() {
+                if matches!(row.action, Action::Delete(_)) && !cell.text.is_empty() && columns[column].is_null(nth) {
+                    row.nulls.push(column);
+                }
+            }
+        }
         let unreadable = |BadRow { place, cause }: &BadRow| Record {
             line: place.line,
             action: Action::Bad(cause.clone()),
             position: None,
+            nulls: Vec::new(),
             bytes: place.bytes.clone(),
         };
         rows.extend(cells.bad.iter().map(unreadable));

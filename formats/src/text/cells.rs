@@ -131,8 +131,11 @@ impl Cells {
             let place = Place { line, bytes: start..scanner.at as u32 };
             match outcome {
                 Ok(()) => places.push(place),
-                Err(cause) => {
+                Err(mut cause) => {
                     spans.truncate(first);
+                    if scanner.line > line + 1 {
+                        cause += &format!(" (the row runs to line {}; is a quote left open?)", scanner.line - 1);
+                    }
                     bad.push(BadRow { place, cause });
                 }
             }
@@ -255,10 +258,8 @@ impl Scanner<'_> {
     }
 
     fn quoted(&mut self) -> Result<Span, String> {
-        let Some(closing) = closing_quote(self.text.as_bytes(), self.at) else {
-            self.at = self.text.len();
-            return Err("a quote is never closed".to_owned());
-        };
+        // The row then ends with its line, so that the rest of the file is not lost in it.
+        let closing = closing_quote(self.text.as_bytes(), self.at).ok_or("a quote is never closed")?;
         let inside = std::mem::replace(&mut self.at, closing + 1) + 1..closing;
         let content = &self.text[inside.clone()];
         self.line += count_lines(content.as_bytes());
