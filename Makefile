@@ -17,13 +17,14 @@ lint: setup
 	cargo clippy --locked --all-targets --features sled -- --deny warnings
 	cargo clippy --locked -p wendb-catalog --no-default-features --features sled -- --deny warnings
 	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --no-deps
+	scripts/lint-python
 
 # The optimised binary, at target/release/wendb.
 build: setup
 	cargo build --locked --release
 
 bench: build
-	status=0; for name in scale commits stream overlay pruning refresh models; do target/release/wendb-bench $$name || status=1; done; exit $$status
+	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models; do target/release/wendb-bench $$name || status=1; done; exit $$status
 
 setup:
 	@scripts/setup

@@ -138,7 +138,9 @@ fn explain_analyze_shows_the_counters() {
         let plan = dir.open_with(Database::options().io(mode)).text("EXPLAIN ANALYZE SELECT * FROM bfs('chain', 4)");
         let totals =
             format!("Totals mode={}, io={mode}, blocks_read=", if mode == IoMode::Mmap { "resident" } else { "paged" });
-        mentions(plan, &["WendbExec: bfs(chain)", "bytes_read=", "vertices_expanded=6", "edges_scanned=6", &totals]);
+        // A paged search does not open the last vertex's list, which is empty.
+        let expanded = if mode == IoMode::Mmap { "vertices_expanded=7" } else { "vertices_expanded=6" };
+        mentions(plan, &["WendbExec: bfs(chain)", "bytes_read=", expanded, "edges_scanned=6", &totals]);
     }
 }
 

@@ -157,3 +157,27 @@ fn a_long_chain_of_components_takes_no_deep_stack_and_few_passes() {
         [("a".into(), vec![6.into()]), ("b".into(), vec![7.into()])]
     );
 }
+
+#[test]
+fn a_job_waits_for_one_of_its_own_statement_whose_rows_are_being_read() {
+    let dir = Dir::new();
+    drop(with_ring(&dir));
+    let forests =
+        "SELECT count(*) FROM (SELECT * FROM spanning_forest('g') UNION ALL SELECT * FROM spanning_forest('g'))";
+    let open = |quarters: usize| dir.open_with(Database::options().read_only(true).memory(quarters << 18).threads(2));
+    let least = (16..64).find(|quarters| open(*quarters).ask("SELECT count(*) FROM spanning_forest('g')").is_ok());
+    assert_eq!(open(least.unwrap() + 1).text(forests), (2 * (VERTICES - 1)).to_string());
+}
+
+#[test]
+fn betweenness_counts_more_paths_than_a_float_holds() {
+    // Two ways around each of 1,200 diamonds in a row.
+    let dir = Dir::new();
+    let database = dir.open();
+    database.text(
+        "CREATE GRAPH g AS WITH sides AS (SELECT value / 2 * 3 AS first, value / 2 * 3 + 1 + value % 2 AS side FROM range(2400))
+         SELECT first AS src, side AS dst FROM sides UNION ALL SELECT side, first + 3 FROM sides",
+    );
+    let scores = database.text("SELECT round(score) FROM betweenness('g') WHERE vertex IN (1, 1800) ORDER BY vertex");
+    assert_eq!(scores, format!("{}.0|{}.0", 3598 / 2, 1800 * 1800));
+}

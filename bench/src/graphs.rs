@@ -5,7 +5,7 @@ use std::path::Path;
 use fastrand::Rng;
 use tokio::runtime::Runtime;
 use wendb::arrow::array::AsArray;
-use wendb::arrow::datatypes::Int64Type;
+use wendb::arrow::datatypes::{Float64Type, Int64Type};
 use wendb::{Database, Graph, Rows, Session};
 
 use crate::Result;
@@ -24,7 +24,7 @@ pub(crate) fn import(database: &Database, name: &str, dir: &Path, edges: impl It
 pub(crate) fn commit(database: &Database, graph: &Graph, edges: impl IntoIterator<Item = Edge>) -> Result<()> {
     let mut transaction = database.begin();
     for Edge { src, dst, weight } in edges {
-        transaction.add_edge(graph, wendb::Edge::new(src, dst).weight(i64::from(weight)))?;
+        transaction.add_edge(graph, wendb::Edge::new(src, dst).weight(weight))?;
     }
     Ok(transaction.commit().map(drop)?)
 }
@@ -43,22 +43,31 @@ impl Sql {
     pub(crate) fn ask(&self, sql: &str) -> Result<Rows> {
         Ok(self.runtime.block_on(self.session.sql(sql))?)
     }
+
+    /// The columns of a query that gives `N` of `BIGINT`.
+    pub(crate) fn integers<const N: usize>(&self, sql: &str) -> Result<[Vec<i64>; N]> {
+        let mut columns = [const { Vec::new() }; N];
+        for rows in self.ask(sql)?.batches() {
+            for (column, values) in columns.iter_mut().zip(rows.columns()) {
+                column.extend(
+                    values.as_primitive_opt::<Int64Type>().ok_or("the keys and weights must be integers")?.values(),
+                );
+            }
+        }
+        Ok(columns)
+    }
+
+    /// The last cell of the last row, if that is a `DOUBLE`.
+    pub(crate) fn last_float(rows: &Rows) -> Option<f64> {
+        rows.batches().last()?.columns().last()?.as_primitive_opt::<Float64Type>()?.values().last().copied()
+    }
 }
 
 /// Pairs of a random vertex of `g` that has a way out, and one that has a way in. The keys must be integers.
 pub(crate) fn random_pairs(database: &Database, count: usize) -> Result<Vec<[i64; 2]>> {
     let (sql, mut random) = (Sql::new(database)?, Rng::with_seed(1));
-    let keys = |degree: &str| -> Result<Vec<i64>> {
-        let rows = sql.ask(&format!("SELECT vertex FROM degrees('g') WHERE {degree} > 0 ORDER BY 1"))?;
-        let columns = rows
-            .batches()
-            .iter()
-            .map(|rows| rows.column(0).as_primitive_opt::<Int64Type>().ok_or("the keys are not integers"));
-        Ok(columns
-            .collect::<std::result::Result<Vec<_>, _>>()?
-            .into_iter()
-            .flat_map(|keys| keys.values().iter().copied())
-            .collect())
+    let keys = |degree: &str| {
+        sql.integers(&format!("SELECT vertex FROM degrees('g') WHERE {degree} > 0 ORDER BY 1")).map(|[keys]| keys)
     };
     let ends = [keys("out_degree")?, keys("in_degree")?];
     Ok((0..count).map(|_| ends.each_ref().map(|keys| keys[random.usize(..keys.len())])).collect())

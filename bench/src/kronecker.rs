@@ -17,7 +17,7 @@ const PATH_PAIRS: usize = 20;
 pub(crate) struct Edge {
     pub(crate) src: i64,
     pub(crate) dst: i64,
-    pub(crate) weight: u8,
+    pub(crate) weight: i64,
 }
 
 /// An endless stream of edges among 2^`scale` possible vertices, with weights from 1 to 255.
@@ -30,7 +30,7 @@ pub(crate) fn edges(scale: u32, seed: u64) -> impl Iterator<Item = Edge> {
             let quadrant = QUADRANTS.iter().filter(|end| bits as u16 >= **end).count() as u64;
             (src, dst) = (src << 1 | quadrant >> 1, dst << 1 | quadrant & 1);
         }
-        Edge { src: scramble(src, scale), dst: scramble(dst, scale), weight: random.u8(1..) }
+        Edge { src: scramble(src, scale), dst: scramble(dst, scale), weight: random.u8(1..).into() }
     })
 }
 

@@ -5,12 +5,14 @@ mod graphs;
 mod kronecker;
 mod models;
 mod overlay;
+mod peers;
 mod process;
 mod pruning;
 mod refresh;
 mod roads;
 mod scale;
 mod stream;
+mod text_keys;
 mod timing;
 
 use std::path::PathBuf;
@@ -36,8 +38,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Benchmark {
+    /// Run paths, kernels and an import beside other systems
+    Peers(peers::Peers),
     /// Import and analyse a Kronecker graph that is far larger than the memory budget
     Scale(scale::Scale),
+    /// Import 2 million text keys with a budget of 64 MiB
+    TextKeys,
     /// Commit one edge at a time, beside a bare append and fdatasync
     Commits,
     /// Stream 20 million edges in commits of 1,000, beside SQLite
@@ -56,7 +62,9 @@ fn main() -> Result<ExitCode> {
     let Cli { benchmark, dir } = Cli::parse();
     let dir = tempfile::Builder::new().prefix("wendb-bench").tempdir_in(dir)?;
     let is_met = match benchmark {
+        Benchmark::Peers(peers) => peers.run(dir.path())?,
         Benchmark::Scale(scale) => scale.run(dir.path())?,
+        Benchmark::TextKeys => text_keys::run(dir.path())?,
         Benchmark::Commits => commits::run(dir.path())?,
         Benchmark::Stream(stream) => stream.run(dir.path())?,
         Benchmark::Overlay => overlay::run(dir.path())?,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use wendb::{Database, Graph, IoMode, Stats};
 use wendb_catalog::{Access, Config};
-use wendb_engine::{Goal, Guide, Hop, Parts, PathFinder, View};
+use wendb_engine::{Goal, Guide, Parts, PathFinder, View};
 use wendb_storage::Counters;
 
 use crate::roads::Roads;
@@ -117,14 +117,14 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
     Ok(Gains { time, vertices, blocks })
 }
 
-/// Each query starts afresh, looks its keys up and names its edges, as a user's does.
+/// Each query starts afresh, and looks its keys up, as a call of `path_cost` does.
 fn search_all(view: &View, pairs: &[[i64; 2]], patience: Duration) -> Result<(Vec<Option<f64>>, Stats)> {
     let (counters, started) = (Arc::<Counters>::default(), Instant::now());
     let view = View { snapshot: view.snapshot.counted_in(Arc::clone(&counters)), ..view.clone() };
     let cost = |pair: &[i64; 2]| {
         let [source, target] = pair
             .map(|key| -> Result<_> { Ok(view.snapshot.keys(false)?.vertex(key.into())?.ok_or("a key is unknown")?) });
-        Ok(PathFinder::new(&view, Goal::Cheapest)?.path(source?, target?)?.and_then(|hops| Hop::costs(&hops).last()))
+        Ok(PathFinder::new(&view, Goal::Cheapest)?.route(source?, target?)?.map(|route| route.cost()))
     };
     Ok((pairs.iter().take_while(|_| started.elapsed() < patience).map(cost).collect::<Result<_>>()?, counters.stats()))
 }

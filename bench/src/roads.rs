@@ -28,7 +28,7 @@ impl Roads {
         let ends = (0..SIDE * SIDE).flat_map(|src| [(src, src + 1), (src, src + SIDE)]);
         let streets = ends.filter(|(src, dst)| *dst < SIDE * SIDE && (dst - src == SIDE || dst % SIDE > 0));
         let both_ways = streets.flat_map(|(src, dst)| {
-            let weight = random.u8(50..);
+            let weight = random.u8(50..).into();
             [Edge { src, dst, weight }, Edge { src: dst, dst: src, weight }]
         });
         graphs::import(database, "g", dir, both_ways)

@@ -18,6 +18,8 @@ const REMEMBERED: usize = 100;
 /// How often a waiting job looks whether it has been cancelled.
 const PATIENCE: Duration = Duration::from_millis(50);
 const IDLE_POOLS: usize = 2;
+/// Rows that have not been taken for this long may be waiting for another job of their statement.
+const STALLED: Duration = Duration::from_secs(1);
 
 /// Where a job is in its life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +86,8 @@ struct Entry {
     cancel: Cancel,
     progress: Progress,
     has_output: bool,
+    /// Since when it has been waiting for rows to be taken.
+    blocked_since: Option<Instant>,
 }
 
 impl Entry {
@@ -106,7 +110,10 @@ impl Table {
     fn has_hope(&self, id: u64) -> bool {
         let waiting = || self.entries.values().filter(|job| job.info.state == JobState::Waiting);
         let mut running = self.entries.values().filter(|job| job.info.id != id && job.info.state == JobState::Running);
-        running.any(|job| !job.has_output || waiting().all(|other| other.owner != job.owner))
+        running.any(|job| {
+            job.blocked_since.is_none_or(|since| since.elapsed() < STALLED)
+                || waiting().all(|other| other.owner != job.owner)
+        })
     }
 
     fn set_state(&mut self, id: u64, state: JobState) {
@@ -143,6 +150,7 @@ impl Jobs {
                 cancel: cancel.clone(),
                 progress: progress.clone(),
                 has_output: false,
+                blocked_since: None,
             },
         );
         Ticket { jobs: Arc::clone(self), id, cancel, progress }
@@ -186,9 +194,20 @@ impl Ticket {
         &self.progress
     }
 
-    /// Notes that rows have left, after which the job cannot start again.
-    pub fn note_output(&self) {
-        self.jobs.table.lock().entries.entry(self.id).and_modify(|job| job.has_output = true);
+    /// Gives out rows by `emit`, after which the job cannot start again.
+    pub fn output<T>(&self, emit: impl FnOnce() -> T) -> T {
+        let note = |since| {
+            self.jobs
+                .table
+                .lock()
+                .entries
+                .entry(self.id)
+                .and_modify(|job| (job.has_output, job.blocked_since) = (true, since));
+        };
+        note(Some(Instant::now()));
+        let outcome = emit();
+        note(None);
+        outcome
     }
 
     /// Runs the job on this thread and on the workers that it is given, again if it has had to wait. A panic in it

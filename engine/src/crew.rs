@@ -12,6 +12,10 @@ use crate::reader::Reader;
 /// Fewer vertices than this are not worth waking threads for, which keeps the rounds of a long chain cheap.
 const FEW_VERTICES: usize = 128;
 const MOST_VERTICES: usize = 1 << 14;
+/// Nor are fewer vertices and edges than this, if there is little to do for each.
+const LIGHT_WORK: u64 = 1 << 13;
+/// The edges of more vertices than this are estimated from so many: in a graph without hubs, and with.
+const SAMPLED: [usize; 2] = [8, 1024];
 /// A stretch has about this many vertices and edges, on the first side.
 const STRETCH: Range<u64> = 1 << 12..1 << 19;
 
@@ -19,8 +23,12 @@ const STRETCH: Range<u64> = 1 << 12..1 << 19;
 pub(crate) struct Crew<'a, L> {
     view: &'a View,
     first_side: Lists<'a>,
-    hands: Vec<(Reader<'a>, L)>,
+    hands: Vec<Hand<'a, L>>,
 }
+
+/// Aligned, so that threads share no cache line.
+#[repr(align(128))]
+struct Hand<'a, L>(Reader<'a>, L);
 
 impl<'a, L: Send> Crew<'a, L> {
     pub(crate) fn new(view: &'a View, sides: &[Lists<'a>], wants: Wants) -> Result<Self>
@@ -37,16 +45,16 @@ impl<'a, L: Send> Crew<'a, L> {
         wants: Wants,
         local: impl Fn() -> Result<L>,
     ) -> Result<Self> {
-        let (free, mut hands) = (view.snapshot.budget().free(), vec![(Reader::new(view, sides, wants)?, local()?)]);
+        let (free, mut hands) = (view.snapshot.budget().free(), vec![Hand(Reader::new(view, sides, wants)?, local()?)]);
         let each = free.saturating_sub(view.snapshot.budget().free());
         while hands.len() < view.workers.count() && view.snapshot.budget().free() >= 2 * each {
-            hands.push((Reader::new(view, sides, wants)?, local()?));
+            hands.push(Hand(Reader::new(view, sides, wants)?, local()?));
         }
         Ok(Self { view, first_side: sides[0], hands })
     }
 
     pub(crate) fn locals(&mut self) -> impl Iterator<Item = &mut L> {
-        self.hands.iter_mut().map(|(_, local)| local)
+        self.hands.iter_mut().map(|Hand(_, local)| local)
     }
 
     /// Gives each item to whichever thread is free. After a failure no more are given out.
@@ -57,7 +65,7 @@ impl<'a, L: Send> Crew<'a, L> {
     ) -> Result<()> {
         let (view, items) = (self.view, Mutex::new(Some(items)));
         let (claim, stop) = (|| items.lock().as_mut()?.next(), |_: &_| *items.lock() = None);
-        let hand = |(reader, local): &mut (Reader<'a>, L)| {
+        let hand = |Hand(reader, local): &mut Hand<'a, L>| {
             std::iter::from_fn(claim)
                 .try_for_each(|item| view.cancel.check().and_then(|()| work(reader, local, item)))
                 .inspect_err(stop)
@@ -75,10 +83,31 @@ impl<'a, L: Send> Crew<'a, L> {
             reader.each_vertex(vertices, |reader, vertex| work(reader, local, vertex))
         };
         if vertices.len() < FEW_VERTICES {
-            let (reader, local) = &mut self.hands[0];
+            let Hand(reader, local) = &mut self.hands[0];
             return some(reader, local, vertices);
         }
         self.run(vertices.chunks(vertices.len().div_ceil(16 * self.hands.len()).min(MOST_VERTICES)), some)
+    }
+
+    /// About how many edges the vertices of some items have in the base.
+    pub(crate) fn edges_of<T>(&self, items: &[T], vertex: impl Fn(&T) -> VertexId) -> u64 {
+        let (reader, sampled) = (&self.hands[0].0, SAMPLED[usize::from(self.first_side.has_long_lists())]);
+        let step = items.len().div_ceil(sampled).max(1);
+        step as u64 * items.iter().step_by(step).map(|item| reader.stored_degree(vertex(item))).sum::<u64>()
+    }
+
+    /// Gives out some items of a resident graph, whose lists have about `edges` in all, if that is worth waking threads.
+    pub(crate) fn share<T: Sync>(
+        &mut self,
+        items: &[T],
+        edges: u64,
+        work: impl Fn(&mut Reader<'a>, &mut L, &[T]) -> Result<()> + Sync,
+    ) -> Result<()> {
+        if edges + (items.len() as u64) < LIGHT_WORK || items.len() < 2 {
+            let Hand(reader, local) = &mut self.hands[0];
+            return self.view.cancel.check().and_then(|()| work(reader, local, items));
+        }
+        self.run(items.chunks(items.len().div_ceil(32 * self.hands.len()).min(MOST_VERTICES)), work)
     }
 
     /// Calls `work` for each vertex that `is_wanted`. It counts as the `part`th of `parts` of the whole job.

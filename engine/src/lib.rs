@@ -3,13 +3,16 @@
 //! Use the crate `wendb` instead. Nothing here is stable.
 
 mod algorithms;
+mod buckets;
 mod crew;
+mod fixed_lists;
 mod fragments;
 mod guide;
 mod latency;
 mod lockstep;
 mod mailbox;
 mod pattern;
+mod picks;
 mod reader;
 mod scheduler;
 mod search;

@@ -5,7 +5,7 @@
 
 use wendb_storage::{BlockId, Cursor, Lists, Reservation, Result, VertexId, Wants};
 
-use crate::view::{cursors, each_edge};
+use crate::view::cursors;
 use crate::{Hop, View};
 
 const FIRST_WINDOW: usize = 16;
@@ -117,18 +117,48 @@ impl<'a> Reader<'a> {
     }
 
     /// Passes the far end and the weight of each edge of a vertex. A loop comes once.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn edges(&mut self, vertex: VertexId, mut visit: impl FnMut(VertexId, f64)) -> Result<()> {
-        self.cursors.iter_mut().enumerate().try_for_each(|(side, cursor)| {
-            cursor.visit(vertex, |edges| {
-                each_edge(edges).filter(|(to, _)| side == 0 || *to != vertex).for_each(|(to, weight)| visit(to, weight))
-            })
-        })
+        for (side, cursor) in self.cursors.iter_mut().enumerate() {
+            let skipped = if side == 0 { VertexId(u32::MAX) } else { vertex };
+            cursor.visit(
+                vertex,
+                #[inline(always)]
+                |edges| {
+                    edges.for_each(
+                        #[inline(always)]
+                        |to, weight| {
+                            if to != skipped {
+                                visit(to, weight)
+                            }
+                        },
+                    )
+                },
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Passes the far ends of a vertex's edges until one `is_wanted`, and returns whether one was.
+    #[inline(always)]
+    pub(crate) fn any(&mut self, vertex: VertexId, mut is_wanted: impl FnMut(VertexId) -> bool) -> Result<bool> {
+        for cursor in &mut self.cursors {
+            if cursor.any(vertex, &mut is_wanted)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The length of a vertex's lists in the base, which is quicker to know than its degree.
+    #[inline]
+    pub(crate) fn stored_degree(&self, vertex: VertexId) -> u64 {
+        self.cursors.iter().map(|cursor| cursor.lists().stored_degree(vertex)).sum()
     }
 
     /// Replaces `hops` with a vertex's edges, in order of id. The reader must want ids.
     pub(crate) fn hops(&mut self, vertex: VertexId, hops: &mut Vec<Hop>) -> Result<()> {
-        self.make_room(vertex, hops)?;
+        self.make_room(self.degree(vertex), hops)?;
         self.cursors.iter_mut().try_for_each(|cursor| cursor.visit(vertex, |edges| hops.extend(Hop::all(edges))))?;
         hops.sort_unstable_by_key(|hop| hop.edge);
         hops.dedup_by_key(|hop| hop.edge);
@@ -137,10 +167,12 @@ impl<'a> Reader<'a> {
 
     /// Replaces `neighbors` with the other vertices next to one, in order, each with a bit for each side that it is on.
     pub(crate) fn distinct(&mut self, vertex: VertexId, neighbors: &mut Vec<(VertexId, u8)>) -> Result<()> {
-        self.make_room(vertex, neighbors)?;
+        self.make_room(self.degree(vertex).min(2 * self.view.snapshot.vertex_bound()), neighbors)?;
         for (side, cursor) in self.cursors.iter_mut().enumerate() {
             cursor.visit(vertex, |edges| {
-                neighbors.extend(edges.neighbors.iter().filter(|to| **to != vertex).map(|to| (*to, 1 << side)))
+                let others =
+                    edges.neighbors.chunk_by(PartialEq::eq).map(|repeats| repeats[0]).filter(|to| *to != vertex);
+                neighbors.extend(others.map(|to| (to, 1 << side)))
             })?;
         }
         // The pieces are sorted, and a stable sort only merges them.
@@ -152,9 +184,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Empties a buffer, and reserves memory for a vertex's list in it and for sorting that.
-    fn make_room<T>(&mut self, vertex: VertexId, buffer: &mut Vec<T>) -> Result<()> {
-        let degree = self.degree(vertex);
+    /// Empties a buffer, and reserves memory for a list of `degree` in it and for sorting that.
+    fn make_room<T>(&mut self, degree: usize, buffer: &mut Vec<T>) -> Result<()> {
         if 2 * degree * size_of::<T>() > self.memory.bytes() {
             self.memory.resize(2 * degree * size_of::<T>())?;
         }

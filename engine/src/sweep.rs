@@ -1,43 +1,58 @@
 //! A synchronous round in which every vertex is active: one pass over the lists, in the order that they are stored.
 
-use parking_lot::Mutex;
+use rayon::prelude::*;
 use wendb_storage::{Edges, Lists, Result, VertexId, Wants};
 
 use crate::View;
+use crate::view::cursors;
 
 /// Threads take stretches of about this many vertices and edges. A paged stretch is long enough that the wait for
 /// its first read is small beside it; a resident one is short enough to keep the threads even.
 const RESIDENT_STRETCH: u64 = 1 << 15;
 const PAGED_STRETCH: u64 = 1 << 20;
+/// The parts that there are at least, for threads to take from each other.
+const PARTS: usize = 32;
 
-/// Passes each piece of every list to `visit`, with the entry of `state` for the list's vertex.
+/// Passes each piece of every list to `visit`, with the number of its side and the entry of `state` for its vertex,
+/// which starts as the default.
+/// Then passes each stretch of entries to `finish`, with its first vertex, and returns what that gives, in order.
 ///
-/// One thread sees the whole of a list, in order, so sums do not depend on the number of threads.
-pub(crate) fn sweep<T: Send>(
+/// One thread sees the whole of a list, and the stretches do not depend on the number of threads, so nor do sums.
+/// Each thread tends to get the same stretches as in the last sweep, and to find their state in its own cache.
+pub(crate) fn sweep<T: Send + Default, R: Send>(
     view: &View,
-    lists: &Lists<'_>,
-    wants: Wants,
-    state: &mut [T],
-    visit: impl Fn(VertexId, Edges<'_>, &mut T) + Sync,
-) -> Result<()> {
-    let fair_share = view.snapshot.edge_count() / (4 * view.workers.count() as u64);
+    (sides, wants): (&[Lists<'_>], Wants),
+    mut state: &mut [T],
+    visit: impl Fn(usize, VertexId, Edges<'_>, &mut T) + Sync + Copy,
+    finish: impl Fn(usize, &mut [T]) -> R + Sync,
+) -> Result<Vec<R>> {
     let longest = if view.snapshot.io_mode().is_paged() { PAGED_STRETCH } else { RESIDENT_STRETCH };
-    let work = fair_share.clamp(RESIDENT_STRETCH, longest);
-    let unclaimed = Mutex::new((0, state));
-    let claim = || {
-        let (next, rest) = &mut *unclaimed.lock();
-        let end = lists.stretch_end(*next, work);
-        let entries = rest.split_off_mut(..(end - *next) as usize).filter(|entries| !entries.is_empty())?;
-        Some((std::mem::replace(next, end)..end, entries))
-    };
-    view.workers.each(|| {
-        let mut cursor = lists.cursor(wants)?;
-        while let Some((vertices, entries)) = claim() {
+    let work = (view.snapshot.edge_count() / 8).clamp(RESIDENT_STRETCH, longest);
+    let (mut stretches, mut first) = (Vec::new(), 0);
+    while let Some(entries) = state
+        .split_off_mut(..(sides[0].stretch_end(first, work) - first) as usize)
+        .filter(|entries| !entries.is_empty())
+    {
+        let end = first + entries.len() as u32;
+        stretches.push((std::mem::replace(&mut first, end)..end, entries));
+    }
+    let part = stretches.len().div_ceil(PARTS);
+    let outcomes = stretches.into_par_iter().with_max_len(part).map_init(
+        || cursors(sides, wants),
+        |cursors, (vertices, entries)| {
             view.cancel.check()?;
+            entries.fill_with(T::default);
             let first = vertices.start;
-            cursor
-                .visit_all(vertices, |vertex, edges| visit(vertex, edges, &mut entries[(vertex.0 - first) as usize]))?;
-        }
-        Ok(())
-    })
+            for (side, cursor) in cursors.as_mut().map_err(|error| error.clone())?.iter_mut().enumerate() {
+                let entries = &mut *entries;
+                cursor.visit_all(
+                    vertices.clone(),
+                    #[inline(always)]
+                    move |vertex, edges| visit(side, vertex, edges, &mut entries[(vertex.0 - first) as usize]),
+                )?;
+            }
+            Ok(finish(first as usize, entries))
+        },
+    );
+    view.workers.pool().install(|| outcomes.collect())
 }

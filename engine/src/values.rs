@@ -4,11 +4,15 @@ use std::ops::{Index, IndexMut};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow::array::{ArrayRef, BooleanArray};
+use arrow::buffer::BooleanBuffer;
 use arrow::compute::filter;
 use rayon::prelude::*;
 use wendb_storage::{Reservation, Result, Snapshot, VertexId};
 
 use crate::View;
+
+/// A thread takes at least this many entries of a state at a time.
+pub(crate) const PARALLEL_ENTRIES: usize = 1 << 15;
 
 /// An entry for every vertex of one snapshot, counted against the memory budget. It is indexed by vertex.
 #[derive(Debug)]
@@ -22,7 +26,7 @@ impl<T: Send> State<T> {
     pub fn new(view: &View, initial: impl Fn(VertexId) -> T + Send + Sync) -> Result<Self> {
         let count = view.snapshot.vertex_bound();
         let memory = view.snapshot.budget().reserve(count * size_of::<T>(), "the state of the vertices")?;
-        let vertices = (0..count as u32).into_par_iter().with_min_len(1 << 15).map(VertexId);
+        let vertices = (0..count as u32).into_par_iter().with_min_len(PARALLEL_ENTRIES).map(VertexId);
         Ok(Self { entries: view.workers.pool().install(|| vertices.map(initial).collect()), memory })
     }
 
@@ -74,6 +78,7 @@ pub trait Value: Copy {
 }
 
 impl Value for u32 {
+    #[inline]
     fn is_present(self) -> bool {
         self != u32::MAX
     }
@@ -93,12 +98,14 @@ impl Value for bool {
 }
 
 impl Value for f64 {
+    #[inline]
     fn is_present(self) -> bool {
         !self.is_nan()
     }
 }
 
 impl Value for VertexId {
+    #[inline]
     fn is_present(self) -> bool {
         self.0.is_present()
     }
@@ -121,10 +128,10 @@ impl<T: Value> Values<T> {
     pub fn rows(&self, mut visit: impl FnMut(ArrayRef, Vec<T>) -> Result<()>) -> Result<()> {
         self.snapshot.in_key_order(|vertices, mut keys| {
             let mut values: Vec<T> = vertices.iter().map(|vertex| self.entries[vertex.index()]).collect();
-            if !values.iter().all(|value| value.is_present()) {
-                let present: Vec<bool> = values.iter().map(|value| value.is_present()).collect();
+            let present = BooleanBuffer::collect_bool(values.len(), |row| values[row].is_present());
+            if present.count_set_bits() < values.len() {
+                values = present.set_indices().map(|row| values[row]).collect();
                 keys = filter(&keys, &BooleanArray::from(present))?;
-                values.retain(|value| value.is_present());
             }
             if values.is_empty() { Ok(()) } else { visit(keys, values) }
         })

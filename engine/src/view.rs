@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow::array::Array;
-use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Result, Side, Snapshot, VertexId, Wants};
+use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Reservation, Result, Side, Snapshot, VertexId, Wants};
 
 use crate::{Cancel, Guide, Latencies, Progress, State, Workers};
 
@@ -95,6 +95,13 @@ impl View {
         let bytes = self.snapshot.vertex_bound() * bytes_each;
         self.progress.need(bytes);
         self.snapshot.budget().reserve(bytes, "the state of the vertices").map(drop)
+    }
+
+    /// So many bytes a vertex for a method that reads lists in any order, if the graph is resident and they are to spare.
+    pub(crate) fn room_if_resident(&self, bytes_each: usize) -> Option<Reservation> {
+        let (budget, bytes) = (self.snapshot.budget(), self.snapshot.vertex_bound() * bytes_each);
+        (!self.snapshot.io_mode().is_paged() && 2 * bytes <= budget.free())
+            .then(|| budget.reserve(bytes, "the active vertices").ok())?
     }
 
     /// Passes every vertex, with its key, in the order of the keys.

@@ -5,8 +5,9 @@ use datafusion::arrow::compute::filter;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::catalog::Session;
 use datafusion::common::DFSchema;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::{ExprSchemable, LogicalPlan};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use futures::TryStreamExt;
 use tokio::runtime::Handle;
 use wendb_catalog::Table;
@@ -55,9 +56,15 @@ impl Input {
         }
         crate::syntax::prepare_expressions(&mut parsed.expr)?;
         let whole = DFSchema::try_from(table.as_ref().clone()).ours()?;
-        let expr = self.state.create_logical_expr_from_sql_expr(parsed, &whole).ours()?;
+        let mut expr = self.state.create_logical_expr_from_sql_expr(parsed, &whole).ours()?;
+        // For a lone expression DataFusion would apply these only after its own casts, which is too late for text keys.
+        for rewrite in self.state.analyzer().function_rewrites() {
+            expr = expr.transform_up(|part| rewrite.rewrite(part, &whole, self.state.config_options())).ours()?.data;
+        }
         match expr.get_type(&whole).ours()? {
-            _ if expr.is_volatile() => return Err(Error::invalid("a predicate must depend on nothing but the row")),
+            _ if expr.is_volatile() || expr.exists(|part| Ok(is_over_rows(part))).ours()? => {
+                return Err(Error::invalid("a predicate must depend on nothing but the row"));
+            }
             DataType::Boolean => {}
             other => {
                 return Err(Error::invalid(format!(
@@ -84,4 +91,8 @@ impl Input {
         })?;
         Ok(is_chosen)
     }
+}
+
+fn is_over_rows(expr: &Expr) -> bool {
+    matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_))
 }

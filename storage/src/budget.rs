@@ -98,17 +98,6 @@ impl Drop for Reservation {
     }
 }
 
-/// Has the allocator give the system back what has been freed. glibc otherwise keeps it, apart for each thread, and
-/// a process whose threads take turns at using the budget comes to hold several times that.
-pub fn return_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    #[expect(unsafe_code, reason = "std has no such call")]
-    // SAFETY: it takes no pointer, is thread-safe, and touches only memory that nobody has.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

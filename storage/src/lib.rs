@@ -18,6 +18,7 @@ mod ids;
 mod io;
 mod key;
 mod lazy;
+mod memory;
 mod overlay;
 pub mod rows;
 mod schema;
@@ -26,7 +27,7 @@ mod snapshot;
 use std::ops::Range;
 
 pub use base::{BLOCK_SLOTS, Base};
-pub use budget::{Budget, Reservation, return_freed_memory};
+pub use budget::{Budget, Reservation};
 pub use build::{Builder, Built, Renumbering, check_edges};
 pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
@@ -37,6 +38,7 @@ pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};
 pub use io::{Io, IoMode};
 pub use key::{Key, KeyType, plain_integer};
 pub use lazy::Lazy;
+pub use memory::return_freed_memory;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, VERTEX_COLUMNS, can_be_time};
 pub use snapshot::{

@@ -60,17 +60,14 @@ impl Search {
             (&mut self.marks, &mut self.order.entries, Vec::new(), vec![source]);
         marks[source] = Mark { hops: 0, paths: 1.0 };
         order.clear();
+        let mut scales = Vec::new();
         while !next.is_empty() {
+            scales.push(rescale(marks, &next)?);
             next.sort_unstable();
             let start = order.len();
             order.append(&mut next);
             reader.each_vertex(&order[start..], |reader, vertex| {
                 let Mark { hops, paths } = marks[vertex];
-                if paths > 1e300 {
-                    return Err(Error::invalid(
-                        "two vertices have more than 1e300 shortest paths between them, too many to count",
-                    ));
-                }
                 reader.distinct(vertex, &mut neighbors)?;
                 for (to, _) in &neighbors {
                     let mark = &mut marks[*to];
@@ -94,7 +91,8 @@ impl Search {
                     .map(|(to, _)| marks[*to])
                     .filter(|mark| mark.hops == hops + 1)
                     .map(|mark| mark.paths)
-                    .sum();
+                    .sum::<f64>()
+                    * scales.get(hops as usize + 1).unwrap_or(&1.0);
                 if carried > 0.0 {
                     scores[vertex].add(carried * marks[vertex].paths);
                 }
@@ -106,4 +104,22 @@ impl Search {
         order.iter().for_each(|vertex| marks[*vertex] = UNSEEN);
         Ok(())
     }
+}
+
+/// Keeps the counts of one level within the range of a float, and returns what they have been multiplied by.
+fn rescale(marks: &mut State<Mark>, level: &[VertexId]) -> Result<f64> {
+    const MOST: f64 = 1e280;
+    let counts = level.iter().map(|vertex| marks[*vertex].paths);
+    let (least, most) = counts.fold((f64::MAX, 0.0), |(least, most), count| (count.min(least), count.max(most)));
+    if most <= MOST {
+        return Ok(1.0);
+    }
+    let scale = (least.sqrt() * most.sqrt()).recip();
+    if most * scale > MOST {
+        return Err(Error::invalid(
+            "one vertex has over 1e560 times as many shortest paths to it as another as far away, too many to count",
+        ));
+    }
+    level.iter().for_each(|vertex| marks[*vertex].paths *= scale);
+    Ok(scale)
 }

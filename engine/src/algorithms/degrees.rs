@@ -25,9 +25,14 @@ pub fn degrees(view: &View) -> Result<Degrees<'_>> {
             return Ok(Count::Indexed(lists));
         }
         let mut counts = State::new(view, |_| 0)?;
-        sweep(view, &lists, Wants::default(), &mut counts.entries, |_, edges, count| {
-            *count += edges.neighbors.len() as u64
-        })
+        sweep(
+            view,
+            (&[lists], Wants::default()),
+            &mut counts.entries,
+            |_, _, edges, count| *count += edges.neighbors.len() as u64,
+            |_, _| {},
+        )
+        .map(drop)
         .map(|()| Count::Read(counts))
     };
     Ok(Degrees { sides: [count(Side::Out)?, count(Side::In)?], directed: view.snapshot.schema().directed })

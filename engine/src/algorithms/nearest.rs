@@ -32,7 +32,7 @@ fn with_ties(view: &View, source: VertexId, count: u64) -> Result<Vec<(VertexId,
     while let Some(task) = tree.peek().filter(|task| count > 0 && limit.loses_to(task.due() - measure.least())) {
         view.cancel.check()?;
         let label = tree.label(task);
-        if task.stage == Stage::Open && label.vertex != source {
+        if task.stage() == Stage::Open && label.vertex != source {
             found.push((label.vertex, label.value));
             if found.len() as u64 == count {
                 limit.value = Some(label.value.next_up());

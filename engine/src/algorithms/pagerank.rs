@@ -3,15 +3,15 @@
 //! In each synchronous round every vertex pulls from the lists that lead to it, so there are no atomic updates, and
 //! the scores are the same on any number of threads. The mass of vertices with no way out is spread evenly.
 
-use rayon::prelude::*;
 use wendb_storage::{Edges, Error, Lists, Result, VertexId};
 
+use crate::fixed_lists::FixedLists;
 use crate::sweep::sweep;
 use crate::values::State;
 use crate::{Values, View};
 
-/// Sums are taken over chunks of this fixed size, and then in order.
-const CHUNK: usize = 1 << 14;
+/// From this many rounds on, a copy of the lists pays for itself.
+const COPY_ROUNDS: u64 = 4;
 
 /// The outflow of a number that is no vertex of this version, and gets no score.
 const NO_VERTEX: f64 = -1.0;
@@ -50,7 +50,7 @@ impl PageRank {
 /// The score of each vertex. They sum to 1.
 pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
     let even = 1.0 / view.snapshot.vertex_count() as f64;
-    iterate(view, settings, settings.rounds()?, |_| even)
+    view.workers.pool().install(|| iterate(view, settings, settings.rounds()?, |_| even))
 }
 
 /// Runs at most `rounds` rounds from the scores that `start` gives, which sum to 1.
@@ -64,51 +64,68 @@ pub(crate) fn iterate(
     view.expect_state(if view.has_weights() { 24 } else { 16 })?;
     let (outflow, incoming) = (Outflow::new(view)?, view.backward()?);
     let (damping, even) = (settings.damping, 1.0 / view.snapshot.vertex_count() as f64);
-    // Between rounds, `scores` gathers what flows in, and `shares` is what flows out along each unit of weight.
-    let mut scores = State::new(view, start)?;
-    let mut shares = State::new(view, |_| 0.0)?;
-    let mut step = Step { kept: 1.0, jump: 0.0 };
-    for round in 0.. {
-        let (dangling, change) = step.finish(view, &outflow, &mut scores.entries, &mut shares.entries);
-        let is_close = round > 0 && change * damping <= settings.tolerance * (1.0 - damping);
-        if round == rounds || (is_close && settings.iterations.is_none()) {
+    // What flows out of each vertex along each unit of weight, in the last round and in this one.
+    let (mut shares, mut next) = (State::new(view, start)?, State::new(view, |_| 0.0)?);
+    let (mut dangling, _) = Step { kept: 1.0, jump: 0.0 }.finish(&outflow, 0, &mut shares.entries, &next.entries);
+    let is_worth_a_copy = rounds >= COPY_ROUNDS && incoming.len() == 1 && !view.has_weights();
+    let (count, copy) = (next.entries.len(), if is_worth_a_copy { FixedLists::of(view, &incoming[0])? } else { None });
+    for entries in [&mut shares.entries, &mut next.entries] {
+        entries.reserve_exact(1);
+        entries.push(0.0);
+    }
+    for round in 0..rounds {
+        view.cancel.check()?;
+        view.progress.report(round as f64, rounds as f64);
+        let (step, last) =
+            (Step { kept: damping, jump: (1.0 - damping + damping * dangling) * even }, &shares.entries[..]);
+        let finish = |first: usize, inflows: &mut [f64]| step.finish(&outflow, first, inflows, &last[first..]);
+        let sums = match &copy {
+            Some(copy) => copy.add_up(view, last, &mut next.entries[..count], finish),
+            None => {
+                add_up(view, &incoming, &mut next.entries[..count], move |neighbor| last[neighbor.index()], finish)?
+            }
+        };
+        let change;
+        (dangling, change) = sums.into_iter().fold((0.0, 0.0), |total, sum| (total.0 + sum.0, total.1 + sum.1));
+        std::mem::swap(&mut shares, &mut next);
+        if settings.iterations.is_none() && change * damping <= settings.tolerance * (1.0 - damping) {
             break;
         }
-        view.progress.report(round as f64, rounds as f64);
-        let shares = &shares.entries;
-        add_up(view, &incoming, &mut scores.entries, |neighbor| shares[neighbor.index()])?;
-        step = Step { kept: damping, jump: (1.0 - damping + damping * dangling) * even };
     }
+    shares.entries.truncate(count);
     let mut vertices = (0..).map(VertexId);
     Ok(shares.into_values(view, |share| share * vertices.next().map_or(1.0, |vertex| divisor(outflow.of(vertex)))))
 }
 
 /// A vertex's next score is `jump`, plus `kept` times what flowed in.
+#[derive(Clone, Copy)]
 struct Step {
     kept: f64,
     jump: f64,
 }
 
 impl Step {
-    /// Turns inflows into shares and clears them. Returns the dangling mass, and the total change in the scores.
-    fn finish(&self, view: &View, outflow: &Outflow<'_>, inflows: &mut [f64], shares: &mut [f64]) -> (f64, f64) {
-        let chunk_sums = |(chunk, (inflows, shares)): (usize, (&mut [f64], &mut [f64]))| {
-            let (mut dangling, mut change) = (0.0, 0.0);
-            for ((inflow, share), vertex) in inflows.iter_mut().zip(shares).zip((chunk * CHUNK) as u32..) {
-                let (score, outflow) = (self.jump + self.kept * std::mem::take(inflow), outflow.of(VertexId(vertex)));
-                if outflow == NO_VERTEX {
-                    continue;
-                }
-                let divisor = divisor(outflow);
-                dangling += if outflow == 0.0 { score } else { 0.0 };
-                change += (score - *share * divisor).abs();
-                *share = score / divisor;
+    /// Turns the inflows of the vertices from `first` on into shares. Returns the dangling mass, and the total change
+    /// from the scores that the `last` shares stand for.
+    fn finish(&self, outflow: &Outflow<'_>, first: usize, inflows: &mut [f64], last: &[f64]) -> (f64, f64) {
+        match outflow {
+            Outflow::Degrees(sides) => {
+                self.share((first as u32..).map(|vertex| degree(sides, VertexId(vertex))), inflows, last)
             }
-            (dangling, change)
-        };
-        let chunks = inflows.par_chunks_mut(CHUNK).zip(shares.par_chunks_mut(CHUNK)).enumerate();
-        let sums: Vec<(f64, f64)> = view.workers.pool().install(|| chunks.map(chunk_sums).collect());
-        sums.into_iter().fold((0.0, 0.0), |total, sum| (total.0 + sum.0, total.1 + sum.1))
+            Outflow::Sums(sums) => self.share(sums.entries[first..].iter().copied(), inflows, last),
+        }
+    }
+
+    #[inline(always)]
+    fn share(&self, outflows: impl Iterator<Item = f64>, inflows: &mut [f64], last: &[f64]) -> (f64, f64) {
+        let (mut dangling, mut change, Self { kept, jump }) = (0.0, 0.0, *self);
+        for ((inflow, last), outflow) in inflows.iter_mut().zip(last).zip(outflows) {
+            let score = if outflow == NO_VERTEX { 0.0 } else { jump + kept * *inflow };
+            dangling += score * f64::from(u8::from(outflow == 0.0));
+            change += (score - last * divisor(outflow)).abs();
+            *inflow = score / divisor(outflow);
+        }
+        (dangling, change)
     }
 }
 
@@ -125,12 +142,13 @@ impl<'a> Outflow<'a> {
         let is_degree = !view.has_weights()
             && outgoing[0].has_exact_degrees()
             && (outgoing.len() == 1 || !snapshot.may_have_loops());
-        if is_degree && snapshot.overlay_rows() == 0 {
+        // Degrees are quicker to read from an array than from the index, but that is not worth much memory.
+        if is_degree && snapshot.overlay_rows() == 0 && snapshot.budget().free() < 64 * snapshot.vertex_bound() {
             return Ok(Self::Degrees(outgoing));
         }
         let mut sums = State::new(view, |vertex| if is_degree { degree(&outgoing, vertex) } else { 0.0 })?;
         if !is_degree {
-            add_up(view, &outgoing, &mut sums.entries, |_| 1.0)?;
+            add_up(view, &outgoing, &mut sums.entries, |_| 1.0, |_, _| {})?;
         }
         if sums.entries.iter().any(|sum| *sum != 0.0 && !(1e-300..1e290).contains(sum)) {
             let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
@@ -164,23 +182,46 @@ fn degree(sides: &[Lists<'_>], vertex: VertexId) -> f64 {
 /// What a vertex's score is divided by to give its share. If nothing leaves it, no edge carries the share.
 #[inline]
 fn divisor(outflow: f64) -> f64 {
-    if outflow > 0.0 { outflow } else { 1.0 }
+    outflow + f64::from(u8::from(outflow == 0.0))
 }
 
-/// Adds to each vertex's sum, for each of its edges, the weight times the `value` of the far end.
-fn add_up(view: &View, sides: &[Lists<'_>], sums: &mut [f64], value: impl Fn(VertexId) -> f64 + Sync) -> Result<()> {
-    for (nth, lists) in sides.iter().enumerate() {
-        // A loop is in both lists of its vertex, and counts once.
-        let skips_loops = nth > 0 && view.snapshot.may_have_loops();
-        sweep(view, lists, view.wants(), sums, |vertex, Edges { neighbors, weights, .. }, sum| {
-            *sum += if weights.is_empty() && !skips_loops {
-                neighbors.iter().map(|neighbor| value(*neighbor)).sum::<f64>()
-            } else {
-                let edges = neighbors.iter().zip(weights.iter().chain(std::iter::repeat(&1.0)));
-                let counted = edges.filter(|(neighbor, _)| !skips_loops || **neighbor != vertex);
-                counted.map(|(neighbor, weight)| weight * value(*neighbor)).sum()
-            };
-        })?;
+/// Sums for each vertex, over its edges, the weight times the `value` of the far end.
+fn add_up<R: Send>(
+    view: &View,
+    sides: &[Lists<'_>],
+    sums: &mut [f64],
+    value: impl Fn(VertexId) -> f64 + Sync + Copy,
+    finish: impl Fn(usize, &mut [f64]) -> R + Sync,
+) -> Result<Vec<R>> {
+    let (lists, has_twice) = ((sides, view.wants()), sides.len() > 1 && view.snapshot.may_have_loops());
+    if !view.has_weights() && !has_twice {
+        return sweep(
+            view,
+            lists,
+            sums,
+            #[inline(always)]
+            move |_, _, edges, sum| *sum += total(edges, value),
+            finish,
+        );
     }
-    Ok(())
+    let add = move |side: usize, vertex: VertexId, edges: Edges<'_>, sum: &mut f64| {
+        // A loop is in both lists of its vertex, and counts once.
+        edges.for_each(|to, weight| *sum += if side > 0 && to == vertex { 0.0 } else { weight * value(to) });
+    };
+    sweep(view, lists, sums, add, finish)
+}
+
+/// In four sums at a time, so that each addition need not wait for the last.
+#[inline(always)]
+fn total(edges: Edges<'_>, value: impl Fn(VertexId) -> f64) -> f64 {
+    let vertices = edges.neighbors;
+    if let Some(([a, b, c, d], counts)) = edges.as_four() {
+        let once = |place: usize, nth: usize| value(vertices[place]) * f64::from(counts[nth]);
+        return (value(vertices[a]) + once(b, 1)) + (once(c, 2) + once(d, 3));
+    }
+    let ((fours, rest), mut sums) = (vertices.as_chunks::<4>(), [0.0; 4]);
+    for [a, b, c, d] in fours {
+        sums = [sums[0] + value(*a), sums[1] + value(*b), sums[2] + value(*c), sums[3] + value(*d)];
+    }
+    rest.iter().fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, vertex| sum + value(*vertex))
 }

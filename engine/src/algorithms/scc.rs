@@ -51,7 +51,7 @@ pub fn scc(view: &View) -> Result<Values<VertexId>> {
             .filter(|(class, _)| is_open(**class))
             .for_each(|(class, least)| *class = least);
     }
-    named_by_smallest_key(view, State::new(view, |_| VertexId(u32::MAX))?, |vertex| VertexId(classes[vertex][0]))
+    named_by_smallest_key(view, State::new(view, |vertex| VertexId(classes[vertex][0]))?)
 }
 
 fn is_open([first, second]: Class) -> bool {

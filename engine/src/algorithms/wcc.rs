@@ -2,44 +2,98 @@
 //!
 //! One synchronous pass over the out side hooks the ends of every edge together in a lock-free union-find forest.
 //! So each block is read once, whatever the graph's diameter, and the in side is not read at all.
+//!
+//! A resident graph with many edges to a vertex need not be read whole (Sutton's Afforest). Each vertex is hooked to its
+//! first few neighbours, which joins most of the largest component. Only the vertices outside that then follow all
+//! their edges, both ways.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use rayon::prelude::*;
 use wendb_storage::{Result, Side, VertexId, Wants};
 
+use crate::crew::Crew;
 use crate::sweep::sweep;
-use crate::values::State;
-use crate::{Value, Values, View};
+use crate::values::{PARALLEL_ENTRIES, State};
+use crate::{Direction, Value, Values, View};
+
+/// From this mean degree on, a vertex is first hooked to so many neighbours.
+const DENSE: u64 = 6;
+const FIRST_NEIGHBORS: usize = 2;
+/// The vertices that are asked which component is the largest.
+const SAMPLE: usize = 255;
 
 /// For each vertex, the one with the smallest key in its component.
 pub fn wcc(view: &View) -> Result<Values<VertexId>> {
     view.expect_state(8)?;
-    let lists = view.snapshot.lists(Side::Out)?;
-    let parents = State::new(view, |vertex| AtomicU32::new(vertex.0))?;
-    let mut labels = State::new(view, |_| VertexId(u32::MAX))?;
-    let forest = Forest(&parents.entries);
-    sweep(view, &lists, Wants::default(), &mut labels.entries, |vertex, edges, _| {
-        edges.neighbors.iter().fold(forest.root(vertex.0), |root, neighbor| forest.join(root, neighbor.0));
-    })?;
-
-    named_by_smallest_key(view, labels, |vertex| VertexId(forest.root(vertex.0)))
+    view.workers.pool().install(|| {
+        let (parents, snapshot) = (State::new(view, |vertex| AtomicU32::new(vertex.0))?, &view.snapshot);
+        let forest = Forest(&parents.entries);
+        if snapshot.io_mode().is_paged() || snapshot.edge_count() <= DENSE * snapshot.vertex_bound() as u64 {
+            let (lists, forest) = ([snapshot.lists(Side::Out)?], &forest);
+            sweep(
+                view,
+                (&lists, Wants::default()),
+                &mut vec![(); forest.0.len()],
+                #[inline(always)]
+                move |_, vertex, edges, ()| {
+                    edges.neighbors.iter().fold(forest.root(vertex.0), |root, neighbor| forest.join(root, neighbor.0));
+                },
+                |_, _| {},
+            )?;
+        } else {
+            join_by_sample(&view.unweighted(Direction::Both), &forest)?;
+        }
+        let roots = State::new(view, |vertex| VertexId(forest.root(vertex.0)))?;
+        drop(parents);
+        named_by_smallest_key(view, roots)
+    })
 }
 
-/// Names each group of vertices that have the same `root`, which is one of them. No label is present at first.
-pub(super) fn named_by_smallest_key(
-    view: &View,
-    mut labels: State<VertexId>,
-    root: impl Fn(VertexId) -> VertexId,
-) -> Result<Values<VertexId>> {
-    // The first of a group in key order leaves its name with the root.
-    view.each_key(|vertex, _, _| {
-        let name = &mut labels[root(vertex)];
-        if !name.is_present() {
-            *name = vertex;
-        }
-        labels[vertex] = *name;
+fn join_by_sample(view: &View, forest: &Forest<'_>) -> Result<()> {
+    let mut crew = Crew::<()>::new(view, &view.forward()?, Wants::default())?;
+    crew.run(crew.stretches().into_iter(), |reader, (), mut vertices| {
+        vertices.try_for_each(|vertex| {
+            let (mut root, mut count) = (vertex, 0);
+            let is_enough = |to: VertexId| {
+                (root, count) = (forest.join(root, to.0), count + 1);
+                count == FIRST_NEIGHBORS
+            };
+            reader.any(VertexId(vertex), is_enough).map(drop)
+        })
     })?;
-    Ok(labels.into_values(view, |label| label))
+    // A component with over half of the vertices has the middle place.
+    let mut sample: Vec<u32> =
+        (0..forest.0.len() as u32).step_by(forest.0.len().div_ceil(SAMPLE)).map(|vertex| forest.root(vertex)).collect();
+    sample.sort_unstable();
+    let largest = sample[sample.len() / 2];
+    crew.run(crew.stretches().into_iter(), |reader, (), vertices| {
+        // Whichever tree that one has joined by now.
+        let root = forest.root(largest);
+        vertices.filter(|vertex| forest.root(*vertex) != root).try_for_each(|vertex| {
+            reader.edges(VertexId(vertex), |to, _| {
+                forest.join(vertex, to.0);
+            })
+        })
+    })
+}
+
+/// Names each group of vertices that have the same root, which is one of them. A number that is no vertex has its own.
+pub(super) fn named_by_smallest_key(view: &View, mut roots: State<VertexId>) -> Result<Values<VertexId>> {
+    let (mut names, pool) = (State::new(view, |_| VertexId(u32::MAX))?, view.workers.pool());
+    let mut unnamed = roots.entries.iter().zip(0..).filter(|(root, vertex)| root.0 == *vertex).count();
+    // The first of a group in key order leaves its name with the root.
+    view.snapshot.in_key_order(|vertices, _| {
+        for vertex in vertices.iter().take(if unnamed > 0 { usize::MAX } else { 0 }) {
+            let name = &mut names[roots[*vertex]];
+            if !name.is_present() {
+                (*name, unnamed) = (*vertex, unnamed - 1);
+            }
+        }
+        view.cancel.check()
+    })?;
+    pool.install(|| roots.entries.par_iter_mut().with_min_len(PARALLEL_ENTRIES).for_each(|root| *root = names[*root]));
+    Ok(roots.into_values(view, |name| name))
 }
 
 /// A parent's number is never above its child's, so races cannot make a cycle.

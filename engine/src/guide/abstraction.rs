@@ -68,9 +68,9 @@ impl CellBound {
         Ok(Self { distances, cell_size, setup_work: (CELLS + links.len() / 2) as u64 })
     }
 
-    /// `None` if no path leads from the vertex to the goal.
+    /// Infinity if no path leads from the vertex to the goal.
     #[inline]
-    pub(super) fn from(&self, vertex: VertexId) -> Option<f64> {
-        self.distances.get(vertex.index() / self.cell_size).copied().filter(|distance| distance.is_finite())
+    pub(super) fn from(&self, vertex: VertexId) -> f64 {
+        self.distances.get(vertex.index() / self.cell_size).copied().unwrap_or(f64::INFINITY)
     }
 }

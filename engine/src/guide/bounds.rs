@@ -4,33 +4,54 @@ use wendb_storage::{Result, VertexId};
 
 use super::Guide;
 use super::abstraction::CellBound;
-use super::landmarks::{LandmarkBound, Rows};
+use super::landmarks::{LandmarkBounds, Rows};
 use super::repairs::slack;
 use crate::search::Measure;
 use crate::{Direction, View};
 
-/// Once slack leaves less than this share of a bound, searching from both ends is quicker.
-const WORTH_USING: f64 = 2.0 / 3.0;
+/// Once the slack is this share of a bound, searching without it is quicker.
+const MOST_SLACK: f64 = 1.0 / 3.0;
 
-/// The least that a path from any vertex to one goal can measure.
-pub(crate) enum Bound<'a> {
-    Landmarks(Box<LandmarkBound<'a>>),
-    Cells(CellBound),
+/// The least that a path can measure from any vertex to a search's target, and from its source to any vertex.
+pub(crate) enum Bounds<'a> {
+    Landmarks(Box<LandmarkBounds<'a>>),
+    Cells([CellBound; 2]),
 }
 
-impl Bound<'_> {
-    /// `None` if there is no path.
-    #[inline]
-    pub(crate) fn from(&mut self, vertex: VertexId) -> Result<Option<f64>> {
+/// What the bounds say of a vertex, to the tree from one end.
+pub(crate) struct Estimate {
+    /// The way on to the other end measures at least this.
+    pub(crate) rest: f64,
+    /// What its due is raised by. For the other tree, it is lowered by as much.
+    pub(crate) lean: f64,
+}
+
+impl Bounds<'_> {
+    /// To the target, and from the source. Infinity means that there is no path.
+    #[inline(always)]
+    fn both(&mut self, vertex: VertexId) -> Result<[f64; 2]> {
         match self {
-            Self::Landmarks(bound) => bound.from(vertex).map(Some),
-            Self::Cells(bound) => Ok(bound.from(vertex)),
+            Self::Landmarks(bounds) => bounds.at(vertex),
+            Self::Cells(bounds) => Ok(bounds.each_ref().map(|bound| bound.from(vertex))),
         }
     }
 
-    /// What it took to make, in edges.
+    /// `None` if the vertex is on no path between the ends.
+    #[inline(always)]
+    pub(crate) fn at(&mut self, vertex: VertexId, end: usize) -> Result<Option<Estimate>> {
+        let bounds = self.both(vertex)?;
+        let (rest, behind) = (bounds[end], bounds[1 - end]);
+        Ok((rest + behind).is_finite().then_some(Estimate { rest, lean: (rest - behind) / 2.0 }))
+    }
+
+    /// Along any path, a bound falls by no more than the path measures and this.
+    pub(crate) fn looseness(&self) -> f64 {
+        if let Self::Landmarks(bounds) = self { bounds.looseness } else { 0.0 }
+    }
+
+    /// What they took to make, in edges.
     pub(crate) fn setup_work(&self) -> u64 {
-        if let Self::Cells(bound) = self { bound.setup_work } else { 0 }
+        if let Self::Cells(bounds) = self { bounds.iter().map(|bound| bound.setup_work).sum() } else { 0 }
     }
 }
 
@@ -39,8 +60,8 @@ impl Guide {
         self.aids(measure).used.landmarks || self.aids(measure).used.abstraction
     }
 
-    /// The bounds for growing from the first of `ends` towards the second, and from the second back.
-    pub(crate) fn bounds(&self, view: &View, measure: Measure, ends: [VertexId; 2]) -> Result<Option<[Bound<'_>; 2]>> {
+    /// The bounds for a search from the first of `ends` to the second.
+    pub(crate) fn bounds(&self, view: &View, measure: Measure, ends: [VertexId; 2]) -> Result<Option<Bounds<'_>>> {
         let aids = self.aids(measure);
         let ways = match view.way() {
             Direction::Out => [Direction::Out, Direction::In],
@@ -49,23 +70,16 @@ impl Guide {
         };
         if let Some(landmarks) = aids.landmarks.filter(|_| aids.used.landmarks) {
             let Some(repairs) = self.repairs(view, measure, landmarks)? else { return Ok(None) };
-            let bound = |end: usize, slack| {
-                LandmarkBound::new(
-                    Rows::new(self, measure, repairs.clone()),
-                    landmarks,
-                    ends[1 - end],
-                    ways[end],
-                    slack,
-                )
-            };
-            let (mut forward, backward) = (bound(0, slack(&repairs))?, bound(1, slack(&repairs))?);
-            let whole = if repairs.is_empty() { 0.0 } else { bound(0, Default::default())?.from(ends[0])? };
-            let is_worth_using = forward.from(ends[0])? > WORTH_USING * whole;
-            return Ok(is_worth_using.then(|| [forward, backward].map(|bound| Bound::Landmarks(Box::new(bound)))));
+            let slack = slack(&repairs);
+            let mut bounds = LandmarkBounds::new(Rows::new(self, measure, repairs), landmarks, ends, ways, slack)?;
+            let is_worth_using = bounds.looseness < MOST_SLACK * bounds.at(ends[0])?[0];
+            return Ok(is_worth_using.then(|| Bounds::Landmarks(Box::new(bounds))));
         }
         let is_as_built = view.snapshot.added_edge_count() == 0 && ends.iter().all(|end| end.0 < self.plan.vertices);
-        let cells = |end: usize| CellBound::new(self, measure, ends[1 - end], ways[end]).map(Bound::Cells);
-        (aids.has_abstraction && aids.used.abstraction && is_as_built).then(|| Ok([cells(0)?, cells(1)?])).transpose()
+        let cells = |end: usize| CellBound::new(self, measure, ends[1 - end], ways[end]);
+        (aids.has_abstraction && aids.used.abstraction && is_as_built)
+            .then(|| Ok(Bounds::Cells([cells(0)?, cells(1)?])))
+            .transpose()
     }
 
     /// The bounds that a search for the cheapest path between `ends` would use, for tests to check: from each of
@@ -77,10 +91,7 @@ impl Guide {
         vertices: &[VertexId],
     ) -> Result<Option<Vec<[f64; 2]>>> {
         let measure = if view.has_weights() { Measure::Cost } else { Measure::Hops };
-        let Some([mut forward, mut backward]) = self.bounds(view, measure, ends)? else { return Ok(None) };
-        let both = |vertex: &VertexId| {
-            Ok([forward.from(*vertex)?, backward.from(*vertex)?].map(|bound| bound.unwrap_or(f64::INFINITY)))
-        };
-        vertices.iter().map(both).collect::<Result<_>>().map(Some)
+        let Some(mut bounds) = self.bounds(view, measure, ends)? else { return Ok(None) };
+        vertices.iter().map(|vertex| bounds.both(*vertex)).collect::<Result<_>>().map(Some)
     }
 }

@@ -1,9 +1,10 @@
 //! A guide is kept in small pieces, which are fetched when they are needed and cached within a share of the budget.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use arrow::buffer::{MutableBuffer, ScalarBuffer};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -15,9 +16,16 @@ use crate::search::Measure;
 pub(super) const CHUNK_WORDS: usize = 1 << 14;
 const CACHE_SHARE: usize = 8;
 /// How many chunks a reader keeps at hand.
-const AT_HAND: usize = 16;
+const AT_HAND: usize = 64;
 
-pub(super) type Chunk = Arc<[u32]>;
+/// It starts on a cache line, so that a row of bounds is in one.
+pub(super) type Chunk = ScalarBuffer<u32>;
+
+fn chunk_of(bytes: &[u8]) -> Chunk {
+    let mut buffer = MutableBuffer::with_capacity(bytes.len());
+    buffer.extend_from_slice(bytes);
+    buffer.into()
+}
 
 /// Gives a stored chunk, or `None` if it is not there.
 pub type Fetch = Box<dyn Fn(ChunkId) -> Result<Option<Vec<u8>>> + Send + Sync>;
@@ -74,7 +82,7 @@ impl Cache {
 
     fn insert(&mut self, id: ChunkId, chunk: &Chunk) -> Result<()> {
         self.memory.resize(self.memory.bytes() + size_of_val(&**chunk))?;
-        self.chunks.insert(id, Arc::clone(chunk));
+        self.chunks.insert(id, chunk.clone());
         Ok(())
     }
 }
@@ -99,7 +107,7 @@ impl Chunks {
 
     /// Adds a chunk to a guide that is being built.
     pub(super) fn put(&self, id: ChunkId, words: &[u32]) -> Result<()> {
-        self.cache.lock().insert(id, &words.into())
+        self.cache.lock().insert(id, &chunk_of(bytemuck::cast_slice(words)))
     }
 
     /// Takes a part out of a guide that is being built.
@@ -120,12 +128,12 @@ impl Chunks {
     pub(super) fn fetch(&self, id: ChunkId) -> Result<Option<Chunk>> {
         let Some((fetch, lengths)) = &self.stored else { return Ok(None) };
         let bytes = fetch(id)?.filter(|bytes| lengths.get(&id).is_some_and(|words| 4 * *words as usize == bytes.len()));
-        Ok(bytes.map(|bytes| bytes.as_chunks().0.iter().map(|word| u32::from_le_bytes(*word)).collect()))
+        Ok(bytes.map(|bytes| chunk_of(&bytes)))
     }
 
     pub(super) fn get(&self, id: ChunkId) -> Result<Chunk> {
         if let Some(chunk) = self.cache.lock().chunks.get(&id) {
-            return Ok(Arc::clone(chunk));
+            return Ok(chunk.clone());
         }
         let chunk = self.fetch(id)?.ok_or_else(|| {
             self.is_gone.store(true, Relaxed);
@@ -153,16 +161,15 @@ pub(super) struct ChunkReader<'a> {
 
 impl<'a> ChunkReader<'a> {
     pub(super) fn new(chunks: &'a Chunks) -> Self {
-        Self { chunks, at_hand: Default::default() }
+        Self { chunks, at_hand: [const { None }; AT_HAND] }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(&mut self, id: ChunkId) -> Result<&[u32]> {
-        let place = &mut self.at_hand[(id.0 ^ id.0 >> 21) as usize % AT_HAND];
-        let held = match place.take() {
-            Some(held) if held.0 == id => held,
-            _ => (id, self.chunks.get(id)?),
-        };
-        Ok(&place.insert(held).1)
+        let place = &mut self.at_hand[(id.0 ^ id.0 >> 19) as usize % AT_HAND];
+        if place.as_ref().is_none_or(|(held, _)| *held != id) {
+            *place = Some((id, self.chunks.get(id)?));
+        }
+        Ok(place.as_ref().map_or(&[], |(_, chunk)| chunk))
     }
 }

@@ -54,7 +54,12 @@ pub(super) fn build(view: &View, guide: &Guide, measure: Measure, start: VertexI
     let code = |distances: &Values<f64>, vertex| {
         distances.get(vertex).map_or(TOP, |distance| TOP.min((distance / landmarks.quantum) as i32))
     };
-    let mut nearest = State::new(view, |vertex| from_start.get(vertex).map_or(0, |_| code(&from_start, vertex)))?;
+    // A dead end is no landmark, since half of its distances would say nothing.
+    let sides = [view.forward()?, view.backward()?];
+    let is_through = |vertex| sides.iter().all(|lists| lists.iter().any(|lists| lists.degree(vertex) > 0));
+    let mut nearest = State::new(view, |vertex| {
+        from_start.get(vertex).filter(|_| is_through(vertex)).map_or(0, |_| code(&from_start, vertex))
+    })?;
     drop(from_start);
 
     let mut memory = view.snapshot.budget().reserve(nearest.entries.len() * size_of::<Row>(), "a graph's bounds")?;
@@ -63,12 +68,15 @@ pub(super) fn build(view: &View, guide: &Guide, measure: Measure, start: VertexI
     let ways: &[Direction] = if landmarks.is_two_way { &[Direction::Both] } else { &[Direction::In, Direction::Out] };
     for first_lane in (0..LANES).step_by(ways.len()) {
         let landmark = vertices().max_by_key(|vertex| nearest.entries[vertex.index()]).unwrap_or(start);
+        let undirected = distances(landmark, Direction::Both)?;
+        for (vertex, nearest) in vertices().zip(&mut nearest.entries).filter(|(_, nearest)| **nearest > 0) {
+            *nearest = code(&undirected, vertex).min(if first_lane == 0 { TOP } else { *nearest });
+        }
+        let mut undirected = Some(undirected).filter(|_| landmarks.is_two_way);
         for (lane, way) in (first_lane..).zip(ways) {
-            let found = distances(landmark, *way)?;
-            for ((vertex, row), nearest) in vertices().zip(chunks.iter_mut().flatten()).zip(&mut nearest.entries) {
-                let code = code(&found, vertex);
-                row[lane] = if *way == Direction::Out { TOP - code } else { code };
-                *nearest = if lane == 0 && code < TOP { code } else { code.min(*nearest) };
+            let found = undirected.take().map_or_else(|| distances(landmark, *way), Ok)?;
+            for (vertex, row) in vertices().zip(chunks.iter_mut().flatten()) {
+                row[lane] = if *way == Direction::Out { TOP - code(&found, vertex) } else { code(&found, vertex) };
             }
         }
     }
@@ -111,7 +119,7 @@ impl<'a> Rows<'a> {
     }
 
     /// `None` for a new vertex that has no edges.
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(&mut self, vertex: VertexId) -> Result<Option<Row>> {
         if vertex.0 >= self.stored {
             return Ok(self.repairs.iter().find_map(|repair| repair.rows.get(&vertex).copied()));
@@ -121,39 +129,78 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// The least that a path to one vertex can measure.
-pub(crate) struct LandmarkBound<'a> {
+/// The least that a path can measure to a search's target, and from its source.
+pub(crate) struct LandmarkBounds<'a> {
     rows: Rows<'a>,
     quantum: f64,
-    /// A potential bounds by as much as it is above the first of these, or below the second.
-    levels: [Row; 2],
+    /// For each bound: a potential bounds by as much as it is above the first of these, or below the second.
+    levels: [[Row; 2]; 2],
+    pub(super) looseness: f64,
 }
 
-impl<'a> LandmarkBound<'a> {
-    /// For paths to `goal` that follow edges in the direction `way`. `slack` is what added edges can save on a path
-    /// along them: against the potentials, and against the potentials negated.
+impl<'a> LandmarkBounds<'a> {
+    /// `ways` are the directions in which edges are followed from each of `ends`. `slack` is what added edges can save
+    /// on a path along them: against the potentials, and against the potentials negated.
     pub(super) fn new(
         mut rows: Rows<'a>,
         landmarks: Landmarks,
-        goal: VertexId,
-        way: Direction,
+        ends: [VertexId; 2],
+        ways: [Direction; 2],
         slack: [Row; 2],
     ) -> Result<Self> {
         let [falling, rising] = [slack[0], if landmarks.is_two_way { slack[1] } else { [TOP; LANES] }];
-        let [above, below] = match way {
-            Direction::Out => [falling, rising],
-            Direction::In => [rising, falling],
-            Direction::Both => [std::array::from_fn(|lane| TOP.min(falling[lane] + rising[lane])); 2],
-        };
-        let (goal, slack) = rows.of(goal)?.map_or(([0; LANES], [[TOP; LANES]; 2]), |goal| (goal, [above, below]));
-        let level = |sign: i32, slack: Row| std::array::from_fn(|lane| goal[lane] + sign * (ROUNDING + slack[lane]));
-        Ok(Self { rows, quantum: landmarks.quantum, levels: [level(1, slack[0]), level(-1, slack[1])] })
+        let (mut levels, mut most_slack) = ([[Row::default(); 2]; 2], 0);
+        for (end, levels) in levels.iter_mut().enumerate() {
+            let slack = match ways[end] {
+                Direction::Out => [falling, rising],
+                Direction::In => [rising, falling],
+                Direction::Both => [std::array::from_fn(|lane| TOP.min(falling[lane] + rising[lane])); 2],
+            };
+            let (goal, slack) = rows.of(ends[1 - end])?.map_or(([0; LANES], [[TOP; LANES]; 2]), |goal| (goal, slack));
+            let level =
+                |sign: i32, slack: Row| std::array::from_fn(|lane| goal[lane] + sign * (ROUNDING + slack[lane]));
+            *levels = [level(1, slack[0]), level(-1, slack[1])];
+            // With the greatest slack, a potential bounds nothing.
+            most_slack = slack.as_flattened().iter().copied().filter(|slack| *slack < TOP).fold(most_slack, i32::max);
+        }
+        Ok(Self {
+            rows,
+            quantum: landmarks.quantum,
+            levels,
+            looseness: f64::from(ROUNDING + most_slack) * landmarks.quantum,
+        })
     }
 
-    #[inline]
-    pub(super) fn from(&mut self, vertex: VertexId) -> Result<f64> {
-        let Some(row) = self.rows.of(vertex)? else { return Ok(0.0) };
-        let drops = (0..LANES).map(|lane| (row[lane] - self.levels[0][lane]).max(self.levels[1][lane] - row[lane]));
-        Ok(f64::from(drops.fold(0, i32::max)) * self.quantum)
+    #[inline(always)]
+    pub(super) fn at(&mut self, vertex: VertexId) -> Result<[f64; 2]> {
+        let Some(row) = self.rows.of(vertex)? else { return Ok([0.0; 2]) };
+        Ok(greatest_drops(&row, &self.levels).map(|drop| f64::from(drop) * self.quantum))
     }
+}
+
+/// With AVX2 where there is that: the vector instructions that every x86-64 has lack a maximum of integers.
+#[inline(always)]
+fn greatest_drops(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+            drops_by_lane(row, levels)
+        }
+        #[expect(unsafe_code, reason = "choosing instructions at run time")]
+        // SAFETY: the processor has just been found to have AVX2.
+        return unsafe { with_avx2(row, levels) };
+    }
+    drops_by_lane(row, levels)
+}
+
+#[inline(always)]
+fn drops_by_lane(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+    let mut greatest = [0; 2];
+    for (greatest, [above, below]) in greatest.iter_mut().zip(levels) {
+        for lane in 0..LANES {
+            *greatest = (row[lane] - above[lane]).max(below[lane] - row[lane]).max(*greatest);
+        }
+    }
+    greatest
 }

@@ -19,7 +19,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use wendb_storage::{Budget, FileSeal, Key, Result, Snapshot, codec};
 
-pub(crate) use bounds::Bound;
+pub(crate) use bounds::Bounds;
 pub use build::Earlier;
 pub use chunks::{ChunkId, Fetch};
 use chunks::{Chunks, Part};

@@ -181,9 +181,14 @@ impl Selection<'_> {
         cursor.expect(vertices.clone());
         for vertex in vertices.map(VertexId) {
             let mut count = 0;
-            cursor.visit(vertex, |edges| {
-                count += each_edge(edges).filter(|(to, weight)| self.score(vertex, *to, *weight) > threshold).count()
-            })?;
+            // An edge's own score is no more than that of a loop of its weight, which is quicker to know.
+            let is_above = |to, weight| {
+                self.score(vertex, vertex, weight) > threshold && self.score(vertex, to, weight) > threshold
+            };
+            if self.measure != Measure::Hops || is_above(vertex, 1.0) {
+                cursor
+                    .visit(vertex, |edges| edges.for_each(|to, weight| count += usize::from(is_above(to, weight))))?;
+            }
             let count = count.min(MOST_PER_VERTEX);
             if count == 0 {
                 continue;
@@ -215,7 +220,7 @@ impl Selection<'_> {
         let (order, mut bar) = (|a: &(f64, SketchEdge), b: &(f64, SketchEdge)| a.0.total_cmp(&b.0), f64::INFINITY);
         best.clear();
         cursor.visit(vertex, |edges| {
-            for (to, weight) in each_edge(edges) {
+            edges.for_each(|to, weight| {
                 let length = if self.measure == Measure::Hops {
                     -f64::from(self.scores[to.index()])
                 } else {
@@ -228,7 +233,7 @@ impl Selection<'_> {
                         best.truncate(count);
                     }
                 }
-            }
+            });
         })?;
         best.sort_unstable_by(order);
         best.truncate(count);

@@ -150,20 +150,11 @@ impl<'r, 'a, P: AsyncProgram> Executor<'r, 'a, P> {
         for &vertex in &self.vertices {
             let message = program.apply(vertex);
             self.cursors[usize::from(task.side)].visit_in(task.block, vertex, |edges| {
-                let mut deliver = |neighbor: VertexId, weight: f64| {
+                edges.for_each(|neighbor, weight| {
                     if let Some(priority) = program.propagate(message, neighbor, weight) {
                         activated.push((neighbor, priority));
                     }
-                };
-                if P::WEIGHTED && !edges.weights.is_empty() {
-                    edges
-                        .neighbors
-                        .iter()
-                        .zip(edges.weights)
-                        .for_each(|(neighbor, weight)| deliver(*neighbor, *weight));
-                } else {
-                    edges.neighbors.iter().for_each(|neighbor| deliver(*neighbor, 1.0));
-                }
+                });
             })?;
         }
         let (worklist, report) = match self.next_round {

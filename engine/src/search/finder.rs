@@ -1,20 +1,19 @@
 //! The best path between two vertices.
 //!
-//! With no bound it grows a tree from each end, whichever has done less work, until their reaches together are as
-//! long as the best meeting. With a bound it is A* from the source. The bound need not be consistent, since a vertex
-//! that gets a better label is simply opened again. A little work from the target still goes on, because only that
-//! soon finds out that nothing leads there.
+//! It grows a tree from each end, whichever has done less work, until their reaches together are as long as the best
+//! meeting. With bounds, each tree leans towards the other end by half the difference of a vertex's two bounds (Ikeda's
+//! average potential), so that the reaches still add up. The bounds may be a little inconsistent: a vertex that gets a
+//! better label is opened again, and the reaches must pass the best meeting by their looseness.
 
 use wendb_storage::{Cursor, Error, Result, VertexId, Wants};
 
 use super::{Aim, Best, Hop, Measure, Route, Tree, Walker};
 use crate::View;
-use crate::guide::Bound;
+use crate::guide::Bounds;
 use crate::view::cursors;
 
-/// Under a bound, the source's tree does this much work first, and then this many times that of the target's.
-const HEAD_START: u64 = 2048;
-const BOUNDED_RATIO: u64 = 16;
+/// Under bounds, the trees take turns of this much work.
+const BOUNDED_TURN: u64 = 128;
 
 /// Which path is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +70,7 @@ impl Shared {
 /// How the two trees of one search take turns.
 enum Turns<'a> {
     Even,
-    Bounded([Bound<'a>; 2]),
+    Bounded(Bounds<'a>),
     /// The tree at `end` is shared by this pair and others, `pairs` in all.
     Shared {
         end: usize,
@@ -207,16 +206,25 @@ impl<'a> PathFinder<'a> {
     }
 
     fn search(&mut self, ends: [VertexId; 2], max_hops: Option<u32>) -> Result<Option<Route>> {
-        let bounds = self.view.usable_guide().map_or(Ok(None), |guide| guide.bounds(self.view, self.measure, ends))?;
-        let setup = bounds.iter().flatten().map(Bound::setup_work).sum::<u64>();
+        let mut bounds =
+            self.view.usable_guide().map_or(Ok(None), |guide| guide.bounds(self.view, self.measure, ends))?;
+        let setup = bounds.as_ref().map_or(0, Bounds::setup_work);
         let (mut forward, mut backward) = (self.tree(ends[0], max_hops)?, self.tree(ends[1], max_hops)?);
+        if let Some(bounds) = &mut bounds {
+            for (end, tree) in [&mut forward, &mut backward].into_iter().enumerate() {
+                let lean = bounds.at(ends[end], end)?.map_or(0.0, |at| at.lean);
+                tree.start_at(lean);
+            }
+        }
         let route = self.grow([&mut forward, &mut backward], bounds.map_or(Turns::Even, Turns::Bounded));
         self.effort = Effort { work: setup + forward.work + backward.work, opened: forward.opened + backward.opened };
         route
     }
 
     fn grow(&mut self, [forward, backward]: [&mut Tree; 2], mut turns: Turns<'a>) -> Result<Option<Route>> {
-        let (measure, is_bounded) = (self.measure, matches!(turns, Turns::Bounded(_)));
+        let measure = self.measure;
+
+        let looseness = if let Turns::Bounded(bounds) = &turns { bounds.looseness() } else { 0.0 };
         let mut best = match (forward.best_at(backward.root(), 0), backward.best_at(forward.root(), 0)) {
             (Some((label, value)), _) => Best { value: Some(value), labels: [label, 0] },
             (_, Some((label, value))) => Best { value: Some(value), labels: [0, label] },
@@ -224,8 +232,7 @@ impl<'a> PathFinder<'a> {
         };
         while let (Some(ahead), Some(behind)) = (forward.peek(), backward.peek()) {
             let (tasks, dues) = ([ahead, behind], [ahead.due(), behind.due()]);
-            let unseen = if is_bounded { dues[0].max(dues[1]) } else { measure.join(dues[0], dues[1]) };
-            if !best.loses_to(unseen)
+            if !best.loses_to(measure.join(dues[0], dues[1]) - looseness)
                 || (self.goal == Goal::Any && best.value.is_some())
                 || forward.work + backward.work > self.most_work
             {
@@ -238,16 +245,17 @@ impl<'a> PathFinder<'a> {
             };
             let (end, keeps_all) = match turns {
                 Turns::Even => (usize::from(work(0) > work(1)), false),
-                Turns::Bounded(_) => (usize::from(forward.work > HEAD_START + BOUNDED_RATIO * backward.work), false),
+                // Each reads its own part of the graph, so long turns keep that in the caches.
+                Turns::Bounded(_) => (usize::from(forward.work / BOUNDED_TURN > backward.work / BOUNDED_TURN), false),
                 Turns::Shared { end, pairs, spent } if work(end) <= spent + pairs * work(1 - end) => (end, true),
                 Turns::Shared { end, .. } => (1 - end, false),
             };
             let (tree, other) = if end == 0 { (&mut *forward, &*backward) } else { (&mut *backward, &*forward) };
-            let (bound, beyond, share) = match &mut turns {
-                Turns::Bounded(bounds) => (Some(&mut bounds[end]), measure.empty(), 1.0),
-                _ => (None, dues[1 - end], 0.5),
+            let (bounds, beyond) = match &mut turns {
+                Turns::Bounded(bounds) => (Some((bounds, end)), measure.empty()),
+                _ => (None, dues[1 - end]),
             };
-            let mut aim = Aim { best: &mut best, other: Some((other, 1 - end)), beyond, bound, share, keeps_all };
+            let mut aim = Aim { best: &mut best, other: Some((other, 1 - end)), beyond, bounds, share: 0.5, keeps_all };
             self.walkers[end].perform(tree, tasks[end], &mut aim)?;
         }
         Ok(best.value.map(|_| joined([forward, backward], best.labels)))

@@ -45,13 +45,9 @@ pub(crate) enum Stage {
     List { side: u8 },
 }
 
+/// Its due, its stage and its label, from the top down, so that tasks compare in one step.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Task {
-    /// In a form that orders as an integer.
-    due: i64,
-    pub(crate) stage: Stage,
-    pub(super) label: u32,
-}
+pub(crate) struct Task(i128);
 
 /// Its own inverse.
 #[inline]
@@ -61,8 +57,33 @@ fn reordered(bits: i64) -> i64 {
 
 impl Task {
     #[inline]
-    pub(crate) fn due(&self) -> f64 {
-        f64::from_bits(reordered(self.due) as u64)
+    fn new(due: f64, stage: Stage, label: u32) -> Self {
+        let stage = match stage {
+            Stage::Open => 0,
+            Stage::Sketch { position, side } => 1 << 24 | u32::from(position) << 8 | u32::from(side),
+            Stage::List { side } => 2 << 24 | u32::from(side),
+        };
+        Self(i128::from(reordered(due.to_bits() as i64)) << 64 | i128::from(stage) << 32 | i128::from(label))
+    }
+
+    #[inline]
+    pub(crate) fn due(self) -> f64 {
+        f64::from_bits(reordered((self.0 >> 64) as i64) as u64)
+    }
+
+    #[inline]
+    pub(crate) fn stage(self) -> Stage {
+        let bits = (self.0 >> 32) as u32;
+        match bits >> 24 {
+            0 => Stage::Open,
+            1 => Stage::Sketch { position: (bits >> 8) as u16, side: bits as u8 },
+            _ => Stage::List { side: bits as u8 },
+        }
+    }
+
+    #[inline]
+    pub(super) fn label(self) -> u32 {
+        self.0 as u32
     }
 }
 
@@ -90,13 +111,19 @@ impl Tree {
         Ok(tree)
     }
 
+    /// Makes the root's task, which must be the only one, due at this.
+    pub(super) fn start_at(&mut self, due: f64) {
+        self.queue.clear();
+        self.schedule(0, Stage::Open, due);
+    }
+
     pub(crate) fn root(&self) -> VertexId {
         self.labels[0].vertex
     }
 
     #[inline]
     pub(crate) fn label(&self, task: Task) -> Label {
-        self.labels[task.label as usize]
+        self.labels[task.label() as usize]
     }
 
     /// The task that is due first.
@@ -126,12 +153,12 @@ impl Tree {
     #[inline]
     pub(super) fn schedule(&mut self, label: u32, stage: Stage, due: f64) {
         if Some(self.labels[label as usize].hops) != self.max_hops {
-            self.queue.push(Reverse(Task { due: reordered(due.to_bits() as i64), stage, label }));
+            self.queue.push(Reverse(Task::new(due, stage, label)));
         }
     }
 
     /// The number and the value of the best label of a vertex that leaves `hops` for the rest of the path.
-    #[inline]
+    #[inline(always)]
     pub(super) fn best_at(&self, vertex: VertexId, hops: u32) -> Option<(u32, f64)> {
         let newest = *self.newest.get(&vertex)?;
         let Some(limit) = self.max_hops else { return Some((newest, self.labels[newest as usize].value)) };
@@ -143,7 +170,7 @@ impl Tree {
     }
 
     /// Adds a label and returns its number, unless its vertex has one as good.
-    #[inline]
+    #[inline(always)]
     pub(super) fn offer(&mut self, mut label: Label) -> Option<u32> {
         let (nth, counts_hops) = (self.labels.len() as u32, self.max_hops.is_some());
         let beats = |a: &Label, b: &Label| a.value <= b.value && (!counts_hops || a.hops <= b.hops);
@@ -185,19 +212,19 @@ impl Tree {
 
     #[inline(never)]
     fn grow(&mut self, count: usize) -> Result<()> {
-        const FIRST: usize = 128;
+        const FIRST: usize = 448;
         // The table may be under half full, and a part that moves is there twice for a moment.
         const BYTES: usize = size_of::<Label>() + size_of::<Task>() + 24;
         let used = self.labels.len().max(self.queue.len());
         if used + count > self.labels.capacity() {
-            let capacity = (used + count + used / 2).max(FIRST);
+            let capacity = (2 * used + count).max(FIRST);
             if capacity >= NONE as usize {
                 return Err(Error::invalid("a path search has met more than 2^31 ways to vertices; narrow it"));
             }
             self.memory.resize(capacity * BYTES)?;
             self.labels.reserve_exact(capacity - self.labels.len());
             self.queue.reserve_exact(capacity - self.queue.len());
-            self.newest.reserve(FIRST);
+            self.newest.reserve(capacity - self.labels.len());
         }
         self.room = self.labels.capacity() - used;
         Ok(())

@@ -5,7 +5,7 @@ use wendb_storage::{BLOCK_SLOTS, BlockId, Cursor, Edges, Lists, Result, VertexId
 use super::tree::{Label, Stage, Task};
 use super::{Measure, Tree};
 use crate::View;
-use crate::guide::{Bound, SketchReader};
+use crate::guide::{Bounds, SketchReader};
 use crate::view::cursors;
 
 /// What a task costs beside its edges, in edges.
@@ -40,7 +40,8 @@ pub(crate) struct Aim<'s, 'a> {
     pub(super) other: Option<(&'s Tree, usize)>,
     /// The rest of a path measures at least this, unless the other tree knows it already.
     pub(super) beyond: f64,
-    pub(super) bound: Option<&'s mut Bound<'a>>,
+    /// With the end that this tree grows from.
+    pub(super) bounds: Option<(&'s mut Bounds<'a>, usize)>,
     /// An edge is due once the search has come this share of the way along it. Where two trees' reaches are added
     /// up, each edge of a path is within reach of one of them by its middle.
     pub(super) share: f64,
@@ -51,12 +52,18 @@ pub(crate) struct Aim<'s, 'a> {
 impl<'s> Aim<'s, '_> {
     /// Every vertex that beats `best`, in order.
     pub(crate) fn outwards(best: &'s mut Best, measure: Measure) -> Self {
-        Self { best, other: None, beyond: measure.empty(), bound: None, share: 1.0, keeps_all: false }
+        Self { best, other: None, beyond: measure.empty(), bounds: None, share: 1.0, keeps_all: false }
     }
 
     #[inline]
     fn is_useless(&self, measure: Measure, value: f64) -> bool {
         !self.keeps_all && !self.best.loses_to(measure.join(value, self.beyond))
+    }
+
+    /// Under bounds, a due is no measure of a path.
+    #[inline]
+    fn has_passed(&self, measure: Measure, task: Task) -> bool {
+        self.bounds.is_none() && self.is_useless(measure, task.due())
     }
 }
 
@@ -100,7 +107,7 @@ impl<'a> Walker<'a> {
     pub(super) fn work_of(&self, tree: &Tree, task: Task) -> u64 {
         let vertex = tree.label(task).vertex;
         let unsketched = (0..self.cursors.len()).filter(|side| !self.tries_sketch(*side, vertex));
-        match task.stage {
+        match task.stage() {
             Stage::Open => unsketched.map(|side| self.cursors[side].lists().degree(vertex)).sum(),
             Stage::Sketch { position, .. } => position.into(),
             Stage::List { side } => self.cursors[usize::from(side)].lists().stored_degree(vertex),
@@ -116,7 +123,7 @@ impl<'a> Walker<'a> {
         tree.pop();
         tree.work += TASK_WORK;
         let mut step = Step { measure: self.measure, from: tree.label(task), tree, aim, task };
-        match task.stage {
+        match task.stage() {
             Stage::Open
                 if !step.aim.keeps_all
                     && !step.aim.best.loses_to(step.measure.join(step.from.value, step.measure.least())) =>
@@ -127,7 +134,7 @@ impl<'a> Walker<'a> {
                 step.tree.opened += 1;
                 (0..self.cursors.len()).try_for_each(|side| {
                     // The overlay's edges are in memory, and no sketch knows them.
-                    let tries_sketch = self.tries_sketch(side, step.from.vertex);
+                    let tries_sketch = step.aim.bounds.is_none() && self.tries_sketch(side, step.from.vertex);
                     self.read(&mut step, side, |is_stored| !(is_stored && tries_sketch))?;
                     if tries_sketch { self.follow_sketch(&mut step, side, 0) } else { Ok(()) }
                 })
@@ -141,13 +148,18 @@ impl<'a> Walker<'a> {
     #[inline]
     fn read(&mut self, step: &mut Step<'_, '_, 'a>, side: usize, is_wanted: impl Fn(bool) -> bool) -> Result<()> {
         let (cursor, vertex) = (&mut self.cursors[side], step.from.vertex);
-        let (lists, stored) = (*cursor.lists(), cursor.lists().stored_degree(vertex));
+        let stored = cursor.lists().stored_degree(vertex);
+        if stored <= BLOCK_SLOTS && is_wanted(true) && is_wanted(false) {
+            let mut outcome = Ok(());
+            return cursor.visit(vertex, |edges| step.follow_all(edges, &mut outcome)).and(outcome);
+        }
+        let lists = *cursor.lists();
         if stored > BLOCK_SLOTS && is_wanted(true) {
             cursor.expect_list(vertex);
         }
         for block in lists.blocks(vertex).filter(|block| is_wanted(lists.is_stored(*block))) {
             // A meeting part of the way through a long list may have ended the search.
-            if step.aim.is_useless(step.measure, step.task.due()) {
+            if step.aim.has_passed(step.measure, step.task) {
                 break;
             }
             let mut outcome = Ok(());
@@ -189,9 +201,9 @@ impl<'a> Walker<'a> {
     fn read_ahead(&mut self, tree: &Tree, aim: &Aim<'_, 'a>) -> Result<()> {
         for side in 0..self.cursors.len() {
             let (lists, vertex) = (*self.cursors[side].lists(), |task| tree.label(task).vertex);
-            let will_read = |task: &Task| match task.stage {
-                _ if aim.is_useless(self.measure, task.due()) => false,
-                Stage::Open => !self.tries_sketch(side, vertex(*task)),
+            let will_read = |task: &Task| match task.stage() {
+                _ if aim.has_passed(self.measure, *task) => false,
+                Stage::Open => aim.bounds.is_some() || !self.tries_sketch(side, vertex(*task)),
                 stage => stage == Stage::List { side: side as u8 },
             };
             let firsts =
@@ -208,19 +220,22 @@ impl Step<'_, '_, '_> {
     /// Leaves for later some edges of which none measures less than `length`.
     fn put_off(&mut self, stage: Stage, length: f64) -> Result<()> {
         let due = self.measure.part_way(self.from.value, length, self.aim.share).max(self.task.due());
-        self.tree.make_room(1).map(|()| self.tree.schedule(self.task.label, stage, due))
+        self.tree.make_room(1).map(|()| self.tree.schedule(self.task.label(), stage, due))
     }
 
     /// A cursor takes no errors from its visitor, so the first goes to `outcome`.
     #[inline]
     fn follow_all(&mut self, edges: Edges<'_>, outcome: &mut Result<()>) {
         self.tree.work += edges.neighbors.len() as u64;
-        let mut all = edges.neighbors.iter().zip(edges.weights.iter().chain(std::iter::repeat(&1.0)));
-        if outcome.is_ok() {
-            *outcome = self
-                .tree
-                .make_room(edges.neighbors.len())
-                .and_then(|()| all.try_for_each(|(to, weight)| self.follow(*to, *weight)));
+
+        let mut follow = || {
+            self.tree.make_room(edges.neighbors.len())?;
+            edges.neighbors.iter().enumerate().try_for_each(|(nth, to)| self.follow(*to, edges.weight(nth)))
+        };
+        if outcome.is_ok()
+            && let Err(error) = follow()
+        {
+            *outcome = Err(error);
         }
     }
 
@@ -228,25 +243,28 @@ impl Step<'_, '_, '_> {
     fn follow(&mut self, to: VertexId, weight: f64) -> Result<()> {
         let (measure, aim) = (self.measure, &mut *self.aim);
         let label =
-            self.from.extended(self.task.label, to, weight, measure.join(self.from.value, measure.length(weight)));
+            self.from.extended(self.task.label(), to, weight, measure.join(self.from.value, measure.length(weight)));
         if !aim.keeps_all && !aim.best.loses_to(label.value) {
             return Ok(());
         }
-        let meeting = aim.other.and_then(|(other, end)| {
+        let meeting = |aim: &Aim<'_, '_>| {
+            let (other, end) = aim.other?;
             let (theirs, rest) = other.best_at(to, label.hops)?;
             Some((end, theirs, measure.join(label.value, rest))).filter(|(.., through)| aim.best.loses_to(*through))
-        });
+        };
         let mut due = measure.part_way(label.value, measure.least(), aim.share);
-        if meeting.is_none() && aim.is_useless(measure, if aim.other.is_some() { due } else { label.value }) {
+        if aim.is_useless(measure, if aim.other.is_some() { due } else { label.value }) && meeting(aim).is_none() {
             return Ok(());
         }
         let Some(ours) = self.tree.offer(label) else { return Ok(()) };
-        if let Some((end, theirs, through)) = meeting {
+        if let Some((end, theirs, through)) = meeting(aim) {
             (aim.best.value, aim.best.labels[end], aim.best.labels[1 - end]) = (Some(through), theirs, ours);
         }
-        if let Some(bound) = &mut aim.bound {
-            let Some(rest) = bound.from(to)? else { return Ok(()) };
-            due = due.max(label.value + rest);
+        if let Some((bounds, end)) = &mut aim.bounds {
+            let Some(at) = bounds.at(to, *end)?.filter(|at| aim.best.loses_to(label.value + at.rest)) else {
+                return Ok(());
+            };
+            due = label.value + at.lean;
         }
         self.tree.schedule(ours, Stage::Open, due);
         Ok(())

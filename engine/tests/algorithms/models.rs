@@ -152,7 +152,9 @@ fn less_memory_than_the_edges_take_gives_the_same_answers() {
         let (ample, budget) = (answers(), view.snapshot.budget());
         // That leaves room for the state of the vertices, and for the longest list.
         let longest = case.edges.iter().filter(|edge| edge.src == case.keys[0] || edge.dst == case.keys[0]).count();
-        let _taken = budget.reserve(budget.free() - 32 * case.keys.len() - 17 * longest, "the test").unwrap();
+        let _taken = budget
+            .reserve(budget.free() - 32 * case.keys.len() - 17 * longest.min(2 * case.keys.len()), "the test")
+            .unwrap();
         let tight = answers();
         assert!(tight.0 > ample.0 && (tight.1, tight.2) == (ample.1, ample.2), "{case}");
     }

@@ -58,10 +58,7 @@ impl Call {
         let statement = Arc::as_ptr(&self.scope.counters).addr();
         let ticket = self.scope.jobs.enter(self.graph()?.name(), self.function.name, statement, &call.scope.cancel);
         call.scope.progress = ticket.progress().clone();
-        let emit = &mut |rows| {
-            ticket.note_output();
-            (out.emit)(rows)
-        };
+        let emit = &mut |rows| ticket.output(|| (out.emit)(rows));
         ticket.run(|workers| {
             call.scope.workers = workers.clone();
             body(&call, &mut Output { schema: Arc::clone(&out.schema), emit })

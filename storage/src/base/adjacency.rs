@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Base, Column, ColumnReader, ListIndex};
+use super::{Base, Column, ColumnReader, ListIndex, MappedSlots};
 use crate::file::{Loaded, Section};
 use crate::{Counters, Pins, Result, Side};
 
@@ -111,6 +111,11 @@ impl<'a> SlotReader<'a> {
     pub(crate) fn read<T>(&mut self, slots: Range<u64>, out: &mut Vec<T>, convert: impl Fn(u64) -> T) -> Result<()> {
         let (column, positions) = self.region(slots);
         column.read(positions, out, convert)
+    }
+
+    pub(crate) fn mapped(&self) -> Option<MappedSlots<'a>> {
+        let ((mapping, short), (_, packed)) = (self.regions[0].bytes.mapped()?, self.regions[1].bytes.mapped()?);
+        Some(MappedSlots::new(mapping, [short, packed], self.short_slots, self.coding()))
     }
 
     pub(crate) fn coding(&self) -> super::Coding {

@@ -148,7 +148,7 @@ pub(crate) fn partition_point(mut positions: Range<u64>, mut before: impl FnMut(
 }
 
 #[inline(always)]
-fn code_in(bytes: &[u8]) -> u64 {
+pub(super) fn code_in(bytes: &[u8]) -> u64 {
     match *bytes {
         [a] => a.into(),
         [a, b] => u16::from_le_bytes([a, b]).into(),

@@ -51,30 +51,20 @@ impl ListIndex {
         self.groups.as_chunks().0
     }
 
+    #[inline]
+    pub(crate) fn places(&self) -> ListPlaces<'_> {
+        ListPlaces { entries: &self.entries, groups: self.groups(), outliers: &self.outliers }
+    }
+
     /// The slots of a vertex's list.
     #[inline]
     pub(crate) fn slots(&self, vertex: VertexId) -> Range<u64> {
-        let Some(&entry) = self.entries.get(vertex.index()) else { return 0..0 };
-        let length = entry & OUTLIER;
-        if length == OUTLIER {
-            return self.outlier(vertex);
-        }
-        let base = self.groups()[vertex.index() / GROUP_VERTICES][usize::from(length > SHORT_LIST)];
-        let start = base + u64::from(entry >> LENGTH_BITS);
-        start..start + u64::from(length)
+        self.places().slots(vertex)
     }
 
     #[inline]
     pub(crate) fn degree(&self, vertex: VertexId) -> u64 {
-        let slots = self.slots(vertex);
-        slots.end - slots.start
-    }
-
-    #[inline(never)]
-    fn outlier(&self, vertex: VertexId) -> Range<u64> {
-        let outliers: &[Outlier] = self.outliers.as_chunks().0;
-        let [_, start, length] = outliers[outliers.partition_point(|[owner, ..]| *owner < vertex.0.into())];
-        start..start + length
+        self.places().degree(vertex)
     }
 
     /// The vertices among which are all those with entries in `block`.
@@ -100,4 +90,41 @@ impl ListIndex {
         let end = base((vertices.end as usize).div_ceil(GROUP_VERTICES)) + crate::build::WINDOW_SLOTS;
         base(vertices.start as usize / GROUP_VERTICES)..end
     }
+}
+
+/// An index as plain slices, which an inner loop can keep in registers.
+#[derive(Clone, Copy)]
+pub(crate) struct ListPlaces<'a> {
+    entries: &'a [u32],
+    groups: &'a [Group],
+    outliers: &'a [u64],
+}
+
+impl ListPlaces<'_> {
+    #[inline(always)]
+    pub(crate) fn slots(&self, vertex: VertexId) -> Range<u64> {
+        let Some(&entry) = self.entries.get(vertex.index()) else { return 0..0 };
+        let length = entry & OUTLIER;
+        if length == OUTLIER {
+            return outlier(self.outliers, vertex);
+        }
+        let base = self.groups[vertex.index() / GROUP_VERTICES][usize::from(length > SHORT_LIST)];
+        let start = base + u64::from(entry >> LENGTH_BITS);
+        start..start + u64::from(length)
+    }
+
+    #[inline(always)]
+    pub(crate) fn degree(&self, vertex: VertexId) -> u64 {
+        match self.entries.get(vertex.index()).map_or(0, |entry| entry & OUTLIER) {
+            OUTLIER => outlier(self.outliers, vertex).count() as u64,
+            length => length.into(),
+        }
+    }
+}
+
+#[cold]
+fn outlier(outliers: &[u64], vertex: VertexId) -> Range<u64> {
+    let outliers: &[Outlier] = outliers.as_chunks().0;
+    let [_, start, length] = outliers[outliers.partition_point(|[owner, ..]| *owner < vertex.0.into())];
+    start..start + length
 }

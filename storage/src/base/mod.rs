@@ -6,6 +6,8 @@ mod dictionary;
 mod edge_rows;
 mod key_index;
 mod list_index;
+mod mapped_slots;
+
 mod role;
 mod user_columns;
 
@@ -16,11 +18,12 @@ use std::sync::atomic::AtomicU64;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use adjacency::{Adjacency, SideLayout, SlotColumn, SlotReader};
-pub(crate) use column::{Coding, Column, ColumnReader, bits_for};
+pub(crate) use column::{Coding, Column, ColumnReader, bits_for, partition_point};
 pub(crate) use dictionary::{DictionaryLayout, DictionaryReader};
 pub(crate) use edge_rows::EdgeRows;
 pub use list_index::BLOCK_SLOTS;
-pub(crate) use list_index::{GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST};
+pub(crate) use list_index::{GROUP_VERTICES, LENGTH_BITS, ListIndex, ListPlaces, OUTLIER, SHORT_LIST};
+pub(crate) use mapped_slots::MappedSlots;
 pub(crate) use role::{RoleCoding, RoleProfile, as_floats};
 pub(crate) use user_columns::{UserColumns, UserColumnsLayout};
 

@@ -24,7 +24,7 @@ impl<'a> ColumnWriter<'a> {
         Self { section: file.section(len * coding.width() as u64), coding, len, start: 0, buffer }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn put(&mut self, position: u64, code: u64) -> Result<()> {
         if position - self.start >= BUFFER_CODES as u64 {
             self.advance(BUFFER_CODES - 2 * WINDOW_SLOTS as usize)?;
@@ -77,7 +77,7 @@ impl<'a> SlotWriter<'a> {
         Self { short_slots: packing.short_slots, short, packed }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn put(&mut self, slot: u64, code: u64) -> Result<()> {
         match slot.checked_sub(self.short_slots) {
             Some(position) => self.packed.put(position, code),

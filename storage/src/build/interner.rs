@@ -21,8 +21,11 @@ use rayon::slice::ParallelSliceMut;
 use super::spill::{BUFFER_BYTES, Scratch, Spill, buffer_share, spill_error};
 use crate::{KeyType, MAX_VERTICES, Result, too_many_vertices};
 
-/// The most that a key costs beside its text: its place in a table that is doubling, or in the sort.
+/// The most that a key costs beside its text or the array: its place in a table that is doubling, or in the sort.
 const KEY_OVERHEAD: usize = 60;
+/// The most places in the array of small keys for each key.
+const PLACES_PER_KEY: usize = 8;
+
 pub(super) struct Interner {
     table: Table,
     /// Each record of a run is a key's length, its number and its bytes.
@@ -36,8 +39,54 @@ struct Epoch {
 }
 
 enum Table {
-    Int(HashMap<i64, u32>),
+    Int(IntTable),
     Text(TextTable),
+}
+
+/// Keys are often counted up from 0, and an array finds those several times as fast as a hash table.
+#[derive(Default)]
+struct IntTable {
+    /// For each key below its length, one more than its number, or 0.
+    small: Vec<u32>,
+    others: HashMap<i64, u32>,
+    count: u32,
+    widened_at: u32,
+}
+
+impl IntTable {
+    #[inline]
+    fn number(&mut self, key: i64) -> u32 {
+        let known = match self.small.get_mut(key as usize) {
+            Some(known) => known,
+            None => self.others.entry(key).or_default(),
+        };
+        if *known == 0 {
+            self.count += 1;
+            *known = self.count;
+        }
+        *known - 1
+    }
+
+    /// Each time that the keys have doubled, lets the array take over those that it can hold within its share.
+    fn widen(&mut self) {
+        if self.count / 2 < self.widened_at {
+            return;
+        }
+        self.widened_at = self.count;
+        let reach = self.count as usize * PLACES_PER_KEY;
+        if let Some(greatest) = self.others.keys().map(|key| *key as usize).filter(|key| *key < reach).max() {
+            self.small.resize(reach.min((greatest + 1).next_power_of_two()), 0);
+            self.others.retain(|key, number| self.small.get_mut(*key as usize).map(|place| *place = *number).is_none());
+        }
+    }
+
+    fn into_sorted(self) -> Vec<(i64, u32)> {
+        let small = (0..).zip(self.small).filter(|(_, number)| *number > 0);
+        let mut sorted: Vec<(i64, u32)> = Vec::with_capacity(self.count as usize);
+        sorted.extend(small.chain(self.others).map(|(key, number)| (key, number - 1)));
+        sorted.par_sort_unstable_by_key(|(key, _)| *key);
+        sorted
+    }
 }
 
 #[derive(Default)]
@@ -82,7 +131,7 @@ pub(super) fn integer_key(bytes: &[u8]) -> i64 {
 impl Table {
     fn new(key_type: KeyType) -> Self {
         match key_type {
-            KeyType::Int => Self::Int(HashMap::new()),
+            KeyType::Int => Self::Int(IntTable::default()),
             KeyType::Text => Self::Text(TextTable::default()),
         }
     }
@@ -95,22 +144,19 @@ impl Interner {
 
     /// The most memory that the table needs as it stands. Past 2^31 keys, more than there is.
     pub(super) fn memory(&self) -> usize {
-        let (keys, text) = match &self.table {
-            Table::Int(numbers) => (numbers.len(), 0),
+        let (keys, bytes) = match &self.table {
+            Table::Int(table) => (table.count as usize, size_of_val(&table.small[..])),
             Table::Text(table) => (table.ends.len(), table.bytes.len()),
         };
-        if keys < 1 << 31 { keys * KEY_OVERHEAD + text } else { usize::MAX }
+        if keys < 1 << 31 { keys * KEY_OVERHEAD + bytes } else { usize::MAX }
     }
 
     /// The number of each key in this epoch.
     pub(super) fn numbers(&mut self, keys: &dyn Array) -> Vec<u32> {
         match &mut self.table {
-            Table::Int(numbers) => {
-                let number = |key: &i64| {
-                    let next = numbers.len() as u32;
-                    *numbers.entry(*key).or_insert(next)
-                };
-                keys.as_primitive::<Int64Type>().values().iter().map(number).collect()
+            Table::Int(table) => {
+                table.widen();
+                keys.as_primitive::<Int64Type>().values().iter().map(|key| table.number(*key)).collect()
             }
             Table::Text(table) => {
                 let keys = keys.as_string::<i32>();
@@ -127,11 +173,10 @@ impl Interner {
             run.write_all(bytemuck::bytes_of(&[key.len() as u32, number])).and_then(|()| run.write_all(key))
         };
         let written = match &mut self.table {
-            Table::Int(numbers) => {
-                let mut sorted: Vec<(i64, u32)> = std::mem::take(numbers).into_iter().collect();
-                sorted.par_sort_unstable_by_key(|(key, _)| *key);
-                sorted.into_iter().try_for_each(|(key, number)| write(&sortable(key), number))
-            }
+            Table::Int(table) => std::mem::take(table)
+                .into_sorted()
+                .into_iter()
+                .try_for_each(|(key, number)| write(&sortable(key), number)),
             Table::Text(table) => {
                 let TextTable { bytes, ends, .. } = std::mem::take(table);
                 let mut sorted: Vec<u32> = (0..ends.len() as u32).collect();

@@ -44,11 +44,21 @@ fn hubs_first(ends: &Spill, vertices: usize, degree: impl Fn(usize) -> u32, mean
     assign(&mut order, 0, &mut numbers);
 
     // For now, the others hold the number of their first hub, plus `hub_count` to tell them from hubs.
-    for_each_edge(ends, |src, dst| {
-        let (low, high) = if numbers[src] < numbers[dst] { (src, dst) } else { (dst, src) };
-        if numbers[low] < hub_count {
-            numbers[high] = numbers[high].min(numbers[low].saturating_add(hub_count));
+    let mut joining = Vec::new();
+    ends.chunks::<[u32; 2]>(0..ends.len() / 8, |_, edges| {
+        // Most edges join two hubs, and are passed over with no branch.
+        let mut count = 0;
+        joining.resize(edges.len(), [0; 2]);
+        for edge in &*edges {
+            joining[count] = *edge;
+            count += usize::from((numbers[edge[0] as usize] < hub_count) != (numbers[edge[1] as usize] < hub_count));
         }
+        for edge in &joining[..count] {
+            let [src, dst] = edge.map(|rank| rank as usize);
+            let (hub, other) = if numbers[src] < numbers[dst] { (src, dst) } else { (dst, src) };
+            numbers[other] = numbers[other].min(numbers[hub].saturating_add(hub_count));
+        }
+        Ok(())
     })?;
     order.clear();
     order.extend((0..vertices).filter(|rank| numbers[*rank] >= hub_count).map(|rank| sort_key(numbers[rank], rank)));

@@ -45,8 +45,13 @@ impl Region {
             self.owners[block][1] = vertex;
             return start;
         }
-        let start = self.used.len() as u64 * BLOCK_SLOTS;
-        for part in crate::batches(0..length, BLOCK_SLOTS as usize) {
+        // A list that must straddle blocks starts where the last one ends.
+        let start = if length > BLOCK_SLOTS { self.len() } else { self.used.len() as u64 * BLOCK_SLOTS };
+        let room = self.used.len() as u64 * BLOCK_SLOTS - start;
+        if let Some((used, owners)) = self.used.last_mut().zip(self.owners.last_mut()).filter(|_| room > 0) {
+            (*used, owners[1]) = (BLOCK_SLOTS as u16, vertex);
+        }
+        for part in crate::batches(room..length, BLOCK_SLOTS as usize) {
             self.used.push((part.end - part.start) as u16);
             self.owners.push([vertex; 2]);
         }
@@ -107,7 +112,7 @@ mod tests {
             let slots = index.slots(vertex);
             let blocks = slots.start / BLOCK_SLOTS..slots.end.div_ceil(BLOCK_SLOTS);
             assert_eq!(slots.end - slots.start, u64::from(*length));
-            assert_eq!(blocks.end - blocks.start, u64::from(*length).div_ceil(BLOCK_SLOTS));
+            assert!(blocks.end - blocks.start == 1 || u64::from(*length) > BLOCK_SLOTS);
             assert_eq!(slots.start < short_slots, *length <= 2);
             assert!(blocks.into_iter().all(|block| index.owners(BlockId(block as u32)).contains(&vertex.0)));
             row += u64::from(*length);

@@ -122,8 +122,9 @@ fn sort_edges(
     let mut done = 0;
     rows.batches_beside::<[u32; 2]>(ends, |rows, ranks| {
         let [ids, weights, times] = codes.of(rows)?;
-        for (nth, ranks) in ranks.iter().enumerate() {
-            let ends = ranks.map(|rank| u64::from(numbers[rank as usize]));
+        // In a loop of their own, many of these look-ups wait for memory at once.
+        let ends: Vec<u32> = ranks.as_flattened().iter().map(|rank| numbers[*rank as usize]).collect();
+        for (nth, ends) in ends.as_chunks::<2>().0.iter().map(|ends| ends.map(u64::from)).enumerate() {
             let place = if keeps_place { done + nth as u64 } else { 0 };
             sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
         }

@@ -5,12 +5,15 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::spill::{Scratch, Spill, buffer_share};
 use crate::Result;
+use crate::base::bits_for;
 
 const MAX_WORDS: usize = 5;
+/// Fewer records than this are sorted by comparing them.
+const RADIX_RECORDS: usize = if cfg!(test) { 100 } else { 2048 };
 
 /// Where a field lies in a record.
 #[derive(Clone, Copy)]
@@ -51,17 +54,32 @@ impl<const FIELDS: usize> Sorter<FIELDS> {
         Self { places, words, buffer, capacity, scratch: scratch.clone(), spill: None, runs: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, fields: [u64; FIELDS]) -> Result<()> {
         if self.buffer.len() == self.capacity {
             self.write_run()?;
         }
-        let mut record = [0; MAX_WORDS];
-        for (field, place) in fields.into_iter().zip(&self.places) {
-            record[place.word] |= field << place.shift;
+        match self.words {
+            1 => self.append::<1>(fields),
+            2 => self.append::<2>(fields),
+            3 => self.append::<3>(fields),
+            4 => self.append::<4>(fields),
+            _ => self.append::<MAX_WORDS>(fields),
         }
-        self.buffer.extend(record.into_iter().take(self.words));
         Ok(())
+    }
+
+    #[inline(always)]
+    fn append<const WORDS: usize>(&mut self, fields: [u64; FIELDS]) {
+        let word = |word: usize| {
+            let own = fields
+                .iter()
+                .zip(&self.places)
+                .map(|(field, place)| if place.word == word { field << place.shift } else { 0 });
+            own.fold(0, |bits, field| bits | field)
+        };
+        let record: [u64; WORDS] = std::array::from_fn(word);
+        self.buffer.extend_from_slice(&record);
     }
 
     /// Passes every record to `visit`, in order.
@@ -87,11 +105,11 @@ impl<const FIELDS: usize> Sorter<FIELDS> {
     fn sort(&mut self) {
         let wide = |[high, low]: &[u64; 2]| u128::from(*high) << 64 | u128::from(*low);
         match self.words {
-            1 => self.buffer.par_sort_unstable(),
-            2 => self.buffer.as_chunks_mut::<2>().0.par_sort_unstable_by_key(wide),
-            3 => self.buffer.as_chunks_mut::<3>().0.par_sort_unstable(),
-            4 => self.buffer.as_chunks_mut::<4>().0.par_sort_unstable(),
-            _ => self.buffer.as_chunks_mut::<MAX_WORDS>().0.par_sort_unstable(),
+            1 => sort::<1, _>(&mut self.buffer, |[word]| *word),
+            2 => sort(&mut self.buffer, wide),
+            3 => sort::<3, _>(&mut self.buffer, |record| *record),
+            4 => sort::<4, _>(&mut self.buffer, |record| *record),
+            _ => sort::<MAX_WORDS, _>(&mut self.buffer, |record| *record),
         }
     }
 
@@ -105,6 +123,41 @@ impl<const FIELDS: usize> Sorter<FIELDS> {
         self.buffer.clear();
         Ok(self.spill.insert(spill).clone())
     }
+}
+
+/// Splits the records by the top bits in which their first words differ, and then sorts the parts side by side.
+fn sort<const WORDS: usize, K: Ord>(words: &mut [u64], key: impl Fn(&[u64; WORDS]) -> K + Sync + Copy) {
+    const PARTS: usize = 256;
+    let records = words.as_chunks_mut::<WORDS>().0;
+    let differing = if records.len() < RADIX_RECORDS {
+        0
+    } else {
+        records.iter().fold(0, |bits, record| bits | (record[0] ^ records[0][0]))
+    };
+    if differing == 0 {
+        return records.sort_unstable_by_key(key);
+    }
+    let shift = bits_for(differing).saturating_sub(PARTS.ilog2());
+    let (part_of, mut counts) = (|record: &[u64; WORDS]| (record[0] >> shift) as usize % PARTS, [0; PARTS]);
+    records.iter().for_each(|record| counts[part_of(record)] += 1);
+    let (mut heads, mut ends, mut total) = ([0; PARTS], [0; PARTS], 0);
+    for part in 0..PARTS {
+        (heads[part], ends[part]) = (total, total + counts[part]);
+        total += counts[part];
+    }
+    // Each swap puts one record in its part for good, and none waits for the one before (Skarupke).
+    while heads != ends {
+        for part in 0..PARTS {
+            for place in heads[part]..ends[part] {
+                let head = &mut heads[part_of(&records[place])];
+                records.swap(place, *head);
+                *head += 1;
+            }
+        }
+    }
+    let mut rest = records;
+    let parts: Vec<_> = counts.iter().filter_map(|count| rest.split_off_mut(..*count)).collect();
+    parts.into_par_iter().for_each(|part| sort(part.as_flattened_mut(), key));
 }
 
 /// The unread part of a run, and a buffer of its next records in reverse.

@@ -15,6 +15,8 @@ use crate::{Disk, DiskFile, Error, IoContext, Result};
 
 /// The size of a buffer for one sequential reader or writer.
 pub(super) const BUFFER_BYTES: usize = 128 << 10;
+/// The size of a piece that threads may share the work on.
+const CHUNK_BYTES: usize = 1 << 20;
 
 /// The size of each buffer when `count` of them share `bytes`.
 pub(super) fn buffer_share(bytes: usize, count: usize) -> usize {
@@ -69,7 +71,7 @@ impl Spill {
         mut visit: impl FnMut(u64, &mut [T]) -> Result<()>,
     ) -> Result<()> {
         let mut buffer = Vec::new();
-        for chunk in crate::batches(positions, BUFFER_BYTES / size_of::<T>()) {
+        for chunk in crate::batches(positions, CHUNK_BYTES / size_of::<T>()) {
             buffer.resize((chunk.end - chunk.start) as usize, T::zeroed());
             self.read_at(&mut buffer, chunk.start * size_of::<T>() as u64)?;
             visit(chunk.start, &mut buffer)?;

@@ -5,6 +5,8 @@ use std::io::{BufWriter, Write};
 use arrow::array::AsArray;
 use arrow::datatypes::UInt64Type;
 
+use rayon::prelude::*;
+
 use super::columns::{ColumnWriter, write_vertices};
 use super::interner::{Interner, Ranks, integer_key};
 use super::spill::{BUFFER_BYTES, Scratch, spill_error};
@@ -81,14 +83,22 @@ pub(super) fn number(
     for (epoch, [edges, rows]) in epochs.iter().copied().enumerate() {
         let ranks = sorted.ranks.of_epoch(epoch)?;
         ends.chunks::<[u32; 2]>(done[0]..edges, |first, edges| {
-            for edge in edges.iter_mut() {
-                may_have_loops |= edge[0] == edge[1];
-                *edge = edge.map(|number| ranks[number as usize]);
-                for (degrees, rank) in degrees.iter_mut().zip(*edge) {
-                    let degree = &mut degrees[rank as usize];
-                    *degree = degree.checked_add(1).ok_or_else(too_many_edges)?;
-                }
-            }
+            // Each loop has one look-up that may miss the cache, so that many wait at once.
+            may_have_loops |= edges.iter().any(|[src, dst]| src == dst);
+            edges
+                .as_flattened_mut()
+                .par_iter_mut()
+                .with_min_len(1 << 13)
+                .for_each(|number| *number = ranks[*number as usize]);
+            let count = |end: usize, degrees: &mut [u32]| {
+                edges.iter().try_for_each(|edge| {
+                    let degree = &mut degrees[edge[end] as usize];
+                    degree.checked_add(1).map(|more| *degree = more)
+                })
+            };
+            let [out, into] = &mut degrees;
+            let (out, into) = rayon::join(|| count(0, out), || count(1, into));
+            out.and(into).ok_or_else(too_many_edges)?;
             ends.write_at(edges, first * 8)
         })?;
         named.chunks::<u32>(done[1]..rows, |first, rows| {

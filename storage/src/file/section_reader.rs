@@ -62,6 +62,11 @@ impl<'a> SectionReader<'a> {
         Self { section, source: Source::Memory(bytes) }
     }
 
+    /// The mapping and the section, if the file is mapped.
+    pub(crate) fn mapped(&self) -> Option<(&'a Mapping, Section)> {
+        if let Source::Mapped { mapping, .. } = self.source { Some((mapping, self.section)) } else { None }
+    }
+
     /// `len` bytes from `start`, which lie within one block.
     #[inline]
     pub(crate) fn slice(&mut self, start: u64, len: usize) -> Result<&[u8]> {

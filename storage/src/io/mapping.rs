@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
@@ -31,10 +32,33 @@ impl Mapping {
 
     #[inline]
     pub(crate) fn is_verified(&self, block: u64) -> bool {
-        self.verified[block as usize / 64].load(Relaxed) & (1 << (block % 64)) != 0
+        self.verified().has(block)
+    }
+
+    #[inline]
+    pub(crate) fn verified(&self) -> Verified<'_> {
+        Verified(&self.verified)
     }
 
     pub(crate) fn set_verified(&self, block: u64) {
         self.verified[block as usize / 64].fetch_or(1 << (block % 64), Relaxed);
+    }
+}
+
+/// The blocks that have been verified.
+#[derive(Clone, Copy)]
+pub(crate) struct Verified<'a>(&'a [AtomicU64]);
+
+impl Verified<'_> {
+    pub(crate) fn has_all(self, blocks: Range<u64>) -> bool {
+        let words = blocks.start.div_ceil(64)..blocks.end / 64;
+        let ends = (blocks.start..blocks.end.min(64 * words.start)).chain(blocks.start.max(64 * words.end)..blocks.end);
+        words.into_iter().all(|word| self.0[word as usize].load(Relaxed) == u64::MAX)
+            && ends.into_iter().all(|block| self.has(block))
+    }
+
+    #[inline(always)]
+    pub(crate) fn has(self, block: u64) -> bool {
+        self.0.get(block as usize / 64).is_some_and(|bits| bits.load(Relaxed) & (1 << (block % 64)) != 0)
     }
 }

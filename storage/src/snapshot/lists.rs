@@ -51,6 +51,14 @@ impl<'a> Lists<'a> {
     /// The length of a vertex's list, or unless [`has_exact_degrees`](Self::has_exact_degrees), no less than that.
     #[inline]
     pub fn degree(&self, vertex: VertexId) -> u64 {
+        if self.added.is_empty() && self.removed.is_empty() {
+            self.index.degree(vertex)
+        } else {
+            self.changed_degree(vertex)
+        }
+    }
+
+    fn changed_degree(&self, vertex: VertexId) -> u64 {
         let count = |layer: &Layer| {
             let lists = layer.run.side(self.side);
             let rows = &lists.rows[lists.list(vertex)];
@@ -81,6 +89,11 @@ impl<'a> Lists<'a> {
     #[inline]
     pub fn is_stored(&self, block: BlockId) -> bool {
         block.0 < self.first_recent_block
+    }
+
+    /// Whether any list of the base is longer than a block.
+    pub fn has_long_lists(&self) -> bool {
+        !self.index.outliers.is_empty()
     }
 
     /// Which side this is.

@@ -3,13 +3,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, RecordBatch, UInt32Array, UInt64Array, new_null_array};
-use arrow::compute::{filter, interleave, take_record_batch};
+use arrow::array::{
+    ArrayRef, BooleanArray, MutableArrayData, RecordBatch, UInt32Array, UInt64Array, make_array, new_null_array,
+};
+use arrow::compute::{filter, take_record_batch};
 use arrow::datatypes::SchemaRef;
 
 use super::keys::{MANY_KEYS, Place};
 use super::{Keys, Partition, Snapshot};
-use crate::base::UserColumnsLayout;
+use crate::base::{UserColumnsLayout, partition_point};
 use crate::key::KeyColumn;
 use crate::overlay::VertexRun;
 use crate::rows::{assemble, project};
@@ -106,20 +108,28 @@ impl Snapshot {
                 keys = filter(&keys, &BooleanArray::from(current))?;
             }
             if let Some(run) = recent {
-                let (stored, fresh, mut picks) = (KeyColumn::new(&keys), KeyColumn::new(run.key_column()), Vec::new());
-                for nth in 0..vertices.len() {
-                    while let Some((_, row)) = waiting.next_if(|(_, row)| fresh.get(*row) < stored.get(nth)) {
-                        picks.push((1, row));
+                let (stored, fresh) = (KeyColumn::new(&keys), KeyColumn::new(run.key_column()));
+                let is_due = |row: usize| {
+                    ranks.is_empty() || (!vertices.is_empty() && fresh.get(row) < stored.get(vertices.len() - 1))
+                };
+                let mut rows =
+                    std::iter::from_fn(|| waiting.next_if(|(_, row)| is_due(*row)).map(|(_, row)| row)).peekable();
+                let (sources, mut done) = ([keys.to_data(), run.key_column().to_data()], 0);
+                while rows.peek().is_some() || done < vertices.len() {
+                    let (mut numbers, mut merged) = (
+                        Vec::with_capacity(BATCH_ROWS),
+                        MutableArrayData::new(sources.iter().collect(), false, BATCH_ROWS),
+                    );
+                    while numbers.len() < BATCH_ROWS && (rows.peek().is_some() || done < vertices.len()) {
+                        let row = rows.next();
+                        let is_before = |nth: u64| Ok(row.is_none_or(|row| stored.get(nth as usize) < fresh.get(row)));
+                        let end = partition_point(done as u64..vertices.len() as u64, is_before)? as usize;
+                        merged.try_extend(0, done, end)?;
+                        row.map_or(Ok(()), |row| merged.try_extend(1, row, row + 1))?;
+                        numbers.extend(vertices[done..end].iter().copied().chain(row.map(|row| run.ids[row])));
+                        done = end;
                     }
-                    picks.push((0, nth));
-                }
-                picks.extend(
-                    waiting.by_ref().take(if ranks.is_empty() { usize::MAX } else { 0 }).map(|(_, row)| (1, row)),
-                );
-                for picks in picks.chunks(2 * BATCH_ROWS) {
-                    let numbers: Vec<VertexId> =
-                        picks.iter().map(|(source, row)| [&vertices, &run.ids][*source][*row]).collect();
-                    visit(&numbers, interleave(&[&keys, run.key_column()], picks)?)?;
+                    visit(&numbers, make_array(merged.freeze()))?;
                 }
             } else if !vertices.is_empty() {
                 visit(&vertices, keys)?;

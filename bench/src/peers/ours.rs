@@ -1,0 +1,119 @@
+//! wendb's own trials, through its public API.
+
+use wendb::{Database, IoMode, Key, Snapshot, VertexValues};
+
+use super::subject::Subject;
+use super::{THREADS, Trial, Work};
+use crate::Result;
+use crate::graphs::{Sql, random_pairs};
+use crate::timing::timed;
+
+const PAIRS: usize = 200;
+const SOURCES: usize = 5;
+/// The trials of a kernel from each source.
+pub(super) const REPEATS: usize = 3;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Door {
+    Rust,
+    Sql,
+}
+
+impl Door {
+    pub(super) fn suffix(self) -> &'static str {
+        if self == Self::Sql { ", SQL" } else { "" }
+    }
+}
+
+pub(super) struct Ours {
+    snapshot: Snapshot,
+    sql: Sql,
+    pub(super) pairs: Vec<[i64; 2]>,
+    pub(super) sources: Vec<i64>,
+}
+
+impl Ours {
+    /// The peers have their graphs in memory, so ours is read once before anything is timed.
+    pub(super) fn open(subject: &Subject) -> Result<Self> {
+        let database =
+            Database::options().read_only(true).threads(THREADS).io(IoMode::Mmap).open(subject.database())?;
+        let pairs = random_pairs(&database, PAIRS)?;
+        let sources = pairs.iter().take(SOURCES).map(|[source, _]| *source).collect();
+        let ours = Self { snapshot: database.graph("g")?.snapshot(), sql: Sql::new(&database)?, pairs, sources };
+        ours.sql.ask("SELECT count(*) FROM pagerank('g', iterations => 1, weighted => true)")?;
+        ours.paths(Work::Path, Door::Rust)?;
+        ours.paths(Work::Hops, Door::Rust)?;
+        Ok(ours)
+    }
+
+    pub(super) fn edge_count(&self) -> Result<u64> {
+        Ok(self.snapshot.edge_count()?)
+    }
+
+    /// Each trial gives a whole path, with its keys and edge ids.
+    pub(super) fn paths(&self, work: Work, door: Door) -> Result<Vec<Trial>> {
+        let trial = |&[source, target]: &[i64; 2]| {
+            let query =
+                format!("SELECT * FROM shortest_path('g', {source}, {target}, weighted => {})", work == Work::Path);
+            let (seconds, answer) = timed(|| -> Result<_> {
+                Ok(match door {
+                    Door::Rust => self
+                        .snapshot
+                        .shortest_path(source, target)
+                        .weighted(work == Work::Path)
+                        .run()?
+                        .map(|path| path.cost()),
+                    Door::Sql => Sql::last_float(&self.sql.ask(&query)?),
+                })
+            })?;
+            Ok(Trial { seconds, answer })
+        };
+        self.pairs.iter().map(trial).collect()
+    }
+
+    pub(super) fn kernel(&self, work: Work, door: Door, source: i64) -> Result<Vec<Trial>> {
+        let trial = |_| {
+            if door == Door::Rust {
+                kernel(&self.snapshot, work, source).map(|(trial, _)| trial)
+            } else {
+                self.through_sql(work, source)
+            }
+        };
+        (0..REPEATS).map(trial).collect()
+    }
+
+    fn through_sql(&self, work: Work, source: i64) -> Result<Trial> {
+        let (call, answer) = match work {
+            Work::Bfs => (format!("bfs('g', {source})"), "count(*)"),
+            Work::Sssp => (format!("sssp('g', {source})"), "count(*)"),
+            Work::Wcc => ("wcc('g')".to_owned(), "count(DISTINCT component)"),
+            _ => ("pagerank('g', iterations => 10)".to_owned(), "first_value(vertex ORDER BY score DESC)"),
+        };
+        let (seconds, _) = timed(|| self.sql.ask(&format!("SELECT * FROM {call}")))?;
+        Ok(Trial {
+            seconds,
+            answer: Sql::last_float(&self.sql.ask(&format!("SELECT CAST({answer} AS DOUBLE) FROM {call}"))?),
+        })
+    }
+}
+
+/// A trial from Rust, and the bytes that it read.
+pub(super) fn kernel(snapshot: &Snapshot, work: Work, source: i64) -> Result<(Trial, u64)> {
+    fn trial<T>(
+        run: impl FnOnce() -> wendb::Result<VertexValues<T>>,
+        answer: impl Fn(Vec<(Key, T)>) -> Option<usize>,
+    ) -> Result<(Trial, u64)> {
+        let (seconds, values) = timed(run)?;
+        Ok((Trial { seconds, answer: answer(values.to_vec()?).map(|number| number as f64) }, values.stats().bytes_read))
+    }
+    match work {
+        Work::Bfs => trial(|| snapshot.bfs(source).run(), |rows| Some(rows.len())),
+        Work::Sssp => trial(|| snapshot.sssp(source).run(), |rows| Some(rows.len())),
+        Work::Wcc => trial(|| snapshot.wcc().run(), |rows| Some(rows.iter().filter(|(key, name)| key == name).count())),
+        // The rows are in the order of the keys, which count from 0.
+        _ => trial(
+            || snapshot.pagerank().iterations(10).run(),
+            |rows| (0..rows.len()).max_by(|a, b| rows[*a].1.total_cmp(&rows[*b].1)),
+        ),
+    }
+}

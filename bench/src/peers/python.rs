@@ -1,0 +1,47 @@
+//! The peers that are Python packages, run by `peers.py`.
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::ours::Ours;
+use super::subject::Subject;
+use super::{THREADS, Trial, Work, bytes_in};
+use crate::Result;
+use crate::process::measure;
+
+const SCRIPT: &str = include_str!("../../peers/peers.py");
+
+pub(super) struct Report {
+    lines: Vec<Value>,
+    /// The size of its database, if it made one.
+    pub(super) bytes: u64,
+}
+
+impl Report {
+    pub(super) fn of(&self, work: Work) -> Vec<Trial> {
+        let lines = self.lines.iter().filter(|line| line["work"] == work.names().0);
+        lines
+            .filter_map(|line| Some(Trial { seconds: line["seconds"].as_f64()?, answer: line["answer"].as_f64() }))
+            .collect()
+    }
+}
+
+pub(super) fn run(python: &Path, peer: &str, subject: &Subject, ours: &Ours, works: &[Work]) -> Result<Report> {
+    let dir = tempfile::tempdir_in(&subject.dir)?;
+    let job = json!({
+        "peer": peer,
+        "edges": subject.csv().canonicalize()?.to_str(),
+        "vertices": subject.vertices,
+        "pairs": ours.pairs,
+        "sources": ours.sources,
+        "works": works.iter().map(|work| work.names().0).collect::<Vec<_>>(),
+        "threads": THREADS,
+        "dir": dir.path().to_str(),
+    });
+    let out = measure(Command::new(python).args(["-c", SCRIPT, &job.to_string()]))?.out;
+    let lines = out.lines().map(serde_json::from_str).collect::<serde_json::Result<_>>()?;
+    let database = dir.path().join("db");
+    Ok(Report { lines, bytes: if database.exists() { bytes_in(&database)? } else { 0 } })
+}
