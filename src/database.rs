@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use wendb_catalog::{Access, Config};
 
-use crate::{Error, Graph, GraphSpec, Import, Ingest, IoMode, JobInfo, Result, Session, Transaction};
+use crate::{Activity, Error, Graph, GraphSpec, Import, Ingest, IoMode, JobInfo, Result, Session, Transaction};
 
 /// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
 ///
@@ -52,7 +52,7 @@ impl Database {
         Ok(self.0.state()?.streams().get(stream).map(|stream| stream.position))
     }
 
-    /// Starts to describe the ingest of a CSV or JSON Lines stream; `-` is standard input.
+    /// Starts to describe the ingest of a stream; `-` is standard input.
     pub fn ingest(&self, graph: &str, file: impl Into<PathBuf>) -> Ingest {
         Ingest::new(self, graph, file.into())
     }
@@ -75,6 +75,11 @@ impl Database {
     /// This process's analytics that are running or waiting, and the last 100 that have ended.
     pub fn jobs(&self) -> Vec<JobInfo> {
         self.0.jobs().list()
+    }
+
+    /// How far this process's imports, compactions and refreshes have come.
+    pub fn activities(&self) -> Vec<Activity> {
+        self.0.io().activities().list()
     }
 
     /// A new SQL session.

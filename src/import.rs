@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use wendb_formats::{Fit, GraphFiles, ReadOptions, Rows};
+use wendb_formats::{Fit, GraphFiles, ReadOptions, Rejects, Rows};
 
 use crate::{Database, Error, ErrorKind, Graph, Layout, Result};
 
 /// An import that is being described.
 ///
-/// The files may be CSV or its relatives, JSON Lines, edge lists, DIMACS or Parquet, and text may be gzipped.
+/// The files may be CSV or its relatives, edge lists, JSON Lines, Parquet, DIMACS, Matrix Market, METIS or KONECT. Text
+/// may be compressed with gzip or zstd.
 #[derive(Clone, Debug)]
 #[must_use = "an import does nothing until it is run"]
 pub struct Import {
@@ -17,6 +18,7 @@ pub struct Import {
     files: Vec<PathBuf>,
     vertices: Option<PathBuf>,
     layout: Layout,
+    rejects: Option<PathBuf>,
     if_exists: IfExists,
 }
 
@@ -37,19 +39,22 @@ pub struct Imported {
     pub edges: u64,
     /// The number of vertices that the graph then had.
     pub vertices: u64,
+    /// The number of bad rows that were set aside.
+    pub rejected: u64,
     /// What was found from the files, a line for each thing, for a person to check.
     pub notes: Vec<String>,
 }
 
 impl Import {
     pub(crate) fn new(database: &Database, graph: &str) -> Self {
-        let (files, vertices, layout) = Default::default();
+        let (files, vertices, layout, rejects) = Default::default();
         Self {
             database: database.clone(),
             graph: graph.to_owned(),
             files,
             vertices,
             layout,
+            rejects,
             if_exists: IfExists::Refuse,
         }
     }
@@ -68,6 +73,11 @@ impl Import {
     /// Which column of the edge files is what.
     pub fn layout(self, layout: Layout) -> Self {
         Self { layout, ..self }
+    }
+
+    /// Adds bad rows to this file, each with its cause, and goes on. Without it, the first one ends the import.
+    pub fn skip_bad_rows(self, rejects: impl Into<PathBuf>) -> Self {
+        Self { rejects: Some(rejects.into()), ..self }
     }
 
     /// Adds the rows to the graph, if it exists.
@@ -93,7 +103,13 @@ impl Import {
             existing.filter(|_| self.if_exists == IfExists::Append),
             ReadOptions { vertices: self.vertices.clone(), ..self.layout.0.clone() },
         );
-        let mut files = GraphFiles::open(&self.files, &options, existing.as_ref(), database.workers().pool())?;
+        let mut files = GraphFiles::open(
+            &self.files,
+            &options,
+            existing.as_ref(),
+            (database.workers().pool(), database.io().activities()),
+        )?;
+        let mut rejects = self.rejects.as_deref().map(Rejects::open).transpose()?;
         loop {
             let (mut transaction, mut edges) = (database.begin()?, 0);
             if self.if_exists == IfExists::Replace && transaction.find_schema(name).is_some() {
@@ -103,23 +119,30 @@ impl Import {
                 Some(_) => transaction.require_schema(name, files.schema())?,
                 None => transaction.create_graph(name, files.schema().clone())?,
             }
-            let fit = files.read(|rows| match rows {
+            let fit = files.read(rejects.as_mut(), |rows| match rows {
                 Rows::Edges(columns) => {
                     transaction.insert_edges(name, columns).map(|ids| edges += (ids.end - ids.start) as u64)
                 }
                 Rows::Vertices(columns) => transaction.insert_vertices(name, columns),
             })?;
             if fit == Fit::Whole {
+                if let Some(first) = rejects.as_ref().and_then(Rejects::first).filter(|_| edges == 0) {
+                    return Err(first.clone().at("every row is bad"));
+                }
+                // Before the commit, so that a crash may repeat a reject but cannot lose one.
+                let rejected = rejects.as_mut().map_or(Ok(0), Rejects::write)?;
                 let graph = transaction.commit()?.graph(name)?.clone();
                 database.finish_load(name);
                 return Ok(Imported {
                     graph: Graph::new(&self.database, &graph),
                     edges,
                     vertices: graph.vertex_count(),
+                    rejected,
                     notes: files.notes(),
                 });
             }
             drop(transaction);
+            rejects.iter_mut().for_each(Rejects::forget);
             files.widen()?;
         }
     }

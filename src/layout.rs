@@ -2,9 +2,9 @@
 
 use wendb_formats::ReadOptions;
 
-use crate::KeyType;
+use crate::{DateOrder, DecimalMark, FileFormat, KeyType};
 
-/// Which column of a file is what. Whatever is not set here is found from the file.
+/// How a file is written, and which of its columns is what. Whatever is not set here is found from the file.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Layout(pub(crate) ReadOptions);
@@ -39,6 +39,24 @@ impl Layout {
         self
     }
 
+    /// Lets no column take the weight role by its name.
+    pub fn no_weight(mut self) -> Self {
+        self.0.no_weight = true;
+        self
+    }
+
+    /// Lets no column take the time role by its name.
+    pub fn no_time(mut self) -> Self {
+        self.0.no_time = true;
+        self
+    }
+
+    /// Keeps a column as text, whatever it looks like.
+    pub fn text(mut self, column: &str) -> Self {
+        self.0.text.push(column.to_owned());
+        self
+    }
+
     /// Names for the columns of a file that has no header. The default is `src, dst, weight, ts`.
     pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.0.columns = Some(names.into_iter().map(Into::into).collect());
@@ -48,6 +66,48 @@ impl Layout {
     /// Whether the file starts with a header.
     pub fn header(mut self, has_header: bool) -> Self {
         self.0.header = Some(has_header);
+        self
+    }
+
+    /// Whether the file of vertices of an import does.
+    pub fn vertex_header(mut self, has_header: bool) -> Self {
+        self.0.vertex_header = Some(has_header);
+        self
+    }
+
+    /// How many lines come before the table.
+    pub fn skip_lines(mut self, lines: u64) -> Self {
+        self.0.skip_lines = Some(lines);
+        self
+    }
+
+    /// The format of a file of text.
+    pub fn format(mut self, format: FileFormat) -> Self {
+        self.0.format = Some(format);
+        self
+    }
+
+    /// What stands between cells. A space means any run of blanks.
+    pub fn separator(mut self, separator: char) -> Self {
+        self.0.separator = Some(separator);
+        self
+    }
+
+    /// The encoding, by a name that browsers know, such as `windows-1251`. A byte-order mark overrules it.
+    pub fn encoding(mut self, name: &str) -> Self {
+        self.0.encoding = Some(name.to_owned());
+        self
+    }
+
+    /// What stands before the fraction of a number.
+    pub fn decimal(mut self, mark: DecimalMark) -> Self {
+        self.0.decimal = Some(mark);
+        self
+    }
+
+    /// What comes first in a date such as `3/4/2024`.
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.0.date_order = Some(order);
         self
     }
 

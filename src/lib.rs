@@ -48,8 +48,9 @@ pub use datafusion;
 pub use datafusion::arrow;
 pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
+pub use wendb_formats::{DateOrder, DecimalMark, FileFormat};
 pub use wendb_sql_udf::{RowStream, Script};
-pub use wendb_storage::{EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
+pub use wendb_storage::{Activity, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
 pub use analytics::{Betweenness, Bfs, ForestEdge, KhopCount, PageRank, RandomWalks, Simulation, Sssp};
 pub use database::{Database, Options};

@@ -101,11 +101,11 @@ fn a_bad_row_is_named_and_nothing_is_committed() {
     mentions(refusal("src,dst\na,b\n,c\n"), &["line 3", "column 'src'", "empty"]);
     mentions(refusal("src,dst\na,b\nb,c,d\n"), &["line 3", "3 cells"]);
     mentions(refusal("src,dst\na,b\nb,\"c\nd,e\n"), &["line 3", "never closed"]);
-    mentions(refusal("src,dst,ts\na,b,3/4/2024\n"), &["line 2", "column 'ts'", "3/4/2024"]);
-    mentions(refusal(b"src,dst\na,b\nb,caf\xe9\n"), &["line 3", "UTF-8"]);
+    mentions(refusal("src,dst,ts\na,b,3/4/2024\n"), &["column 'ts'", "3/4/2024", "--date-order"]);
+    mentions(refusal(b"src,dst\na,b\nb,\xcc\xee\xf1\xea\xe2\xe0\n"), &["line 3", "UTF-8", "--encoding"]);
     mentions(refusal("p sp 2 2\na 1 2 5\n"), &["declares 2 edges and has 1"]);
     mentions(refusal(""), &["no rows"]);
-    mentions(refusal("PAR1 and then nothing"), &["Parquet"]);
+    mentions(refusal("PAR1\x15 and then nothing"), &["Parquet"]);
     mentions(refusal([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0, 1]), &["cannot read", "edges.csv"]);
     let error =
         imported("1,2\n007,3\n", |import| import.layout(Layout::new().keys(KeyType::Int))).map(drop).unwrap_err();
@@ -145,6 +145,8 @@ fn a_vertex_file_adds_vertices_and_their_columns() {
     assert_eq!(database.text("SELECT path_cost('g', '1', '3'), count(DISTINCT component) FROM wcc('g')"), "2.0 2");
     mentions(import("id,n\n2,1\n2,2\n").unwrap_err(), &["vertex 2 has more than one row"]);
     assert_eq!(database.text("SELECT count(*) FROM g.vertices"), "4");
+    import("account,kind\nx9,shop\n").unwrap();
+    assert_eq!(database.text("SELECT id FROM g.vertices WHERE kind = 'shop'"), "x9");
 }
 
 fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
@@ -179,4 +181,25 @@ fn a_file_is_queried_by_its_path_with_the_types_of_an_import() {
     let sql = format!("SELECT code, amount + 1 FROM '{}'", path.display());
     assert_eq!(dir.open().text(&sql), "007 100000000000000000001|7 2");
     mentions(dir.open().ask("SELECT * FROM 'missing.csv'").unwrap_err(), &["cannot open missing.csv"]);
+}
+
+#[test]
+fn bad_rows_are_set_aside_once_and_as_they_were_written() {
+    let (dir, rows) = (Dir::new(), (0..40_000).map(|nth| format!("{nth},1,1,5\n")).collect::<String>());
+    dir.file("in.csv", format!("src,dst,weight,n\nx,y,oops,text\n{rows}1,2\n3,4,5,\"la,te\"\n"));
+    let outcome = dir.run(&["import", "db", "g", "in.csv", "--skip-bad-rows", "bad.csv"]);
+    mentions(&outcome.err, &["bad.csv: 2", "40001 edges", "BIGINT keys", "n TEXT"]);
+    assert_eq!(dir.csv("SELECT line, row FROM 'bad.csv'"), "line,row\n2,\"x,y,oops,text\"\n40003,\"1,2\"\n");
+
+    dir.file("all.csv", "src,dst,weight\na,b,x\n");
+    dir.run(&["import", "db", "h", "all.csv", "--skip-bad-rows", "bad.csv"]).failure(&["every row is bad", "line 2"]);
+    dir.file(
+        "in.parquet",
+        parquet(vec![
+            ("src", Arc::new(Int32Array::from(vec![Some(1), None]))),
+            ("dst", Arc::new(Int32Array::from(vec![2, 3]))),
+        ]),
+    );
+    dir.run(&["import", "db", "h", "in.parquet", "--skip-bad-rows", "bad.csv"]).success();
+    assert_eq!(dir.csv("SELECT line, row FROM 'bad.csv' WHERE file = 'in.parquet'"), "line,row\n2,\",3\"\n");
 }

@@ -56,9 +56,9 @@ fn a_delete_takes_the_oldest_match_that_came_before_it() {
         let dir = Dir::new();
         ingest(&dir, rows, &format!("--op op --skip-bad-rows bad --batch {batch}")).success();
         assert_eq!(edges(&dir), "3 a b 2.0 z|4 a c 1.0 NULL");
-        let rejects = "line,cause,row\n6,\"no edge matches the delete\",\"delete,a,c,,\"\n\
-                       11,\"the op is 'upsert', and must be insert or delete\",\"upsert,a,b,1,\"\n\
-                       12,\"the delete has no cell to match an edge by\",\"delete,,,,\"\n";
+        let rejects = "file,line,cause,row\n\"in\",6,\"no edge matches the delete\",\"delete,a,c,,\"\n\
+                       \"in\",11,\"the op is 'upsert', and must be insert or delete\",\"upsert,a,b,1,\"\n\
+                       \"in\",12,\"the delete has no cell to match an edge by\",\"delete,,,,\"\n";
         assert_eq!(fs::read_to_string(dir.path("bad")).unwrap(), rejects);
     }
 }
@@ -69,10 +69,10 @@ fn a_bad_row_stops_the_stream_just_before_itself() {
     let outcome = ingest(&dir, "src,dst\n1,2\n2,3\n3,4\nx,5\n5,6\n", "--stream s --batch 2");
     assert_eq!(outcome.out, acks(&[(1, 2), (2, 3)]));
     outcome.failure(&["in, line 5", "column 'src'", "'x'", "BIGINT"]);
-    let outcome = ingest(&dir, b"src,dst\n1,2\n2,3\n3,4\nx,5\n5,6\n6\n\xff,7\n7,8\n", "--stream s --skip-bad-rows bad");
+    let outcome = ingest(&dir, b"src,dst\n1,2\n2,3\n3,4\nx,5\n5,6\n6\n\x81,7\n7,8\n", "--stream s --skip-bad-rows bad");
     assert_eq!(outcome.success(), acks(&[(3, 8)]));
     assert_eq!(edges(&dir), "1 1 2|2 2 3|3 3 4|4 5 6|5 7 8");
-    assert!(fs::read(dir.path("bad")).unwrap().ends_with(b"8,\"the text is not UTF-8\",\"\xff,7\"\n"));
+    assert!(fs::read(dir.path("bad")).unwrap().ends_with(b"--encoding\",\"\x81,7\"\n"));
     ingest(&dir, "1,2\n", "--skip-bad-rows in").failure(&["not a file of rejects"]);
 }
 

@@ -3,13 +3,18 @@
 
 mod command_line;
 mod damage;
+mod drawing;
 mod durability;
 mod embedding;
+mod exporting;
 mod importing;
 mod ingesting;
 mod jobs;
+mod limits;
 mod outside_answers;
 mod pruning;
+mod saved_files;
+mod shell;
 mod slt;
 mod support;
 mod writing;

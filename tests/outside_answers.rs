@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use wendb::{Database, IoMode, Session};
 
-use crate::support::{Ask, Dir, RUNTIME, cells, checkout, io_modes, skip};
+use crate::support::{Ask, Dir, Outcome, RUNTIME, cells, checkout, io_modes, skip};
 
 fn shared() -> Option<PathBuf> {
     let path = std::env::var_os("WENDB_SHARED").map_or_else(|| checkout().join("../shared"), PathBuf::from);
@@ -212,4 +212,39 @@ fn the_flagged_accounts_near_each_of_amlsim_are_those_that_a_join_finds() {
     let sql =
         "SELECT * FROM khop_count('pay', 2, direction => 'in', among => 'isfraud = 1') WHERE count > 0 ORDER BY 1";
     in_each_mode(&dir, |session, mode| assert!(joined.len() > 1000 && session.cells(sql) == joined, "{mode}"));
+}
+
+#[test]
+fn each_public_file_imports_with_its_published_counts() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    for (arguments, counts) in [
+        ("snap-social/email-Enron.txt.gz", "true,36692,367662"),
+        ("network-corpus/gowalla.txt.gz --undirected", "false,196591,950327"),
+        ("bitcoin/soc-sign-bitcoinotc.csv.gz", "true,5881,35592"),
+        ("snap-temporal/CollegeMsg.txt.gz", "true,1899,59835"),
+        ("amlsim/transactions.csv", "true,19980,120558"),
+        ("amlsim/transactions.csv --vertices amlsim/nodes.csv", "true,20000,120558"),
+        ("swiss-rail/edgelist_SoSto.csv", "true,1626,4211"),
+        (
+            "openflights/routes.dat --columns airline,airline_id,src,src_id,dst,dst_id,shared,stops,planes",
+            "true,3425,67663",
+        ),
+        ("matrix-market/karate.mtx", "false,34,78"),
+        ("matrix-market/west0067.mtx", "true,67,294"),
+        ("konect/out.sociopatterns-infectious", "false,410,17298"),
+        ("metis/lesmis.graph", "false,77,254"),
+        ("metis/4elt.graph", "false,15606,45878"),
+        ("pgrouting/edges.csv", "true,17,18"),
+        ("ethereum/ethereum_tx.csv --skip-bad-rows", "true,200,197"),
+    ] {
+        let mut command = dir.command(["import", dir.db().to_str().unwrap(), "g", "--replace"]);
+        command.args(arguments.split(' ')).args(arguments.ends_with("rows").then(|| dir.path("bad.csv")));
+        Outcome::of(command.current_dir(shared.join("data"))).success();
+        assert_eq!(
+            dir.csv("SELECT directed, vertices, edges FROM graphs()"),
+            format!("directed,vertices,edges\n{counts}\n"),
+            "{arguments}"
+        );
+    }
+    assert_eq!(dir.csv("SELECT count(*) AS n FROM 'bad.csv'"), "n\n2\n");
 }

@@ -124,6 +124,8 @@ impl Ledger {
     pub(crate) fn new_guide(&self, recipe: &Recipe<'_>, cancel: Cancel) -> Result<NewGuide> {
         cancel.check()?;
         let Recipe { old, base, moved, .. } = *recipe;
+        let _listed =
+            self.catalog.io.activities().begin(format!("preparing path searches in {}", old.name), (0, "edges"), 0);
         let view = View { cancel, ..View::new(base.clone(), self.builders()?.clone()) };
         // After a compaction that has numbered the vertices afresh, the graph has doubled and the scores say little.
         let earlier = recipe

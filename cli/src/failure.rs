@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use crate::progress;
+
 pub(crate) enum Failure {
     Error(String),
     /// Whoever reads our output has stopped, as `head` does. That is no error.
@@ -28,12 +30,6 @@ impl From<wendb::Error> for Failure {
     }
 }
 
-impl From<wendb::arrow::error::ArrowError> for Failure {
-    fn from(error: wendb::arrow::error::ArrowError) -> Self {
-        Self::Error(format!("cannot print the rows: {error}"))
-    }
-}
-
 /// A failure to write to standard output.
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
@@ -46,10 +42,21 @@ impl From<io::Error> for Failure {
 
 /// Writes a line to standard error. Users' text is in it, so control codes are shown rather than sent.
 pub(crate) fn say(line: impl Display) {
-    let shown = |character: char| match character.is_control() && character != '\n' {
-        true => character.escape_default().to_string(),
-        false => character.to_string(),
-    };
+    let lines: Vec<String> = line.to_string().split('\n').map(harmless).collect();
     // There is nowhere left to report that this failed.
-    let _ = writeln!(io::stderr(), "{}", line.to_string().chars().map(shown).collect::<String>());
+    let _ = progress::beside(|| writeln!(io::stderr(), "{}", lines.join("\n")));
+}
+
+/// Whether a terminal would obey a character rather than show it. The last two ranges turn the rest of a line around.
+pub(crate) fn is_control(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The text on one line, with its control codes spelt out.
+pub(crate) fn harmless(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    text.chars().for_each(|character| {
+        if is_control(character) { shown.extend(character.escape_default()) } else { shown.push(character) }
+    });
+    shown
 }

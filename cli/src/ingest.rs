@@ -9,6 +9,7 @@ use clap::Args;
 use wendb::{Ingested, Options};
 
 use crate::failure::{Failure, say};
+use crate::import::note_rejects;
 use crate::layout::{Given, LayoutFlags};
 
 #[derive(Args)]
@@ -24,7 +25,7 @@ pub(crate) struct Ingest {
     database: PathBuf,
     /// The graph's name; it is created if need be
     graph: String,
-    /// CSV or JSON Lines; - is standard input
+    /// In any format that import reads; - is standard input
     #[arg(default_value = "-")]
     file: PathBuf,
     /// Commit at this many rows
@@ -55,7 +56,7 @@ pub(crate) struct Ingest {
 impl Ingest {
     pub(crate) fn run(self, options: &Options) -> Result<(), Failure> {
         let ingest = options.open(&self.database)?.ingest(&self.graph, self.file).layout(self.layout.into_layout());
-        let commits = (ingest.batch(self.batch.get()).max_delay(self.max_delay))
+        let mut commits = (ingest.batch(self.batch.get()).max_delay(self.max_delay))
             .when(self.follow, wendb::Ingest::follow)
             .given(self.stream.as_deref(), wendb::Ingest::stream)
             .given(self.position.as_deref(), wendb::Ingest::position)
@@ -63,7 +64,10 @@ impl Ingest {
             .given(self.skip_bad_rows.as_ref(), wendb::Ingest::skip_bad_rows)
             .start()?;
         commits.notes().iter().for_each(say);
-        for commit in commits {
+        let mut noted = commits.notes().len();
+        while let Some(commit) = commits.next() {
+            commits.notes()[noted..].iter().for_each(say);
+            noted = commits.notes().len();
             let Ingested { version, position, rejected, .. } = commit?;
             let mut out = io::stdout().lock();
             // Unlike a query's, this output going unread leaves work undone, which must not pass for success.
@@ -71,9 +75,7 @@ impl Ingest {
             printed.map_err(|error| {
                 Failure::Error(format!("stopped at position {position}, since the output cannot be written: {error}"))
             })?;
-            if let Some(path) = self.skip_bad_rows.as_ref().filter(|_| rejected > 0) {
-                say(format_args!("note: bad rows set aside in {}: {rejected}", path.display()));
-            }
+            note_rejects(self.skip_bad_rows.as_deref(), rejected);
         }
         Ok(())
     }

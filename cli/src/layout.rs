@@ -1,7 +1,8 @@
-//! The flags that say which column of a file is what.
+//! The flags that say how a file is written, and which of its columns is what.
 
-use clap::{Args, ValueEnum};
-use wendb::{KeyType, Layout};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use wendb::{DateOrder, DecimalMark, FileFormat, KeyType, Layout};
 
 #[derive(Args)]
 #[command(next_help_heading = "Columns")]
@@ -21,24 +22,69 @@ pub(crate) struct LayoutFlags {
     /// Names for a file with no header [default: src,dst,weight,ts]
     #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
     columns: Option<Vec<String>>,
-    /// The first row is a header, whatever it looks like
-    #[arg(long)]
-    header: bool,
-    /// The first row is data, whatever it looks like
-    #[arg(long, conflicts_with = "header")]
-    no_header: bool,
+    /// No column is the weight, whatever it is called
+    #[arg(long, conflicts_with = "weight")]
+    no_weight: bool,
+    /// No column is the time, whatever it is called
+    #[arg(long, conflicts_with = "time")]
+    no_time: bool,
+    /// Columns that stay text, whatever they look like
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+    text: Vec<String>,
     /// A new graph's edges lead both ways
     #[arg(long)]
     undirected: bool,
     /// The type of a new graph's keys [default: int if every key is a plain integer]
-    #[arg(long, value_name = "TYPE")]
-    keys: Option<Keys>,
+    #[arg(long, value_name = "TYPE", value_parser = one_of(&[("int", KeyType::Int), ("text", KeyType::Text)]))]
+    keys: Option<KeyType>,
+    /// The first row is a header
+    #[arg(long, help_heading = GUESSES)]
+    header: bool,
+    /// The first row is data
+    #[arg(long, help_heading = GUESSES, conflicts_with = "header")]
+    no_header: bool,
+    /// This many lines come before the table
+    #[arg(long, help_heading = GUESSES, value_name = "N")]
+    skip_lines: Option<u64>,
+    /// The format of a file of text
+    #[arg(long, help_heading = GUESSES, value_parser = one_of(&FORMATS))]
+    format: Option<FileFormat>,
+    /// What stands between cells: one character, tab or space
+    #[arg(long, help_heading = GUESSES, value_name = "CHARACTER", value_parser = separator)]
+    separator: Option<char>,
+    /// The encoding, such as windows-1251 or shift_jis
+    #[arg(long, help_heading = GUESSES, value_name = "NAME")]
+    encoding: Option<String>,
+    /// What stands before the fraction of a number
+    #[arg(long, help_heading = GUESSES, value_name = "MARK", value_parser = one_of(&MARKS))]
+    decimal: Option<DecimalMark>,
+    /// Whether 3/4/2024 has the day or the month first
+    #[arg(long, help_heading = GUESSES, value_name = "ORDER", value_parser = one_of(&ORDERS))]
+    date_order: Option<DateOrder>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Keys {
-    Int,
-    Text,
+const GUESSES: &str = "Where a guess is wrong";
+const FORMATS: [(&str, FileFormat); 4] = [
+    ("csv", FileFormat::Csv),
+    ("edge-list", FileFormat::EdgeList),
+    ("jsonl", FileFormat::JsonLines),
+    ("metis", FileFormat::Metis),
+];
+const MARKS: [(&str, DecimalMark); 2] = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
+const ORDERS: [(&str, DateOrder); 2] = [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
+
+fn one_of<T: Copy + Send + Sync>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    let find =
+        |name: String| choices.iter().find(|(known, _)| *known == name).map(|(_, value)| *value).ok_or("it is unknown");
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name)).try_map(find)
+}
+
+fn separator(text: &str) -> Result<char, &'static str> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        "space" => Ok(' '),
+        _ => text.parse().map_err(|_| "give one character, tab or space"),
+    }
 }
 
 /// Applies one setter of a builder, if there is a value for it.
@@ -59,17 +105,24 @@ impl<T> Given for T {}
 
 impl LayoutFlags {
     pub(crate) fn into_layout(self) -> Layout {
-        Layout::new()
+        self.text
+            .iter()
+            .fold(Layout::new(), |layout, column| layout.text(column))
             .given(self.src.as_deref(), Layout::src)
             .given(self.dst.as_deref(), Layout::dst)
             .given(self.weight.as_deref(), Layout::weight)
             .given(self.time.as_deref(), Layout::time)
             .given(self.columns, Layout::columns)
             .given((self.header || self.no_header).then_some(self.header), Layout::header)
-            .given(
-                self.keys.map(|keys| if matches!(keys, Keys::Int) { KeyType::Int } else { KeyType::Text }),
-                Layout::keys,
-            )
+            .given(self.keys, Layout::keys)
+            .given(self.skip_lines, Layout::skip_lines)
+            .given(self.format, Layout::format)
+            .given(self.separator, Layout::separator)
+            .given(self.encoding.as_deref(), Layout::encoding)
+            .given(self.decimal, Layout::decimal)
+            .given(self.date_order, Layout::date_order)
+            .when(self.no_weight, Layout::no_weight)
+            .when(self.no_time, Layout::no_time)
             .when(self.undirected, Layout::undirected)
     }
 }

@@ -1,24 +1,39 @@
 //! The `wendb` command.
 
+mod draw;
+mod export;
 mod failure;
 mod import;
 mod ingest;
 mod layout;
 mod output;
+mod progress;
+mod runner;
+mod shell;
 mod sql;
+mod table;
 mod upkeep;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use bytesize::ByteSize;
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use wendb::{Database, IoMode, Options};
 
 use layout::Given;
 
 /// An embedded graph database with SQL.
 #[derive(Parser)]
-#[command(name = "wendb", version)]
+#[command(
+    name = "wendb",
+    version,
+    after_help = "\
+Examples:
+  wendb import ledger.db pay payments.csv --weight fee
+  wendb sql ledger.db -c \"SELECT * FROM shortest_path('pay', 'ann', 'hal')\"
+  wendb sql ledger.db"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -30,14 +45,24 @@ struct Cli {
 enum Command {
     /// Create a graph, and the database if need be, from files
     Import(import::Import),
-    /// Apply a CSV or JSON Lines stream to a graph, in small commits
+    /// Apply a stream of rows to a graph, in small commits
     Ingest(ingest::Ingest),
-    /// Run SQL statements
+    /// Run SQL statements, or open the shell
     Sql(sql::Sql),
+    /// Write a graph's edges as CSV, Parquet, JSON Lines or GraphML
+    Export(export::Export),
+    /// Picture the edges or paths that a query returns, as SVG or an HTML page
+    Draw(draw::Draw),
     /// Verify every checksum and invariant, and name any damage
     Check(upkeep::Check),
     /// Make a consistent copy that opens as a database, even while a writer runs
     Backup(upkeep::Backup),
+    /// Print the script that completes this command in a shell
+    #[command(after_help = "Example:\n  source <(wendb completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -63,13 +88,28 @@ impl Resources {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, resources } = Cli::parse();
+    let cli = Cli::parse();
+    // The first thread's stack is of the system's choosing.
+    match std::thread::Builder::new().stack_size(runner::STACK_BYTES).spawn(move || run(cli)) {
+        Ok(thread) => thread.join().unwrap_or(ExitCode::FAILURE),
+        Err(error) => failure::Failure::Error(format!("cannot start a thread: {error}")).report(),
+    }
+}
+
+fn run(Cli { command, resources }: Cli) -> ExitCode {
     let outcome = match command {
         Command::Import(import) => import.run(&resources.options()),
         Command::Ingest(ingest) => ingest.run(&resources.options()),
         Command::Check(check) => check.run(resources.options()),
         Command::Backup(backup) => backup.run(resources.options()),
         Command::Sql(sql) => sql.run(resources.options()),
+        Command::Export(export) => export.run(resources.options()),
+        Command::Draw(draw) => draw.run(resources.options()),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "wendb", &mut script);
+            std::io::stdout().write_all(&script).map_err(Into::into)
+        }
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -1,19 +1,20 @@
 //! Prints the rows of a query on standard output.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
 use clap::ValueEnum;
 use wendb::arrow::array::RecordBatch;
-use wendb::arrow::datatypes::SchemaRef;
-use wendb::arrow::json::WriterBuilder;
-use wendb::arrow::json::writer::LineDelimited;
-use wendb::arrow::util::display::{ArrayFormatter, FormatOptions};
-use wendb::arrow::util::pretty::pretty_format_batches_with_schema;
+use wendb::arrow::datatypes::Schema;
+use wendb_formats::write::{Csv, json_lines};
 
-use crate::failure::Failure;
+use crate::failure::{Failure, is_control};
+use crate::progress;
+use crate::table::Table;
 
 /// A table is aligned over at least this many rows at a time. A longer result becomes several tables.
 const TABLE_ROWS: usize = 10_000;
+/// The most rows of a table that is truncated.
+const SHOWN_ROWS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum Format {
@@ -25,86 +26,87 @@ pub(crate) enum Format {
     Json,
 }
 
+/// How rows are printed.
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    pub(crate) format: Format,
+    pub(crate) csv: Csv,
+    /// Whether a table is cut to the size of a screen.
+    pub(crate) truncates: bool,
+}
+
+/// What a printer was given.
+#[derive(Default)]
+pub(crate) struct Printed {
+    pub(crate) rows: usize,
+    pub(crate) is_truncated: bool,
+}
+
 pub(crate) struct Printer {
-    format: Format,
-    schema: SchemaRef,
-    /// Rows that wait to be printed together.
-    held: Vec<RecordBatch>,
-    has_printed: bool,
+    style: Style,
+    table: Table,
+    /// Until it has been printed.
+    header: Option<String>,
+    printed: Printed,
 }
 
 impl Printer {
-    pub(crate) fn new(format: Format, schema: &SchemaRef) -> Self {
-        Self { format, schema: SchemaRef::clone(schema), held: Vec::new(), has_printed: false }
+    pub(crate) fn new(style: Style, schema: &Schema) -> Self {
+        let truncates = style.truncates && schema.index_of("plan_type").is_err();
+        Self {
+            style: Style { truncates, ..style },
+            table: Table::new(schema),
+            header: Some(style.csv.header(schema)),
+            printed: Printed::default(),
+        }
     }
 
-    pub(crate) fn print(&mut self, batch: RecordBatch) -> Result<(), Failure> {
-        self.held.push(batch);
-        let is_due =
-            self.format != Format::Table || self.held.iter().map(RecordBatch::num_rows).sum::<usize>() >= TABLE_ROWS;
-        if is_due { self.flush() } else { Ok(()) }
+    pub(crate) fn print(&mut self, batch: &RecordBatch) -> Result<(), Failure> {
+        self.printed.rows += batch.num_rows();
+        match self.style.format {
+            Format::Csv => print(&(self.header.take().unwrap_or_default() + &self.style.csv.rows(batch)?)),
+            Format::Json => print(&String::from_utf8_lossy(&json_lines(batch)?)),
+            Format::Table if self.style.truncates => {
+                self.printed.is_truncated = self.printed.rows > SHOWN_ROWS;
+                Ok(self.table.push(&batch.slice(0, batch.num_rows().min(SHOWN_ROWS - self.table.len())))?)
+            }
+            Format::Table => {
+                self.table.push(batch)?;
+                if self.table.len() >= TABLE_ROWS { self.print_table() } else { Ok(()) }
+            }
+        }
     }
 
     /// A query with no rows still gets its header.
-    pub(crate) fn finish(mut self) -> Result<(), Failure> {
-        if self.has_printed && self.held.is_empty() { Ok(()) } else { self.flush() }
+    pub(crate) fn finish(mut self) -> Result<Printed, Failure> {
+        match (self.style.format, &self.header) {
+            (Format::Csv, Some(header)) => print(header)?,
+            (Format::Table, header) if header.is_some() || self.table.len() > 0 => self.print_table()?,
+            _ => {}
+        }
+        Ok(self.printed)
     }
 
-    fn flush(&mut self) -> Result<(), Failure> {
-        let (batches, mut text) = (std::mem::take(&mut self.held), Vec::new());
-        match self.format {
-            _ if self.schema.fields().is_empty() => {}
-            Format::Table => {
-                let table = pretty_format_batches_with_schema(SchemaRef::clone(&self.schema), &batches)?.to_string();
-                writeln!(
-                    text,
-                    "{}",
-                    table.replace(|character: char| character.is_control() && character != '\n', " ")
-                )?;
-            }
-            Format::Csv => {
-                if !self.has_printed {
-                    csv_row(self.schema.fields().iter().map(|field| Some(field.name().clone())), &mut text);
-                }
-                batches.iter().try_for_each(|batch| csv_rows(batch, &mut text))?;
-            }
-            Format::Json => {
-                let mut writer = WriterBuilder::new().with_explicit_nulls(true).build::<_, LineDelimited>(&mut text);
-                batches.iter().try_for_each(|batch| writer.write(batch))?;
-                writer.finish()?;
-            }
-        }
-        self.has_printed = true;
+    fn print_table(&mut self) -> Result<(), Failure> {
+        let screen = console::Term::stdout().size_checked().filter(|_| self.style.truncates);
+        let (text, is_cut) = self.table.render(screen.map_or(usize::MAX, |(_, columns)| columns.into()));
+        (self.header, self.printed.is_truncated) = (None, self.printed.is_truncated || is_cut);
+        print(&text)
+    }
+}
+
+/// A file or a pipe gets the text as it is. A terminal gets its control codes spelt out, in a way that JSON allows.
+pub(crate) fn print(text: &str) -> Result<(), Failure> {
+    let write = |text: &str| {
         let mut out = io::stdout().lock();
-        Ok(out.write_all(&text).and_then(|()| out.flush())?)
+        out.write_all(text.as_bytes()).and_then(|()| out.flush())
+    };
+    if !io::stdout().is_terminal() {
+        return Ok(write(text)?);
     }
-}
-
-/// Arrow's own writer cannot print lists, and makes NULL and empty text the same.
-fn csv_rows(batch: &RecordBatch, out: &mut Vec<u8>) -> Result<(), Failure> {
-    let options = FormatOptions::default();
-    let columns =
-        batch.columns().iter().map(|column| Ok((column.logical_nulls(), ArrayFormatter::try_new(column, &options)?)));
-    let columns = columns.collect::<Result<Vec<_>, Failure>>()?;
-    for row in 0..batch.num_rows() {
-        let is_valid =
-            |nulls: &Option<wendb::arrow::buffer::NullBuffer>| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row));
-        csv_row(columns.iter().map(|(nulls, cells)| is_valid(nulls).then(|| cells.value(row).to_string())), out);
-    }
-    Ok(())
-}
-
-fn csv_row(cells: impl Iterator<Item = Option<String>>, out: &mut Vec<u8>) {
-    for (nth, cell) in cells.enumerate() {
-        out.extend((nth > 0).then_some(b','));
-        match cell {
-            Some(text)
-                if matches!(&*text, "" | "\\N") || text.contains([',', '"', '\n', '\r']) || text.trim() != text =>
-            {
-                out.extend(format!("\"{}\"", text.replace('"', "\"\"")).bytes());
-            }
-            other => out.extend(other.unwrap_or_default().bytes()),
-        }
-    }
-    out.push(b'\n');
+    let shown = |character: char| match is_control(character) && !matches!(character, '\n' | '\t') {
+        true => format!("\\u{:04x}", u32::from(character)),
+        false => character.to_string(),
+    };
+    Ok(progress::beside(|| write(&text.chars().map(shown).collect::<String>()))?)
 }

@@ -3,24 +3,23 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal};
 use std::path::PathBuf;
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Args;
 use futures::TryStreamExt;
 use serde_json::json;
-
 use wendb::{Database, ErrorKind, Options, Script, Session};
+use wendb_formats::write::Csv;
 
 use crate::failure::{Failure, say};
-use crate::output::{Format, Printer};
-
-/// DataFusion plans by recursion, and the usual 2 MiB is too little for long statements.
-const STACK_BYTES: usize = 16 << 20;
+use crate::output::{Format, Printed, Printer, Style};
+use crate::runner::Runner;
+use crate::shell::Shell;
 
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
+  wendb sql ledger.db
   wendb sql ledger.db -c \"SELECT * FROM shortest_path('pay', 'ann', 'hal')\"
   wendb sql ledger.db --format csv -c \"SELECT * FROM pagerank('pay') ORDER BY score DESC\"
   wendb sql ledger.db -f report.sql")]
@@ -28,7 +27,7 @@ pub(crate) struct Sql {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
-    /// The statements to run [default: those on standard input]
+    /// The statements to run [default: those on standard input, or on a terminal the shell]
     #[arg(short, long, value_name = "SQL", allow_hyphen_values = true)]
     command: Option<String>,
     /// A file of statements to run
@@ -37,6 +36,9 @@ pub(crate) struct Sql {
     /// How rows are printed
     #[arg(long, default_value = "table")]
     format: Format,
+    /// In CSV, put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    for_spreadsheet: bool,
     /// Never write, and leave the write lock to others
     #[arg(long)]
     read_only: bool,
@@ -45,51 +47,35 @@ pub(crate) struct Sql {
     stats: bool,
 }
 
+/// What a statement did.
+pub(crate) enum Done {
+    Query(Printed),
+    /// With the number of rows that it changed.
+    Other(u64),
+}
+
 impl Sql {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         let source = self.file.as_ref().map_or("standard input".to_owned(), |path| path.display().to_string());
         let unreadable = |error: io::Error| Failure::Error(format!("cannot read {source}: {error}"));
-        let mut input: Box<dyn BufRead> = match (&self.command, &self.file) {
-            (Some(command), _) => Box::new(Cursor::new(command.clone())),
-            (_, Some(path)) => Box::new(BufReader::new(File::open(path).map_err(unreadable)?)),
-            _ => Box::new(io::stdin().lock()),
+        let script: Option<Box<dyn BufRead>> = match (&self.command, &self.file) {
+            (Some(command), _) => Some(Box::new(Cursor::new(command.clone()))),
+            (_, Some(path)) => Some(Box::new(BufReader::new(File::open(path).map_err(unreadable)?))),
+            _ if io::stdin().is_terminal() => None,
+            _ => Some(Box::new(io::stdin().lock())),
         };
-        let is_typed = self.command.is_none() && self.file.is_none() && io::stdin().is_terminal();
-        if is_typed {
-            say("End each statement with a semicolon. Ctrl-C stops one, and Ctrl-D leaves.");
+        let style = Style { format: self.format, csv: Csv { for_spreadsheet: self.for_spreadsheet }, truncates: false };
+        let runner = Runner::new(self.open(options)?)?;
+        match script {
+            Some(input) => each_statement(input, unreadable, |sql| {
+                runner.wait(statement(&runner.session, &sql, style, self.stats)).map(drop)
+            })?,
+            None => Shell::new(&runner, style, self.stats).run(&self.database)?,
         }
-        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_io().build();
-        let runtime = runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))?;
-        let session = self.open(options)?.session();
-        // Elsewhere Ctrl-C ends the process, as it does any other.
-        let interrupt =
-            || async move { if is_typed { tokio::signal::ctrl_c().await } else { std::future::pending().await } };
-        let run = |sql: String| match runtime.block_on(async {
-            tokio::select! {
-                outcome = self.statement(&session, &sql) => outcome,
-                Ok(()) = interrupt() => Err(Failure::Error("the statement was cancelled".to_owned())),
-            }
-        }) {
-            Err(failure @ Failure::Error(_)) if is_typed => {
-                failure.report();
-                Ok(())
-            }
-            outcome => outcome,
-        };
-
-        let (mut script, mut line) = (Script::new(), String::new());
-        let mut is_first = true;
-        while input.read_line(&mut line).map_err(unreadable)? > 0 {
-            let text = line.strip_prefix('\u{feff}').filter(|_| is_first).unwrap_or(&line);
-            script.push(text).into_iter().try_for_each(run)?;
-            line.clear();
-            is_first = false;
-        }
-        script.finish().map_or(Ok(()), run)?;
-        if session.is_in_transaction() {
+        if runner.session.is_in_transaction() {
             say("note: the transaction was never committed, and has been rolled back");
         }
-        close(session);
+        runner.close();
         Ok(())
     }
 
@@ -105,39 +91,44 @@ impl Sql {
             opened => opened,
         }
     }
+}
 
-    async fn statement(&self, session: &Session, sql: &str) -> Result<(), Failure> {
-        let started = Instant::now();
-        let mut rows = session.stream(sql, &[]).await?;
-        let mut printer = Printer::new(self.format, rows.schema());
-        while let Some(batch) = rows.try_next().await? {
-            printer.print(batch)?;
-        }
-        printer.finish()?;
-        if self.stats {
-            let stats = rows.stats();
-            say(json!({
+fn each_statement(
+    mut input: impl BufRead,
+    unreadable: impl Fn(io::Error) -> Failure,
+    run: impl Fn(String) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let (mut script, mut line, mut is_first) = (Script::new(), String::new(), true);
+    while input.read_line(&mut line).map_err(&unreadable)? > 0 {
+        let text = line.strip_prefix('\u{feff}').filter(|_| is_first).unwrap_or(&line);
+        script.push(text).into_iter().try_for_each(&run)?;
+        line.clear();
+        is_first = false;
+    }
+    script.finish().map_or(Ok(()), run)
+}
+
+/// Runs a statement and prints its rows.
+pub(crate) async fn statement(session: &Session, sql: &str, style: Style, has_stats: bool) -> Result<Done, Failure> {
+    let started = Instant::now();
+    let mut rows = session.stream(sql, &[]).await?;
+    let mut printer = (!rows.schema().fields().is_empty()).then(|| Printer::new(style, rows.schema()));
+    while let Some(batch) = rows.try_next().await? {
+        printer.as_mut().map_or(Ok(()), |printer| printer.print(&batch))?;
+        // A query whose rows are always ready would otherwise never see a Ctrl-C.
+        tokio::task::consume_budget().await;
+    }
+    let done = printer.map(Printer::finish).transpose()?.map_or(Done::Other(rows.changed()), Done::Query);
+    if has_stats {
+        let stats = rows.stats();
+        say(json!({
                 "seconds": started.elapsed().as_secs_f64(),
                 "mode": stats.mode(),
                 "io": stats.io.map(|io| io.to_string()),
                 "blocks_read": stats.blocks_read,
                 "bytes_read": stats.bytes_read,
                 "vertices_expanded": stats.vertices_expanded,
-                "edges_scanned": stats.edges_scanned,
-            }));
-        }
-        Ok(())
+                "edges_scanned": stats.edges_scanned}));
     }
-}
-
-/// Says why, if closing the database is slow.
-fn close(session: Session) {
-    let (_open, closed) = mpsc::channel::<()>();
-    // Without the thread there is just no note.
-    let _ = std::thread::Builder::new().spawn(move || {
-        if closed.recv_timeout(Duration::from_secs(1)) == Err(mpsc::RecvTimeoutError::Timeout) {
-            say("note: finishing a compaction or refresh, which is safe to interrupt");
-        }
-    });
-    drop(session);
+    Ok(done)
 }

@@ -8,6 +8,7 @@ use wendb::Options;
 use crate::failure::{Failure, say};
 
 #[derive(Args)]
+#[command(after_help = "Example:\n  wendb check ledger.db")]
 pub(crate) struct Check {
     /// The database's directory
     #[arg(value_name = "DB")]
@@ -27,6 +28,7 @@ impl Check {
 }
 
 #[derive(Args)]
+#[command(after_help = "Example:\n  wendb backup ledger.db ledger-monday.db")]
 pub(crate) struct Backup {
     /// The database's directory
     #[arg(value_name = "DB")]

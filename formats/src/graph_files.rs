@@ -3,44 +3,20 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, new_null_array};
+use arrow::array::{ArrayRef, StringArray, new_null_array};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Fields};
+use arrow::datatypes::{DataType, Field};
 use rayon::ThreadPool;
 use wendb_storage::{
-    BATCH_ROWS, EDGE_COLUMNS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS, sql_name, suggestion,
+    Activities, BATCH_ROWS, EDGE_COLUMNS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS, sql_name,
 };
 
-use crate::input::Input;
+use crate::options::{EDGE_NAMES, Hints, column_name};
 use crate::roles::{self, Roles};
-use crate::table::{Fit, Table, unused_name};
-use crate::text::{Cells, Demand, Layout, Naming};
-
-/// The first columns of an edge file with no header.
-pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
-
-/// What the user said about their files. Whatever is left out is found from the files.
-#[derive(Clone, Debug, Default)]
-pub struct ReadOptions {
-    /// The column that edges start from.
-    pub src: Option<String>,
-    /// The column that edges lead to.
-    pub dst: Option<String>,
-    /// The column with the weight role.
-    pub weight: Option<String>,
-    /// The column with the time role.
-    pub time: Option<String>,
-    /// Names for the columns of the edge files.
-    pub columns: Option<Vec<String>>,
-    /// Whether the edge files start with a header.
-    pub header: Option<bool>,
-    /// Whether edges lead both ways.
-    pub undirected: bool,
-    /// The type of the keys.
-    pub keys: Option<KeyType>,
-    /// A file of vertices, whose first column is the key.
-    pub vertices: Option<PathBuf>,
-}
+use crate::source::Source;
+use crate::table::{Fit, Table};
+use crate::text::{Demand, Layout};
+use crate::{ReadOptions, Rejects};
 
 /// Some rows of one of a graph's tables, as columns.
 #[derive(Debug)]
@@ -54,72 +30,12 @@ pub enum Rows {
 /// The files of one import.
 #[derive(Debug)]
 pub struct GraphFiles {
-    edges: Source,
+    pub(crate) edges: Source,
     vertices: Option<Source>,
     schema: GraphSchema,
     /// Whether the key type was given, by the user or by the graph.
-    has_fixed_keys: bool,
+    pub(crate) has_fixed_keys: bool,
     is_new: bool,
-}
-
-/// A table, and how its columns become a graph's.
-#[derive(Debug)]
-struct Source {
-    table: Table,
-    keys: Vec<usize>,
-    /// Each of the table's other columns, with its name in the graph.
-    others: Vec<(usize, String)>,
-}
-
-impl Source {
-    fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str]) -> Self {
-        keys.iter().for_each(|key| table.columns[*key].demand = Demand::Key);
-        let is_taken = |own: &str, name: &str| {
-            reserved.contains(&name) || (name != own && table.columns.iter().any(|column| column.name == name))
-        };
-        let others = table.columns.iter().enumerate().filter(|(position, _)| !keys.contains(position));
-        let others = others.map(|(position, column)| {
-            (position, unused_name(column.name.clone(), |name| is_taken(&column.name, name)))
-        });
-        Self { others: others.collect(), table, keys }
-    }
-
-    fn fields(&self) -> Fields {
-        let field = |(position, name): &(usize, String)| {
-            Field::new(name, self.table.columns[*position].data_type.clone(), true)
-        };
-        self.others.iter().map(field).collect()
-    }
-
-    /// Takes the types from the columns of a graph that exists.
-    fn fit_into(&mut self, fields: &Fields) -> Result<()> {
-        for (position, name) in &self.others {
-            let Some((_, field)) = fields.find(name) else {
-                let hint = suggestion(name, fields.iter().map(|field| field.name().as_str()));
-                return Err(Error::invalid(format!("the graph has no column '{name}': {hint}")));
-            };
-            let column = &mut self.table.columns[*position];
-            (column.data_type, column.is_fixed) = (field.data_type().clone(), true);
-        }
-        Ok(())
-    }
-
-    /// The graph's keys and `fields`, from the table's columns.
-    fn arrange(&self, columns: &[ArrayRef], fields: &Fields) -> Vec<ArrayRef> {
-        let others = fields.iter().map(|field| match self.position_of(field) {
-            Some(position) => Arc::clone(&columns[position]),
-            None => new_null_array(field.data_type(), columns[0].len()),
-        });
-        self.keys.iter().map(|key| Arc::clone(&columns[*key])).chain(others).collect()
-    }
-
-    fn position_of(&self, field: &Field) -> Option<usize> {
-        self.others.iter().find(|(_, name)| name == field.name()).map(|(position, _)| *position)
-    }
-
-    fn read(&self, fields: &Fields, mut emit: impl FnMut(Vec<ArrayRef>) -> Result<()>) -> Result<Fit> {
-        self.table.read(&mut |batch| emit(self.arrange(batch.columns(), fields)))
-    }
 }
 
 /// The columns of a stream that are about its rows, and not about its edges.
@@ -130,14 +46,19 @@ pub(crate) struct Control {
     pub(crate) position: Option<String>,
 }
 
-fn naming<'a>(options: &'a ReadOptions, control: &'a Control, existing: Option<&'a GraphSchema>) -> Naming<'a> {
-    let named = [&options.src, &options.dst, &options.weight, &options.time, &control.op, &control.position];
-    Naming {
-        header: options.header,
-        columns: options.columns.as_deref(),
-        defaults: &EDGE_NAMES,
-        expected: named.into_iter().flatten().map(String::as_str).collect(),
-        optional: existing.iter().flat_map(|schema| &schema.edge_columns).map(|field| field.name().as_str()).collect(),
+impl Control {
+    /// All that is known of the edge files before they are looked at.
+    pub(crate) fn hints<'a>(&self, options: &'a ReadOptions, existing: Option<&'a GraphSchema>) -> Hints<'a> {
+        let named = [&options.src, &options.dst, &options.weight, &options.time, &self.op, &self.position];
+        Hints {
+            expected: named.into_iter().flatten().map(|name| column_name(name)).collect(),
+            optional: existing
+                .iter()
+                .flat_map(|schema| &schema.edge_columns)
+                .map(|field| field.name().as_str())
+                .collect(),
+            ..Hints::new(options, &EDGE_NAMES)
+        }
     }
 }
 
@@ -147,101 +68,87 @@ impl GraphFiles {
         paths: &[PathBuf],
         options: &ReadOptions,
         existing: Option<&GraphSchema>,
-        pool: &Arc<ThreadPool>,
+        (pool, activities): (&Arc<ThreadPool>, &Activities),
     ) -> Result<Self> {
-        if paths.is_empty() {
-            return Err(Error::invalid("there is no file to import"));
-        }
         let control = Control::default();
-        let mut files = Self::of_table(
-            Table::open(paths, &naming(options, &control, existing), pool)?,
-            options,
-            &control,
-            existing,
-            pool,
-        )?;
+        let edges = Table::open(paths, &control.hints(options, existing), pool)?;
+        let ReadOptions { encoding, decimal, date_order, vertex_header: header, .. } = options.clone();
+        let shared = ReadOptions { encoding, decimal, date_order, header, ..ReadOptions::default() };
+        let hints =
+            Hints { expects_header: edges.layouts().all(Layout::has_names), ..Hints::new(&shared, &VERTEX_COLUMNS) };
+        let vertices = options.vertices.clone().map(|path| Table::open(&[path], &hints, pool));
+        let mut files = Self::new((edges, vertices.transpose()?), options, &control, existing)?;
+        files.sources().for_each(|source| source.table.activities = activities.clone());
         files.find_types(true).map(|()| files)
     }
 
-    /// The head of a stream, with types that no later row can change. `None` if it has no row of data yet.
-    pub(crate) fn of_stream(
-        head: Input,
+    /// Gives the columns their roles. Their types are still to be found.
+    pub(crate) fn new(
+        (table, vertices): (Table, Option<Table>),
         options: &ReadOptions,
         control: &Control,
         existing: Option<&GraphSchema>,
-        pool: &Arc<ThreadPool>,
-    ) -> Result<Option<Self>> {
-        let Some(table) = Table::of_head(head, &naming(options, control, existing), pool)? else { return Ok(None) };
-        let mut files = Self::of_table(table, options, control, existing, pool)?;
-        files.find_types(false)?;
-        for column in &mut files.edges.table.columns {
-            // That the first weights are whole says little about the rest.
-            if !column.is_fixed
-                && column.demand == Demand::Weight
-                && column.data_type == DataType::Int64
-                && column.fits_float
-            {
-                column.data_type = DataType::Float64;
-            }
-        }
-        if files.is_new {
-            files.schema.edge_columns = files.edges.fields();
-        }
-        Ok(Some(files))
-    }
-
-    fn of_table(
-        table: Table,
-        options: &ReadOptions,
-        control: &Control,
-        existing: Option<&GraphSchema>,
-        pool: &Arc<ThreadPool>,
     ) -> Result<Self> {
-        let (first, names) =
-            (table.path().to_path_buf(), table.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>());
+        let (first, names) = (table.path().to_path_buf(), table.names());
+        let in_first = |error: Error| error.at(first.display());
         for (name, flag) in [(&control.op, "--op"), (&control.position, "--position")] {
-            roles::named(&names, name, flag).map_err(|error| error.at(first.display()))?;
+            roles::named(&names, name, flag).map_err(in_first)?;
         }
-        let roles = Roles::find(&names, options).map_err(|error| error.at(first.display()))?;
+        let roles = Roles::find(&names, options).map_err(in_first)?;
         let mut edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS);
         let is_kept = |name: &String| existing.is_none_or(|schema| schema.edge_columns.find(name).is_some());
         edges.others.retain(|(position, name)| {
             Some(&names[*position]) != control.op.as_ref()
                 && (Some(&names[*position]) != control.position.as_ref() || is_kept(name))
         });
-        let vertices = options.vertices.as_ref().map(|path| {
-            let naming = Naming { defaults: &VERTEX_COLUMNS, ..Naming::default() };
-            Table::open(std::slice::from_ref(path), &naming, pool)
-                .map(|table| Source::new(table, vec![0], &VERTEX_COLUMNS))
-        });
-
         let role = |position: Option<usize>| edges.others.iter().position(|(other, _)| Some(*other) == position);
         let schema = existing.cloned().unwrap_or_else(|| GraphSchema {
             directed: !options.undirected && edges.table.declared().all(|declared| declared.directed),
+            edge_columns: edges.fields(),
             weight: role(roles.weight),
             time: role(roles.time),
             ..GraphSchema::new(options.keys.unwrap_or(KeyType::Int))
         });
+        let vertices = vertices.map(|table| Source::new(table, vec![0], &VERTEX_COLUMNS));
         let has_fixed_keys = options.keys.is_some() || existing.is_some();
-        let mut files =
-            Self { edges, vertices: vertices.transpose()?, schema, has_fixed_keys, is_new: existing.is_none() };
-        if files.is_new {
-            files.schema.edge_columns = files.edges.fields();
-        } else {
-            files.fit_into_graph(options).map_err(|error| error.at(first.display()))?;
+        let mut files = Self { edges, vertices, schema, has_fixed_keys, is_new: existing.is_none() };
+        options.text.iter().try_for_each(|name| files.keep_as_text(name)).map_err(in_first)?;
+        if !files.is_new {
+            files.fit_into_graph(options).map_err(in_first)?;
         }
+        let has_no_names = |layout: &Layout| !layout.has_names() && layout.declared.is_none();
+        let is_named_by_place = options.columns.is_none() && files.edges.table.layouts().any(has_no_names);
         for (field, demand) in
             [(files.schema.time_column(), Demand::Time), (files.schema.weight_column(), Demand::Weight)]
         {
             if let Some(position) = field.and_then(|field| files.edges.position_of(field)) {
-                files.edges.table.columns[position].demand = demand;
+                let column = &mut files.edges.table.columns[position];
+                (column.demand, column.is_named_by_place) = (demand, is_named_by_place);
             }
         }
         // A stream that only deletes has no need of weights.
         match files.lacks_weight().filter(|_| control.op.is_none()) {
-            Some(problem) => Err(Error::invalid(problem).at(first.display())),
+            Some(problem) => Err(in_first(Error::invalid(problem))),
             None => Ok(files),
         }
+    }
+
+    fn sources(&mut self) -> impl Iterator<Item = &mut Source> {
+        std::iter::once(&mut self.edges).chain(&mut self.vertices)
+    }
+
+    fn keep_as_text(&mut self, name: &str) -> Result<()> {
+        let names: Vec<String> = self.sources().flat_map(|source| source.table.names()).collect();
+        roles::named(&names, &Some(name.to_owned()), "--text")?;
+        let (name, mut is_key) = (column_name(name), false);
+        for column in self.sources().flat_map(|source| &mut source.table.columns).filter(|column| column.name == name) {
+            column.fix(DataType::Utf8);
+            is_key |= column.demand == Demand::Key;
+        }
+        if is_key && !self.has_fixed_keys {
+            (self.schema.key_type, self.has_fixed_keys) = (KeyType::Text, true);
+        }
+        Ok(())
     }
 
     /// Why no edge of these files can be inserted, if the graph has a weight and they have not.
@@ -250,49 +157,21 @@ impl GraphFiles {
         Some(format!("there is no column '{}', which is the graph's weight", weight.name()))
     }
 
-    pub(crate) fn layout(&self) -> Result<&Layout> {
-        self.edges.table.layout().ok_or_else(|| Error::internal("a stream is not text"))
-    }
-
-    /// Where a column is in the rows of a stream.
-    pub(crate) fn position_of(&self, name: &str) -> Option<usize> {
-        self.edges.table.columns.iter().position(|column| column.name == name)
-    }
-
-    /// The user's columns that a stream has: each one's place among the converted columns, and in the rows.
-    pub(crate) fn cell_positions(&self) -> impl Iterator<Item = (usize, usize)> {
-        (2..)
-            .zip(&self.schema.edge_columns)
-            .filter_map(|(column, field)| Some((column, self.edges.position_of(field)?)))
-    }
-
-    /// Rows of a stream as `src`, `dst` and the user's columns. `fault` is told the row of each cell that does not
-    /// fit, whether the cell is empty, and the cause.
-    pub(crate) fn convert(&self, cells: &Cells, mut fault: impl FnMut(usize, bool, String)) -> Result<Vec<ArrayRef>> {
-        let is_used = |position: usize| {
-            self.edges.keys.contains(&position) || self.edges.others.iter().any(|(other, _)| *other == position)
-        };
-        let mut columns = Vec::new();
-        for (position, column) in self.edges.table.columns.iter().enumerate() {
-            let (array, faults) = column.convert(cells, position)?;
-            faults
-                .into_iter()
-                .filter(|_| is_used(position))
-                .for_each(|found| fault(found.row, found.is_empty, found.cause));
-            columns.push(array);
-        }
-        Ok(self.edges.arrange(&columns, &self.schema.edge_columns))
-    }
-
     fn fit_into_graph(&mut self, options: &ReadOptions) -> Result<()> {
         let differs = |asked: &Option<String>, has: Option<&Arc<Field>>| {
             asked.as_ref().is_some_and(|asked| has.is_none_or(|field| !field.name().eq_ignore_ascii_case(asked.trim())))
         };
         let contradictions = [
             ("--undirected", options.undirected && self.schema.directed),
+            (
+                "a format that is undirected",
+                self.schema.directed && self.edges.table.declared().any(|declared| !declared.directed),
+            ),
             ("--keys", options.keys.is_some_and(|keys| keys != self.schema.key_type)),
             ("--weight", differs(&options.weight, self.schema.weight_column())),
             ("--time", differs(&options.time, self.schema.time_column())),
+            ("--no-weight", options.no_weight && self.schema.weight.is_some()),
+            ("--no-time", options.no_time && self.schema.time.is_some()),
         ];
         if let Some((flag, _)) = contradictions.into_iter().find(|(_, contradicts)| *contradicts) {
             return Err(Error::invalid(format!("{flag} does not match the graph that these rows are to be added to")));
@@ -306,20 +185,22 @@ impl GraphFiles {
         self.find_types(false)
     }
 
-    fn find_types(&mut self, from_sample: bool) -> Result<()> {
-        let mut sources: Vec<&mut Source> = std::iter::once(&mut self.edges).chain(&mut self.vertices).collect();
-        for Source { table, keys, .. } in &mut sources {
-            table.find_types(from_sample)?;
-            if !self.has_fixed_keys && keys.iter().any(|key| !table.columns[*key].is_int_key) {
-                self.schema.key_type = KeyType::Text;
-            }
+    fn find_types(&mut self, is_sample: bool) -> Result<()> {
+        self.sources().try_for_each(|source| source.table.find_types(is_sample))?;
+        let are_ints =
+            self.sources().all(|Source { table, keys, .. }| keys.iter().all(|key| table.columns[*key].is_int_key));
+        self.take_types(if self.has_fixed_keys || are_ints { self.schema.key_type } else { KeyType::Text })
+    }
+
+    /// Makes the schema that of the columns as they now are, with these keys.
+    pub(crate) fn take_types(&mut self, key_type: KeyType) -> Result<()> {
+        let is_fixed = self.has_fixed_keys;
+        for column in
+            self.sources().flat_map(|source| &mut source.table.columns).filter(|column| column.demand == Demand::Key)
+        {
+            (column.data_type, column.is_fixed) = (key_type.data_type(), is_fixed);
         }
-        for Source { table, keys, .. } in sources {
-            for key in keys {
-                (table.columns[*key].data_type, table.columns[*key].is_fixed) =
-                    (self.schema.key_type.data_type(), self.has_fixed_keys);
-            }
-        }
+        self.schema.key_type = key_type;
         if self.is_new {
             self.schema.edge_columns = self.edges.fields();
             self.schema.vertex_columns = self.vertices.as_ref().map(Source::fields).unwrap_or_default();
@@ -332,23 +213,39 @@ impl GraphFiles {
         &self.schema
     }
 
-    /// Emits the vertex rows, then the edges.
-    pub fn read(&self, mut emit: impl FnMut(Rows) -> Result<()>) -> Result<Fit> {
-        if let Some(vertices) = &self.vertices {
-            if vertices.read(&self.schema.vertex_columns, |columns| emit(Rows::Vertices(columns)))? == Fit::Misfit {
-                return Ok(Fit::Misfit);
-            }
-        } else if let Some(count) = self.edges.table.declared().map(|declared| i64::from(declared.vertices)).max() {
+    /// Emits the vertex rows, then the edges. Bad rows are held in `rejects`, and without that the first is an error.
+    pub fn read(&self, mut rejects: Option<&mut Rejects>, mut emit: impl FnMut(Rows) -> Result<()>) -> Result<Fit> {
+        let emit_vertices = |columns| emit(Rows::Vertices(columns));
+        let fit = match &self.vertices {
+            Some(vertices) => vertices.read(&self.schema.vertex_columns, rejects.as_deref_mut(), emit_vertices)?,
+            None => self.declared_vertices(emit_vertices).map(|()| Fit::Whole)?,
+        };
+        match fit {
+            Fit::Whole => self.edges.read(&self.schema.edge_columns, rejects, |columns| emit(Rows::Edges(columns))),
+            Fit::Misfit => Ok(fit),
+        }
+    }
+
+    /// The vertices that the edge files say there are.
+    fn declared_vertices(&self, mut emit: impl FnMut(Vec<ArrayRef>) -> Result<()>) -> Result<()> {
+        let mut counts = std::collections::BTreeMap::<&str, u32>::new();
+        for (prefix, count) in
+            self.edges.table.declared().flat_map(|file| file.key_prefixes().into_iter().zip(file.vertices))
+        {
+            counts.entry(prefix).and_modify(|most| *most = count.max(*most)).or_insert(count);
+        }
+        for (prefix, count) in counts {
             for first in (1..=count).step_by(BATCH_ROWS) {
-                let keys = Int64Array::from_iter_values(first..=count.min(first + BATCH_ROWS as i64 - 1));
+                let keys = StringArray::from_iter_values(
+                    (first..=count).take(BATCH_ROWS).map(|number| format!("{prefix}{number}")),
+                );
+                let keys = cast(&keys, &self.schema.key_type.data_type())?;
                 let nulls =
                     self.schema.vertex_columns.iter().map(|field| new_null_array(field.data_type(), keys.len()));
-                emit(Rows::Vertices(
-                    [cast(&keys, &self.schema.key_type.data_type())?].into_iter().chain(nulls).collect(),
-                ))?;
+                emit([Arc::clone(&keys)].into_iter().chain(nulls).collect())?;
             }
         }
-        self.edges.read(&self.schema.edge_columns, |columns| emit(Rows::Edges(columns)))
+        Ok(())
     }
 
     /// What was chosen, a line for each thing, for the user to check.
@@ -365,15 +262,7 @@ impl GraphFiles {
                 fields.iter().map(|field| format!("{} {}", field.name(), sql_name(field.data_type()))).collect();
             notes.extend((!columns.is_empty()).then(|| format!("{table} columns: {}", columns.join(", "))));
         }
-        for Source { table, others, .. } in sources() {
-            let renamed = others
-                .iter()
-                .map(|(position, name)| (&table.columns[*position].name, name))
-                .filter(|(old, new)| old != new);
-            notes.extend(
-                renamed.map(|(old, new)| format!("column '{old}' is renamed '{new}', since the graph has its own")),
-            );
-        }
+        notes.extend(sources().flat_map(Source::notes));
         notes
     }
 }

@@ -1,20 +1,23 @@
-//! A user's file, which can be read more than once and is decompressed on the way.
+//! A user's file, which can be read more than once.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
+use std::io::{self, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use flate2::bufread::MultiGzDecoder;
-use wendb_storage::{Error, IoContext, Result};
+use encoding_rs::Encoding;
+use wendb_storage::{Error, IoContext, Meter, Result};
 
-/// The first byte of gzip, with which no text starts.
-const GZIP_MAGIC: u8 = 0x1f;
+use crate::decode::decoded;
+
+pub(crate) const STANDARD_INPUT: &str = "standard input";
 
 #[derive(Debug)]
 pub(crate) struct Input {
     path: PathBuf,
     contents: Contents,
+    /// The one that was given, or that the file is marked with.
+    pub(crate) encoding: Option<&'static Encoding>,
 }
 
 #[derive(Debug)]
@@ -22,7 +25,7 @@ enum Contents {
     AtPath,
     /// A copy of a pipe, which could be read only once.
     Copied(File),
-    /// The start of a stream, and whether that is all of it.
+    /// The start of a stream, already decoded, and whether that is all of it.
     Head(Arc<[u8]>, bool),
 }
 
@@ -33,36 +36,30 @@ pub(crate) fn open_file(path: &Path) -> Result<File> {
     File::open(path).doing("open", path)
 }
 
-pub(crate) fn decompressed(source: impl Read + 'static) -> io::Result<Box<dyn Read>> {
-    let mut source = BufReader::new(source);
-    Ok(if source.fill_buf()?.first() == Some(&GZIP_MAGIC) {
-        Box::new(MultiGzDecoder::new(source))
-    } else {
-        Box::new(source)
-    })
-}
-
 impl Input {
     /// `-` is standard input.
-    pub(crate) fn open(path: &Path) -> Result<Self> {
-        let copy_of = |pipe: &mut dyn Read| {
-            let mut copy = tempfile::tempfile()?;
-            io::copy(pipe, &mut copy).map(|_| Contents::Copied(copy))
+    pub(crate) fn open(path: &Path, given: Option<&'static Encoding>) -> Result<Self> {
+        let mut input = if path == Path::new("-") {
+            Self::copy_of(Path::new(STANDARD_INPUT), |copy| io::copy(&mut io::stdin().lock(), copy).map(drop))?
+        } else {
+            let file = open_file(path)?;
+            match file.metadata().doing("open", path)?.is_file() {
+                true => Self { path: path.into(), contents: Contents::AtPath, encoding: None },
+                false => Self::copy_of(path, |copy| io::copy(&mut &file, copy).map(drop))?,
+            }
         };
-        if path == Path::new("-") {
-            let path = PathBuf::from("standard input");
-            return Ok(Self { contents: copy_of(&mut io::stdin().lock()).doing("read", &path)?, path });
-        }
-        let mut file = open_file(path)?;
-        let is_file = file.metadata().doing("open", path)?.is_file();
-        Ok(Self {
-            path: path.into(),
-            contents: if is_file { Contents::AtPath } else { copy_of(&mut file).doing("read", path)? },
-        })
+        input.encoding = decoded(input.file()?, given).doing("read", &input.path)?.1;
+        Ok(input)
     }
 
-    pub(crate) fn in_memory(path: &Path, head: Vec<u8>, is_whole: bool) -> Self {
-        Self { path: path.into(), contents: Contents::Head(head.into(), is_whole) }
+    pub(crate) fn copy_of(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self> {
+        let mut copy = tempfile::tempfile().doing("make a temporary copy of", path)?;
+        fill(&mut copy).doing("make a temporary copy of", path)?;
+        Ok(Self { path: path.into(), contents: Contents::Copied(copy), encoding: None })
+    }
+
+    pub(crate) fn in_memory(path: &Path, head: &[u8], is_whole: bool, encoding: Option<&'static Encoding>) -> Self {
+        Self { path: path.into(), contents: Contents::Head(head.into(), is_whole), encoding }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -74,38 +71,35 @@ impl Input {
         let file = match &self.contents {
             Contents::AtPath => File::open(&self.path),
             Contents::Copied(copy) => copy.try_clone().and_then(|mut copy| copy.rewind().map(|()| copy)),
-            Contents::Head(..) => {
-                return Err(Error::invalid(format!(
-                    "{} is Parquet, which is no stream; import it",
-                    self.path.display()
-                )));
-            }
+            Contents::Head(..) => return Err(Error::internal("a stream is not a file")),
         };
         file.doing("open", &self.path)
     }
 
-    /// The contents, from their start.
-    pub(crate) fn reader(&self) -> Result<Box<dyn Read>> {
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        self.file().ok().and_then(|file| file.metadata().ok()).map_or(0, |metadata| metadata.len())
+    }
+
+    /// The contents, from their start. The `meter` counts the stored bytes.
+    pub(crate) fn reader(&self, meter: &Meter) -> Result<Box<dyn Read>> {
         match &self.contents {
             Contents::Head(head, _) => Ok(Box::new(Cursor::new(Arc::clone(head)))),
-            _ => decompressed(self.file()?).doing("read", &self.path),
+            _ => Ok(decoded(Metered(self.file()?, meter.clone()), self.encoding).doing("read", &self.path)?.0),
         }
     }
 
-    /// About `limit` bytes from the start of the contents, and whether there are no more.
+    /// At most `limit` bytes from the start of the contents, and whether there are no more.
     pub(crate) fn head(&self, limit: usize) -> Result<(Vec<u8>, bool)> {
-        if let Contents::Head(head, is_whole) = &self.contents {
-            return Ok((head.to_vec(), *is_whole));
-        }
-        let mut head = Vec::new();
-        let length = self.reader()?.take(limit as u64).read_to_end(&mut head).doing("read", &self.path)?;
-        Ok((head, length < limit))
+        let (mut head, mut reader) = (Vec::new(), self.reader(&Meter::default())?.take(limit as u64));
+        let length = reader.read_to_end(&mut head).doing("read", &self.path)?;
+        Ok((head, length < limit && !matches!(self.contents, Contents::Head(_, false))))
     }
+}
 
-    /// If this is the head of a stream, replaces it with what `keep` makes of it and of whether it is whole.
-    pub(crate) fn cut_head(&mut self, keep: impl FnOnce(&[u8], bool) -> Vec<u8>) {
-        if let Contents::Head(head, is_whole) = &mut self.contents {
-            *head = keep(head, *is_whole).into();
-        }
+struct Metered(File, Meter);
+
+impl Read for Metered {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|read| self.1.add(*read as u64))
     }
 }

@@ -1,6 +1,8 @@
 //! A user's Parquet file.
 
 use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, SchemaRef};
@@ -9,32 +11,47 @@ use wendb_storage::{BATCH_ROWS, Error, Result};
 
 use crate::input::Input;
 
-/// The first bytes of a Parquet file.
-pub(crate) const MAGIC: &[u8] = b"PAR1";
+/// Whether a file that starts with these bytes is Parquet. The fifth starts a page's header or the footer.
+pub(crate) fn is_parquet(start: &[u8]) -> bool {
+    start.starts_with(b"PAR1") && start.get(4).is_none_or(|next| !next.is_ascii_graphic())
+}
+
+pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
 #[derive(Debug)]
 pub(crate) struct ParquetFile {
     pub(crate) input: Input,
     pub(crate) schema: SchemaRef,
+    pub(crate) rows: u64,
 }
 
 impl ParquetFile {
     pub(crate) fn open(input: Input) -> Result<Self> {
-        let builder =
-            ParquetRecordBatchReaderBuilder::try_new(input.file()?).map_err(|cause| unreadable(&input, cause))?;
-        Ok(Self { schema: SchemaRef::clone(builder.schema()), input })
+        let file = input.file()?;
+        let builder = guarded(input.path(), || ParquetRecordBatchReaderBuilder::try_new(file))?;
+        let rows = builder.metadata().file_metadata().num_rows() as u64;
+        Ok(Self { schema: SchemaRef::clone(builder.schema()), rows, input })
     }
 
-    pub(crate) fn batches(&self) -> Result<impl Iterator<Item = Result<RecordBatch>>> {
-        let reader = ParquetRecordBatchReaderBuilder::try_new(self.input.file()?)
-            .and_then(|builder| builder.with_batch_size(BATCH_ROWS).build())
-            .map_err(|cause| unreadable(&self.input, cause))?;
-        Ok(reader.map(|batch| batch.map_err(|cause| unreadable(&self.input, cause))))
+    /// They end after an error.
+    pub(crate) fn batches(&self) -> Result<Batches> {
+        let (file, path) = (self.input.file()?, self.input.path().to_path_buf());
+        let open = || ParquetRecordBatchReaderBuilder::try_new(file)?.with_batch_size(BATCH_ROWS).build();
+        let mut reader = Some(guarded(&path, open)?);
+        Ok(Box::new(std::iter::from_fn(move || {
+            let mut working = reader.take()?;
+            let batch = guarded(&path, || working.next().transpose()).transpose()?;
+            reader = batch.is_ok().then_some(working);
+            Some(batch)
+        })))
     }
 }
 
-fn unreadable(input: &Input, cause: impl Display) -> Error {
-    Error::invalid(format!("{} is not a readable Parquet file: {cause}", input.path().display()))
+/// The decoder panics on some damage.
+fn guarded<T, E: Display>(path: &Path, read: impl FnOnce() -> Result<T, E>) -> Result<T> {
+    let outcome = catch_unwind(AssertUnwindSafe(|| read().map_err(|cause| cause.to_string())));
+    (outcome.unwrap_or_else(|_| Err("it is damaged".to_owned())))
+        .map_err(|cause| Error::invalid(format!("{} is not a readable Parquet file: {cause}", path.display())))
 }
 
 /// The type for a column whose writer chose a special layout for it in memory.

@@ -3,24 +3,50 @@
 use wendb_storage::{Error, Result};
 
 use crate::ReadOptions;
+use crate::options::column_name;
 
-/// The usual names of the two ends, without case, blanks or underscores.
-const ENDS: [(&str, &str); 12] = [
+/// The usual names of the two ends, with only their letters and digits. They mark a row as a header.
+const ENDS: [(&str, &str); 18] = [
     ("src", "dst"),
     ("src", "dest"),
+    ("src", "tgt"),
     ("source", "target"),
     ("source", "destination"),
+    ("source", "dest"),
     ("from", "to"),
     ("sender", "receiver"),
     ("sender", "recipient"),
+    ("sender", "beneficiary"),
+    ("originator", "beneficiary"),
     ("payer", "payee"),
+    ("debtor", "creditor"),
     ("origin", "destination"),
     ("origin", "dest"),
+    ("orig", "dest"),
     ("parent", "child"),
     ("node1", "node2"),
 ];
-/// What may follow such a name, as in `from_address` and `sourceNodeId`.
-const SUFFIXES: [&str; 7] = ["", "id", "node", "nodeid", "address", "account", "vertex"];
+/// Names that are as likely to be keys, and count only in a row that is known to be a header.
+const OTHER_ENDS: [(&str, &str); 4] = [("start", "end"), ("u", "v"), ("tail", "head"), ("caller", "callee")];
+/// What may stand before or after such a name, as in `from_address`, `sourceNodeId` and `nameOrig`.
+const AFFIXES: [&str; 16] = [
+    "",
+    "id",
+    "node",
+    "nodeid",
+    "vertex",
+    "vertexid",
+    "address",
+    "addr",
+    "account",
+    "accountid",
+    "acct",
+    "iban",
+    "user",
+    "userid",
+    "station",
+    "name",
+];
 const WEIGHTS: [&str; 4] = ["weight", "cost", "distance", "length"];
 const TIME: &str = "ts";
 /// Names that mark a header, but give no role.
@@ -40,7 +66,7 @@ impl Roles {
         let refuse = |problem: String| with_columns(names, &problem);
         let named = |name, flag| named(names, name, flag);
         let [src, dst] = [named(&options.src, "--src")?, named(&options.dst, "--dst")?];
-        let usual = usual_ends(names);
+        let usual = ends_among(names, &ENDS).or_else(|| ends_among(names, &OTHER_ENDS)).or_else(|| numbered(names));
         let (Some(src), Some(dst)) = (src.or(usual.map(|ends| ends[0])), dst.or(usual.map(|ends| ends[1]))) else {
             return Err(refuse(
                 "cannot tell which columns are the two ends, so name them with --src and --dst".to_owned(),
@@ -55,20 +81,23 @@ impl Roles {
         }
         let lone = |wanted: &[&str], taken: Option<usize>| {
             let is_free = |column: &usize| ![Some(src), Some(dst), taken].contains(&Some(*column));
-            let mut found = (0..names.len()).filter(is_free).filter(|column| wanted.contains(&names[*column].as_str()));
+            let is_text = |column: &usize| options.text.iter().any(|name| column_name(name) == names[*column]);
+            let mut found = (0..names.len())
+                .filter(|column| is_free(column) && !is_text(column))
+                .filter(|column| wanted.contains(&names[*column].as_str()));
             found.next().filter(|_| found.next().is_none())
         };
         Ok(Self {
             ends: [src, dst],
-            weight: weight.or_else(|| lone(&WEIGHTS, time)),
-            time: time.or_else(|| lone(&[TIME], weight)),
+            weight: weight.or_else(|| lone(&WEIGHTS, time).filter(|_| !options.no_weight)),
+            time: time.or_else(|| lone(&[TIME], weight).filter(|_| !options.no_time)),
         })
     }
 }
 
 /// The position of the column that a flag names, if it was given.
 pub(crate) fn named(names: &[String], name: &Option<String>, flag: &str) -> Result<Option<usize>> {
-    let position = |name: &String| names.iter().position(|known| *known == name.trim().to_lowercase());
+    let position = |name: &String| names.iter().position(|known| *known == column_name(name));
     name.as_ref()
         .map(|name| {
             position(name).ok_or_else(|| with_columns(names, &format!("there is no column '{name}' for {flag}")))
@@ -76,21 +105,36 @@ pub(crate) fn named(names: &[String], name: &Option<String>, flag: &str) -> Resu
         .transpose()
 }
 
-fn with_columns(names: &[String], problem: &str) -> Error {
+pub(crate) fn with_columns(names: &[String], problem: &str) -> Error {
     Error::invalid(format!("{problem}; the columns are {}", names.join(", ")))
 }
 
-fn usual_ends(names: &[String]) -> Option<[usize; 2]> {
-    let bare: Vec<String> = names.iter().map(|name| name.replace([' ', '_', '-'], "")).collect();
-    let position = |stem: &str, suffix: &str| bare.iter().position(|name| name.strip_prefix(stem) == Some(suffix));
-    let pair = |suffix: &str| ENDS.iter().find_map(|(src, dst)| Some([position(src, suffix)?, position(dst, suffix)?]));
-    SUFFIXES.into_iter().find_map(pair)
+fn ends_among(names: &[String], ends: &[(&str, &str)]) -> Option<[usize; 2]> {
+    let bare: Vec<String> =
+        names.iter().map(|name| name.replace(|letter: char| !letter.is_alphanumeric(), "")).collect();
+    let position = |stem: &str, affix: &str| {
+        bare.iter().position(|name| [name.strip_prefix(stem), name.strip_suffix(stem)].contains(&Some(affix)))
+    };
+    let pair = |affix: &str| ends.iter().find_map(|(src, dst)| Some([position(src, affix)?, position(dst, affix)?]));
+    AFFIXES.into_iter().find_map(pair)
 }
 
-/// Whether these lower-case cells are more likely names than data.
+/// The first two columns, if they are one name with 1 and 2, or with `_a` and `_b`.
+fn numbered(names: &[String]) -> Option<[usize; 2]> {
+    let [first, second, ..] = names else { return None };
+    let is_pair =
+        |(one, two): (&str, &str)| first.strip_suffix(one).is_some_and(|stem| second.strip_suffix(two) == Some(stem));
+    [("1", "2"), ("_a", "_b")].into_iter().any(is_pair).then_some([0, 1])
+}
+
+/// Whether these lower-case cells have the usual names of two ends.
+pub(crate) fn have_ends(names: &[String]) -> bool {
+    ends_among(names, &ENDS).is_some()
+}
+
+/// Whether they are more likely names than data.
 pub(crate) fn are_usual(names: &[String]) -> bool {
-    let is_weight = |name: &String| WEIGHTS.contains(&name.as_str());
-    usual_ends(names).is_some()
+    have_ends(names)
         || names.first().is_some_and(|name| OTHERS.contains(&name.as_str()))
-        || names.iter().skip(2).any(is_weight)
+        || names.iter().skip(2).any(|name| WEIGHTS.contains(&name.as_str()))
 }

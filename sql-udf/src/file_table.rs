@@ -81,7 +81,8 @@ impl TableProvider for FileTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let table = Arc::clone(&self.table);
         // The types were found from every row, so there is no misfit.
-        let produce = move |run: Run<'_>| table.read(&mut |batch| (run.emit)(batch.project(run.projection)?)).map(drop);
+        let produce =
+            move |run: Run<'_>| table.read(None, &mut |batch| (run.emit)(batch.project(run.projection)?)).map(drop);
         Ok(Arc::new(RowsExec::new(format!("scan of '{}'", self.name), &self.schema(), projection, produce)?))
     }
 }

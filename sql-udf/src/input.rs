@@ -8,6 +8,8 @@ use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::tokenizer::Tokenizer;
 use futures::TryStreamExt;
 use tokio::runtime::Handle;
 use wendb_catalog::Table;
@@ -49,6 +51,8 @@ impl Input {
     /// The vertices for whose rows a predicate is true. It is parsed as one expression and nothing more.
     pub(crate) fn vertices_where(&self, view: &View, predicate: &str) -> Result<State<bool>> {
         let table = marked_schema(Table::Vertices, view.snapshot.schema());
+        // If that fails, so does the parser, with a better message.
+        crate::limits::check_depth(Tokenizer::new(&GenericDialect, predicate).tokenize().unwrap_or_default().iter())?;
         let mut parsed =
             self.state.sql_to_expr_with_alias(predicate, &self.state.config_options().sql_parser.dialect).ours()?;
         if let Some(alias) = parsed.alias {

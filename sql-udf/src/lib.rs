@@ -13,6 +13,7 @@ mod functions;
 mod graph_catalog;
 mod graph_table;
 mod input;
+mod limits;
 mod literals;
 mod lookup;
 mod memory;

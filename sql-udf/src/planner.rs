@@ -12,11 +12,13 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use wendb_storage::{Budget, Error, Result};
+use wendb_catalog::Table;
+use wendb_storage::{Budget, Error, ErrorKind, Result, suggestion};
 
 use crate::bind::simplified;
 use crate::call_node::CallNode;
 use crate::error::FromDataFusion;
+use crate::functions;
 use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
 
@@ -47,7 +49,7 @@ impl Planner {
 
     /// Plans a statement, with its parameters bound.
     pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
-        let mut plan = self.state.statement_to_plan(statement).await.ours()?;
+        let mut plan = self.state.statement_to_plan(statement).await.ours().map_err(|error| self.with_hint(error))?;
         if !self.scope.parameters.is_empty() {
             plan = plan.with_param_values(self.scope.parameters.to_vec()).ours()?;
         }
@@ -72,6 +74,32 @@ impl Planner {
             plan = replaced.ours()?.data;
         }
         Ok(plan)
+    }
+
+    /// Says what may have been meant by a table that is not found. DataFusion does that for columns and functions.
+    fn with_hint(&self, error: Error) -> Error {
+        let (message, options) = (error.to_string(), &self.state.config_options().catalog);
+        let start = format!("table '{}.{}.", options.default_catalog, options.default_schema);
+        let Some(name) = message.strip_prefix(&start).and_then(|rest| rest.strip_suffix("' not found")) else {
+            return error;
+        };
+        let catalog = self.state.catalog_list().catalog(&options.default_catalog);
+        let mut known = catalog
+            .and_then(|catalog| catalog.schema(&options.default_schema))
+            .map(|own| own.table_names())
+            .unwrap_or_default();
+        known.extend(
+            self.scope
+                .state
+                .graphs()
+                .flat_map(|graph| Table::ALL.map(|table| format!("{}.{}", graph.name(), table.name()))),
+        );
+        let hint = match (self.scope.state.find(name), functions::find(name)) {
+            (Some(_), _) => format!("the graph's tables are {name}.edges and {name}.vertices"),
+            (_, Some(function)) if !function.takes_graph() => format!("did you mean {}?", function.usage()),
+            _ => suggestion(name, known.iter().map(String::as_str)),
+        };
+        Error::new(ErrorKind::NotFound, format!("there is no table '{name}': {hint}"))
     }
 
     pub(crate) async fn run(&self, plan: &LogicalPlan) -> Result<(SchemaRef, Batches)> {

@@ -50,7 +50,9 @@ impl GraphRelations {
         let (name, arguments, alias) = match relation {
             TableFactor::Table { name, args: Some(arguments), alias, .. } => (name, &arguments.args, alias),
             TableFactor::Function { name, args, alias, .. } => (name, args, alias),
-            TableFactor::Table { name, .. } => return self.check_table(name, relation, context).map(|()| None),
+            TableFactor::Table { name, .. } => {
+                return self.check_table(name, relation, context, is_our_session).map(|()| None);
+            }
             _ => return Ok(None),
         };
         let [ast::ObjectNamePart::Identifier(name)] = &name.0[..] else { return Ok(None) };
@@ -85,20 +87,27 @@ impl GraphRelations {
         Ok(Some(PlannedRelation::new(LogicalPlan::Extension(Extension { node }), alias.clone())))
     }
 
-    /// Explains a name that looks like a graph's table and is not one.
+    /// Explains a name that looks like a graph's table and is not one, and in our own session any unknown name.
     fn check_table(
         &self,
         name: &ObjectName,
         relation: &TableFactor,
         context: &dyn RelationPlannerContext,
+        is_ours: bool,
     ) -> Result<()> {
         let reference = context.object_name_to_table_reference(name.clone()).ours()?;
-        let (schema, table) = (reference.schema(), reference.table());
-        let Some(graph) = schema.filter(|_| Table::named(table).is_some()) else { return Ok(()) };
-        let scope = self.source.scope(context.context_provider().options())?;
+        let (provider, table) = (context.context_provider(), reference.table());
+        let Some(graph) = reference.schema().filter(|_| is_ours || Table::named(table).is_some()) else {
+            return Ok(());
+        };
+        let scope = self.source.scope(provider.options())?;
         match scope.state.graph(graph) {
-            Ok(_) => refuse_dropped_clauses(relation),
-            Err(_) if context.context_provider().get_table_source(reference.clone()).is_ok() => Ok(()),
+            Ok(_) if Table::named(table).is_some() => refuse_dropped_clauses(relation),
+            _ if provider.get_table_source(reference.clone()).is_ok() => Ok(()),
+            Ok(_) => {
+                let hint = suggestion(table, Table::ALL.map(Table::name));
+                Err(Error::new(ErrorKind::NotFound, format!("graph '{graph}' has no table '{table}': {hint}")))
+            }
             Err(error) => Err(error),
         }
     }

@@ -1,8 +1,7 @@
-//! Applies a CSV or JSON Lines stream to a graph, in small commits.
+//! Applies a stream to a graph, in small commits.
 
 mod apply;
 mod progress;
-mod rejects;
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -10,12 +9,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use wendb_formats::{Action, EdgeStream, Records, StreamOptions};
+use wendb_formats::{Action, EdgeStream, Records, Rejects, StreamOptions};
 
 use crate::{Database, Error, Layout, Result, Version};
 use apply::{Row, apply};
 use progress::{Progress, Replay};
-use rejects::Rejects;
 
 /// An ingest that is being described.
 #[derive(Clone, Debug)]
@@ -158,7 +156,7 @@ pub struct Commits {
 }
 
 impl Commits {
-    /// What was found about the input, a line for each thing, for a person to check.
+    /// What has been found about the input, a line for each thing, for a person to check. Later rows may add lines.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
@@ -177,6 +175,9 @@ impl Commits {
     }
 
     fn take_in(&mut self, records: &Arc<Records>) -> Result<()> {
+        let found: Vec<String> =
+            self.input.iter().flat_map(EdgeStream::notes).filter(|note| !self.notes.contains(note)).collect();
+        self.notes.extend(found);
         for (nth, record) in records.rows.iter().enumerate() {
             let text = records.text(record);
             if self.replay.as_mut().map_or(Ok(false), |replay| replay.has_seen(record.position, text))? {
@@ -213,14 +214,19 @@ impl Commits {
             let Some(bad) = rows.iter().position(|row| row.fault.is_some()).filter(|_| self.rejects.is_none()) else {
                 break (transaction, progress);
             };
-            let (path, line) = (input.path().display(), rows[bad].record().line);
+            let (path, line) = (input.path().display(), rows[bad].record().line());
             self.failure =
                 rows[bad].fault.as_ref().map(|cause| Error::invalid(format!("{path}, line {line}: {cause}")));
             self.waiting.clear();
             rows.truncate(bad);
         };
         // Before the commit that passes over them, so that a crash may repeat a reject but cannot lose one.
-        let rejected = self.rejects.as_mut().map_or(Ok(0), |rejects| rejects.add(&rows))?;
+        let rejected = self.rejects.as_mut().map_or(Ok(0), |rejects| {
+            for (row, cause) in rows.iter().filter_map(|row| Some((row, row.fault.as_ref()?))) {
+                rejects.hold(input.path(), row.record().line(), cause, row.records.text(row.record()))?;
+            }
+            rejects.write()
+        })?;
         let position = progress.position().unwrap_or(0);
         if let Some(stream) = stream {
             transaction.require_position(stream, self.stored)?;

@@ -10,6 +10,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
+/// The longest that a text key may be.
+pub const MAX_KEY_BYTES: usize = 64 << 10;
+
+/// The rows of a column of keys that are over [`MAX_KEY_BYTES`].
+pub fn long_keys(keys: &dyn Array) -> impl Iterator<Item = usize> {
+    let lengths = keys.as_string_opt::<i32>().into_iter().flat_map(|texts| texts.offsets().lengths());
+    lengths.enumerate().filter(|(_, length)| *length > MAX_KEY_BYTES).map(|(row, _)| row)
+}
+
 /// The type of all of a graph's vertex keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum KeyType {

@@ -5,6 +5,7 @@
 #[cfg(any(target_endian = "big", not(target_pointer_width = "64"), not(unix)))]
 compile_error!("wendb maps its files as plain arrays, and needs a little-endian, 64-bit Unix");
 
+mod activity;
 mod base;
 mod budget;
 mod build;
@@ -26,6 +27,7 @@ mod snapshot;
 
 use std::ops::Range;
 
+pub use activity::{Activities, Activity, Meter};
 pub use base::{BLOCK_SLOTS, Base};
 pub use budget::{Budget, Reservation};
 pub use build::{Builder, Built, Renumbering, check_edges};
@@ -36,11 +38,11 @@ pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
 pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp, restamp, stamped_format};
 pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};
 pub use io::{Io, IoMode};
-pub use key::{Key, KeyType, plain_integer};
+pub use key::{Key, KeyType, MAX_KEY_BYTES, long_keys, plain_integer};
 pub use lazy::Lazy;
 pub use memory::return_freed_memory;
 pub use rows::Emit;
-pub use schema::{EDGE_COLUMNS, GraphSchema, VERTEX_COLUMNS, can_be_time};
+pub use schema::{EDGE_COLUMNS, GraphSchema, MAX_COLUMNS, VERTEX_COLUMNS, can_be_time, check_column_count};
 pub use snapshot::{
     AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Replay, Snapshot, Wants,
 };

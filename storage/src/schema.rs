@@ -12,6 +12,16 @@ use crate::{Error, KeyType, Result};
 pub const EDGE_COLUMNS: [&str; 3] = ["edge_id", "src", "dst"];
 /// The column of `g.vertices` that comes before the user's.
 pub const VERTEX_COLUMNS: [&str; 1] = ["id"];
+/// The most columns that a file may have, or a graph's table beside `edge_id`.
+pub const MAX_COLUMNS: usize = 4096;
+
+/// Refuses more than [`MAX_COLUMNS`].
+pub fn check_column_count(count: usize) -> Result<()> {
+    match count {
+        ..=MAX_COLUMNS => Ok(()),
+        _ => Err(Error::invalid(format!("there are more columns than the limit of {MAX_COLUMNS}"))),
+    }
+}
 
 /// What a graph holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -108,6 +118,7 @@ fn table<'a>(ours: impl Iterator<Item = (&'a str, DataType)>, users: &Fields) ->
 }
 
 fn check_columns(ours: &[&str], users: &Fields) -> Result<()> {
+    check_column_count(ours.iter().filter(|name| **name != EDGE_COLUMNS[0]).count() + users.len())?;
     let mut seen: HashSet<&str> = ours.iter().copied().collect();
     if let Some(field) = users.iter().find(|field| !can_be_stored(field.data_type())) {
         let (name, data_type) = (field.name(), field.data_type());

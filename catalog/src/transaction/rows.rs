@@ -8,7 +8,7 @@ use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch, UInt6
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use wendb_storage::rows::{batch_bytes, collect};
-use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges};
+use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
 
 use super::draft::{Draft, Step};
 use crate::history::ids_of;
@@ -136,7 +136,11 @@ impl Draft {
 }
 
 fn table_rows(table: SchemaRef, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-    match table.fields().iter().zip(&columns).find(|(field, column)| !field.is_nullable() && column.null_count() > 0) {
+    let ours = || table.fields().iter().zip(&columns).filter(|(field, _)| !field.is_nullable());
+    if let Some((field, _)) = ours().find(|(_, column)| long_keys(column).next().is_some()) {
+        return Err(Error::invalid(format!("a key in column '{}' is over the limit of 64 KiB", field.name())));
+    }
+    match ours().find(|(_, column)| column.null_count() > 0) {
         Some((field, _)) => Err(Error::invalid(format!("column '{}' cannot be NULL", field.name()))),
         None => {
             let rows = columns.first().map_or(0, |column| column.len());

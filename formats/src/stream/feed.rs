@@ -5,12 +5,14 @@ use std::io::{self, Read, Seek};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
+use encoding_rs::Encoding;
 use wendb_storage::{IoContext, Result};
 
-use crate::input::{decompressed, open_file};
+use crate::decode::decoded;
+use crate::input::{STANDARD_INPUT, open_file};
 
 const READ_BYTES: usize = 256 << 10;
 /// How often a followed file is looked at.
@@ -18,13 +20,15 @@ const POLL: Duration = Duration::from_millis(10);
 /// How much of what was last read from a followed file must still be there.
 const TAIL_BYTES: usize = 1024;
 
+type Found = OnceLock<Option<&'static Encoding>>;
+
 pub(super) struct Feed {
     pub(super) path: PathBuf,
     /// Whether all of it is there already, so that there is never a reason to stop waiting.
     is_complete: bool,
     pieces: Receiver<io::Result<Vec<u8>>>,
-    /// A follower stops when this is dropped.
-    _alive: Arc<()>,
+    /// The encoding, once the first bytes have come. A follower stops when this is dropped.
+    encoding: Arc<Found>,
 }
 
 pub(super) enum Arrival {
@@ -35,24 +39,32 @@ pub(super) enum Arrival {
 
 impl Feed {
     /// `-` is standard input. With `follow`, a file has no end.
-    pub(super) fn open(path: &Path, follow: bool) -> Result<Self> {
-        let alive = Arc::new(());
+    pub(super) fn open(path: &Path, follow: bool, given: Option<&'static Encoding>) -> Result<Self> {
+        let encoding = Arc::<Found>::default();
         let (path, file) = match path == Path::new("-") {
             true => (
-                PathBuf::from("standard input"),
+                PathBuf::from(STANDARD_INPUT),
                 std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().map(File::from).doing("read", path)?,
             ),
             false => (path.to_path_buf(), open_file(path)?),
         };
         let is_file = file.metadata().doing("open", &path)?.is_file();
         let source: Box<dyn Read + Send> = match follow && is_file {
-            true => Box::new(Follower { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&alive) }),
+            true => Box::new(Follower { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&encoding) }),
             false => Box::new(file),
         };
         let (sender, pieces) = sync_channel(2);
         let thread = std::thread::Builder::new().name("wendb-feed".to_owned());
-        thread.spawn(move || pump(source, &sender).or_else(|error| sender.send(Err(error)))).doing("read", &path)?;
-        Ok(Self { path, is_complete: is_file && !follow, pieces, _alive: alive })
+        let found = Arc::downgrade(&encoding);
+        thread
+            .spawn(move || pump(source, (given, &found), &sender).or_else(|error| sender.send(Err(error))))
+            .doing("read", &path)?;
+        Ok(Self { path, is_complete: is_file && !follow, pieces, encoding })
+    }
+
+    /// The one that was given, or that the stream is marked with.
+    pub(super) fn encoding(&self) -> Option<&'static Encoding> {
+        self.encoding.get().copied().flatten()
     }
 
     pub(super) fn wait(&self, deadline: Option<Instant>) -> Result<Arrival> {
@@ -66,8 +78,15 @@ impl Feed {
     }
 }
 
-fn pump(source: Box<dyn Read + Send>, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
-    let (mut reader, mut buffer) = (decompressed(source)?, vec![0; READ_BYTES]);
+fn pump(
+    source: Box<dyn Read + Send>,
+    (given, found): (Option<&'static Encoding>, &Weak<Found>),
+    sender: &SyncSender<io::Result<Vec<u8>>>,
+) -> io::Result<()> {
+    let ((mut reader, encoding), mut buffer) = (decoded(source, given)?, vec![0; READ_BYTES]);
+    if let Some(found) = found.upgrade() {
+        found.get_or_init(|| encoding);
+    }
     loop {
         match reader.read(&mut buffer) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -84,7 +103,7 @@ struct Follower {
     path: PathBuf,
     /// The last bytes that were read.
     tail: Vec<u8>,
-    alive: Weak<()>,
+    alive: Weak<Found>,
 }
 
 impl Follower {

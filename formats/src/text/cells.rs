@@ -1,64 +1,27 @@
-//! Splits rows into cells.
-//!
-//! The CSV crates hide whether a cell was quoted, which tells an empty text from NULL and padding from content, and
-//! they accept a quote that is never closed. So this is our own.
+//! The rows of a chunk, split into cells.
 
 use std::ops::Range;
 
-use memchr::memchr2;
+use arrow::array::RecordBatch;
+use wendb_storage::Result;
 
-use super::chunks::{Chunk, closing_quote, count_lines};
-
-/// How cells are told apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Dialect {
-    /// By this byte, with quotes as in CSV.
-    Separated(u8),
-    /// By runs of blanks. Lines that start with `#` or `%` are comments.
-    Whitespace,
-    /// Likewise, but an edge's line starts with this letter, and a comment's with `c`.
-    Dimacs(u8),
-    /// As the fields of an object on each line.
-    Json,
-}
-
-impl Dialect {
-    #[inline]
-    fn is_blank(self, byte: u8) -> bool {
-        byte == b' ' || (byte == b'\t' && self != Self::Separated(b'\t'))
-    }
-
-    #[inline]
-    fn ends_cell(self, byte: u8) -> bool {
-        matches!(byte, b'\n' | b'\r')
-            || match self {
-                Self::Separated(separator) => byte == separator,
-                _ => matches!(byte, b' ' | b'\t'),
-            }
-    }
-
-    /// Whether a quote that follows these bytes, which start a row, is the start of a quoted cell.
-    pub(super) fn opens_quote(self, before: &[u8]) -> bool {
-        let last = before.iter().rev().find(|byte| !self.is_blank(**byte));
-        matches!(self, Self::Separated(_)) && last.is_none_or(|byte| self.ends_cell(*byte))
-    }
-
-    /// Whether the line that `rest` starts with is a comment. In CSV, any line after the first row is a row.
-    pub(super) fn is_comment(self, rest: &[u8]) -> bool {
-        let stands_alone = || rest.get(1).is_none_or(u8::is_ascii_whitespace);
-        match (self, rest.first()) {
-            (Self::Whitespace, Some(b'#' | b'%')) => true,
-            (Self::Separated(b'\t'), Some(b'#' | b'%')) | (Self::Dimacs(_), Some(b'c')) => stands_alone(),
-            _ => false,
-        }
-    }
-}
+use super::scanner::{Scanner, Span};
+use crate::write::{CellTexts, csv_row};
 
 /// Where a row is in its chunk.
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
     pub(crate) line: u64,
     pub(crate) bytes: Range<u32>,
+}
+
+impl Place {
+    /// The row as it was written, without the end of its line.
+    pub(crate) fn of<'a>(&self, chunk: &'a [u8]) -> &'a [u8] {
+        let row = &chunk[self.bytes.start as usize..self.bytes.end as usize];
+        let row = row.strip_suffix(b"\n").unwrap_or(row);
+        row.strip_suffix(b"\r").unwrap_or(row)
+    }
 }
 
 /// A row that cannot be read.
@@ -68,20 +31,6 @@ pub(crate) struct BadRow {
     pub(crate) cause: String,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Span {
-    start: u32,
-    end: u32,
-    is_quoted: bool,
-}
-
-impl Span {
-    #[inline]
-    pub(super) fn new(range: Range<usize>, is_quoted: bool) -> Self {
-        Self { start: range.start as u32, end: range.end as u32, is_quoted }
-    }
-}
-
 /// A cell's text, without its quotes or the blanks around it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cell<'a> {
@@ -89,185 +38,140 @@ pub(crate) struct Cell<'a> {
     pub(crate) is_quoted: bool,
 }
 
-/// The rows of a chunk, all of one width.
+/// Rows that are all of one width.
+#[derive(Default)]
 pub(crate) struct Cells {
-    /// The chunk, then the cells that had doubled quotes in them, without those.
+    /// The chunk, then the cells that are not in it as they stand.
     pub(super) text: String,
+    /// The chunk, if it has bytes that are not UTF-8.
+    pub(super) raw: Option<Vec<u8>>,
     pub(super) spans: Vec<Span>,
-    width: usize,
+    pub(super) width: usize,
     pub(crate) places: Vec<Place>,
     /// The rows that were left out.
     pub(crate) bad: Vec<BadRow>,
-    /// Where the first row ends, and the line after it.
-    pub(super) after_first: Option<(usize, u64)>,
+    /// In METIS, a checksum that comes to 0 over a file that lists each edge from both ends.
+    pub(crate) balance: u64,
 }
 
 impl Cells {
-    pub(super) fn new(width: usize) -> Self {
-        Self { text: String::new(), spans: Vec::new(), width, places: Vec::new(), bad: Vec::new(), after_first: None }
+    /// Rows have `width` cells, and then `padding` empty ones. Those that are `passed_over` do not count.
+    pub(super) fn scan(
+        mut scanner: Scanner<'_>,
+        text: &str,
+        [width, padding]: [usize; 2],
+        mut is_passed_over: impl FnMut(&[u8]) -> bool,
+    ) -> Self {
+        let mut cells = Self { width, spans: Vec::with_capacity(text.len() / 4), ..Self::default() };
+        while scanner.at < text.len() {
+            let (first, line, start) = (cells.spans.len(), scanner.line, scanner.at);
+            let outcome = scanner.next_row(&mut cells.spans);
+            let (place, found) = (Place { line, bytes: start as u32..scanner.at as u32 }, &cells.spans[first..]);
+            let cause = match outcome {
+                _ if is_passed_over(&text.as_bytes()[start..scanner.at]) => None,
+                Err(cause) => Some(cause),
+                Ok(()) if found.is_empty() => None,
+                Ok(()) if found.len() != width + padding => {
+                    let plural = if found.len() == 1 { "" } else { "s" };
+                    Some(format!(
+                        "the row has {} cell{plural}, and the file has {} columns",
+                        found.len(),
+                        width + padding
+                    ))
+                }
+                Ok(()) if !found[width..].iter().all(Span::is_empty) => {
+                    Some("the row has a value in a column with no name; name every column with --columns".to_owned())
+                }
+                Ok(()) => {
+                    cells.spans.truncate(first + width);
+                    cells.places.push(place);
+                    continue;
+                }
+            };
+            cells.spans.truncate(first);
+            cells.bad.extend(cause.map(|cause| match scanner.line - 1 {
+                last if last > line => {
+                    BadRow { place, cause: format!("{cause} (the row runs to line {last}; is a quote left open?)") }
+                }
+                _ => BadRow { place, cause },
+            }));
+        }
+        Self { text: scanner.unescaped, ..cells }
     }
 
-    /// Without a `width`, the first row sets it. Rows with nothing in them are passed over.
-    pub(super) fn split(chunk: Chunk, dialect: Dialect, mut width: Option<usize>) -> Self {
-        let Chunk { mut text, first_line } = chunk;
-        let mut scanner = Scanner { text: &text, dialect, at: 0, line: first_line, unescaped: String::new() };
-        let (mut spans, mut places, mut bad) = (Vec::with_capacity(text.len() / 4), Vec::new(), Vec::new());
-        let mut after_first = None;
-        while scanner.at < text.len() {
-            let (first, line, start) = (spans.len(), scanner.line, scanner.at as u32);
-            let mut outcome = scanner.row(&mut spans);
-            scanner.finish_line();
-            let found = spans.len() - first;
-            if outcome.is_ok() && spans[first..].iter().all(|span| span.start == span.end && !span.is_quoted) {
-                spans.truncate(first);
-                continue;
-            }
-            after_first.get_or_insert((scanner.at, scanner.line));
-            let expected = *width.get_or_insert(found);
-            if outcome.is_ok() && found != expected {
-                outcome =
-                    Err(format!("the row has {found} cell{}, and the file has {expected} columns", plural(found)));
-            }
-            let place = Place { line, bytes: start..scanner.at as u32 };
-            match outcome {
-                Ok(()) => places.push(place),
-                Err(mut cause) => {
-                    spans.truncate(first);
-                    if scanner.line > line + 1 {
-                        cause += &format!(" (the row runs to line {}; is a quote left open?)", scanner.line - 1);
-                    }
-                    bad.push(BadRow { place, cause });
-                }
+    /// Typed rows, as if they had been read from CSV. Their numbers stand for lines.
+    pub(crate) fn of_batch(batch: &RecordBatch, first_row: u64) -> Result<Self> {
+        let (mut cells, texts) = (Self { width: batch.num_columns(), ..Self::default() }, CellTexts::new(batch)?);
+        let (mut chunk, mut row) = (String::new(), Vec::new());
+        for (nth, line) in (0..batch.num_rows()).zip(first_row..) {
+            texts.row(nth, &mut row)?;
+            let start = chunk.len() as u32;
+            csv_row(row.iter().map(Option::as_deref), &mut chunk);
+            cells.places.push(Place { line, bytes: start..chunk.len() as u32 });
+            row.iter().for_each(|cell| cells.push(0, cell.as_deref().unwrap_or_default(), false));
+        }
+        for span in &mut cells.spans {
+            (span.start, span.end) = (span.start + chunk.len() as u32, span.end + chunk.len() as u32);
+        }
+        Ok(cells.after(chunk))
+    }
+
+    /// Adds a cell that is not in the chunk, which has `chunk_bytes` and is still to be put in front.
+    pub(super) fn push(&mut self, chunk_bytes: usize, cell: &str, is_quoted: bool) {
+        let start = chunk_bytes + self.text.len();
+        self.spans.push(Span::new(start..start + cell.len(), is_quoted));
+        self.text.push_str(cell);
+    }
+
+    /// Puts the chunk in front of the cells that are not in it.
+    pub(super) fn after(self, chunk: String) -> Self {
+        Self { text: chunk + &self.text, ..self }
+    }
+
+    /// Puts a text before each cell of a column.
+    pub(super) fn prefix(&mut self, column: usize, prefix: &str) {
+        for span in self.spans.iter_mut().skip(column).step_by(self.width).filter(|span| !span.is_empty()) {
+            let start = self.text.len();
+            self.text.push_str(prefix);
+            self.text.extend_from_within(span.start as usize..span.end as usize);
+            *span = Span::new(start..self.text.len(), false);
+        }
+    }
+
+    /// Makes a bad row of each one that `cause` has something against.
+    pub(crate) fn set_aside(&mut self, cause: impl Fn(&Self, usize) -> Option<String>) {
+        let mut kept = 0;
+        for row in 0..self.places.len() {
+            if let Some(cause) = cause(self, row) {
+                self.bad.push(BadRow { place: self.places[row].clone(), cause });
+            } else {
+                self.places.swap(kept, row);
+                self.spans.copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
+                kept += 1;
             }
         }
-        let unescaped = scanner.unescaped;
-        text.push_str(&unescaped);
-        Self { text, spans, width: width.unwrap_or(0), places, bad, after_first }
+        self.places.truncate(kept);
+        self.spans.truncate(kept * self.width);
     }
 
-    pub(crate) fn width(&self) -> usize {
-        self.width
+    /// The bytes that the places of rows refer to.
+    pub(crate) fn chunk(&self) -> &[u8] {
+        self.raw.as_deref().unwrap_or(self.text.as_bytes())
+    }
+
+    pub(crate) fn into_chunk(self) -> Vec<u8> {
+        self.raw.unwrap_or(self.text.into_bytes())
+    }
+
+    #[inline]
+    pub(crate) fn cell(&self, row: usize, column: usize) -> Cell<'_> {
+        let Span { start, end, is_quoted } = self.spans[row * self.width + column];
+        Cell { text: &self.text[start as usize..end as usize], is_quoted }
     }
 
     /// One cell of each row.
     #[inline]
     pub(crate) fn column(&self, column: usize) -> impl ExactSizeIterator<Item = Cell<'_>> {
-        self.spans.chunks_exact(self.width).map(move |row| {
-            let Span { start, end, is_quoted } = row[column];
-            Cell { text: &self.text[start as usize..end as usize], is_quoted }
-        })
-    }
-}
-
-fn plural(count: usize) -> &'static str {
-    if count == 1 { "" } else { "s" }
-}
-
-struct Scanner<'a> {
-    text: &'a str,
-    dialect: Dialect,
-    at: usize,
-    line: u64,
-    unescaped: String,
-}
-
-impl Scanner<'_> {
-    #[inline]
-    fn peek(&self) -> Option<u8> {
-        self.text.as_bytes().get(self.at).copied()
-    }
-
-    #[inline]
-    fn skip_while(&mut self, skip: impl Fn(Dialect, u8) -> bool) {
-        while self.peek().is_some_and(|byte| skip(self.dialect, byte)) {
-            self.at += 1;
-        }
-    }
-
-    #[inline]
-    fn at_line_end(&self) -> bool {
-        matches!(self.peek(), None | Some(b'\n' | b'\r'))
-    }
-
-    #[inline]
-    fn finish_line(&mut self) {
-        let rest = &self.text.as_bytes()[self.at..];
-        let end = if self.at_line_end() { 0 } else { memchr2(b'\n', b'\r', rest).unwrap_or(rest.len()) };
-        self.at += end + if rest[end..].starts_with(b"\r\n") { 2 } else { 1 };
-        self.line += 1;
-    }
-
-    /// Reads to the end of a row. A comment has no cells.
-    #[inline]
-    fn row(&mut self, spans: &mut Vec<Span>) -> Result<(), String> {
-        self.skip_while(Dialect::is_blank);
-        if self.at_line_end() || self.dialect.is_comment(&self.text.as_bytes()[self.at..]) {
-            return Ok(());
-        }
-        if let Dialect::Dimacs(letter) = self.dialect
-            && self.text.as_bytes()[self.plain()] != [letter]
-        {
-            return Err(format!("an edge's line must start with '{}'", char::from(letter)));
-        }
-        let mut outcome = Ok(());
-        loop {
-            self.skip_while(Dialect::is_blank);
-            let Dialect::Separated(separator) = self.dialect else {
-                if self.at_line_end() {
-                    return outcome;
-                }
-                spans.push(self.word()?);
-                continue;
-            };
-            if self.peek() == Some(b'"') {
-                spans.push(self.quoted()?);
-                if !self.plain().is_empty() {
-                    outcome = Err("text follows a closing quote; write a quote inside a cell as \"\"".to_owned());
-                }
-            } else {
-                spans.push(Span::new(self.plain(), false));
-            }
-            if self.peek() != Some(separator) {
-                return outcome;
-            }
-            self.at += 1;
-        }
-    }
-
-    /// Reads to the end of a cell, and returns it without the blanks at its end.
-    #[inline]
-    fn plain(&mut self) -> Range<usize> {
-        let start = self.at;
-        self.skip_while(|dialect, byte| !dialect.ends_cell(byte));
-        let mut end = self.at;
-        while end > start && self.dialect.is_blank(self.text.as_bytes()[end - 1]) {
-            end -= 1;
-        }
-        start..end
-    }
-
-    /// A cell between blanks. It may be quoted, but must end on its line.
-    #[inline]
-    fn word(&mut self) -> Result<Span, String> {
-        if self.peek() != Some(b'"') {
-            return Ok(Span::new(self.plain(), false));
-        }
-        let rest = &self.text.as_bytes()[self.at..];
-        let line = &rest[..memchr2(b'\n', b'\r', rest).unwrap_or(rest.len())];
-        closing_quote(line, 0).map_or_else(|| Err("a quote is not closed on its line".to_owned()), |_| self.quoted())
-    }
-
-    fn quoted(&mut self) -> Result<Span, String> {
-        // The row then ends with its line, so that the rest of the file is not lost in it.
-        let closing = closing_quote(self.text.as_bytes(), self.at).ok_or("a quote is never closed")?;
-        let inside = std::mem::replace(&mut self.at, closing + 1) + 1..closing;
-        let content = &self.text[inside.clone()];
-        self.line += count_lines(content.as_bytes());
-        if !content.contains('"') {
-            return Ok(Span::new(inside, true));
-        }
-        let start = self.text.len() + self.unescaped.len();
-        self.unescaped.push_str(&content.replace("\"\"", "\""));
-        Ok(Span::new(start..self.text.len() + self.unescaped.len(), true))
+        (0..self.places.len()).map(move |row| self.cell(row, column))
     }
 }

@@ -9,10 +9,11 @@ use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Date32Type, Decimal128Type, Decimal256Type, DecimalType, Float64Type, Int64Type,
     TimeUnit,
 };
-use wendb_storage::{Result, plain_integer, sql_name};
+use wendb_storage::{MAX_KEY_BYTES, Result, plain_integer, sql_name};
 
 use super::cells::Cell;
-use super::profile::{self, Digits, is_missing};
+use super::profile::{self, Digits, is_missing, is_number};
+use super::spelling::Spelling;
 
 /// What a column's role asks of its cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,17 +26,24 @@ pub(crate) enum Demand {
 }
 
 impl Demand {
-    /// Why a cell can be of no type that the role allows, if so.
-    pub(crate) fn objection(self, cell: Cell<'_>) -> Option<&'static str> {
-        let is_number = || Digits::of(cell.text).is_some() || profile::float(cell.text).is_some_and(f64::is_finite);
+    /// Why a cell in its plain spelling can be of no type that the role allows, if so.
+    pub(super) fn objection(self, text: &str) -> Option<&'static str> {
         match self {
-            Self::Key if cell.text.is_empty() => Some("a key cannot be empty"),
-            Self::Weight if !is_number() => Some("a weight must be a finite number"),
-            Self::Time if !is_missing(cell.text) && !is_number() && profile::timestamp(cell.text).is_none() => {
+            Self::Key if text.is_empty() => Some("a key cannot be empty"),
+            Self::Key if text.len() > MAX_KEY_BYTES => Some("a key cannot be over the limit of 64 KiB"),
+            Self::Weight if !is_number(text) => Some("a weight must be a finite number"),
+            Self::Time if !is_missing(text) && !is_number(text) && profile::timestamp(text).is_none() => {
                 Some("a time must be a number, or a date or time such as 2024-03-04 10:30:00")
             }
             _ => None,
         }
+    }
+
+    /// The same, if it holds in whatever spelling the cell is read.
+    pub(crate) fn rules_out(self, text: &str) -> Option<&'static str> {
+        let is_allowed =
+            |spelling: &Spelling| spelling.plain(text).is_some_and(|plain| self.objection(&plain).is_none());
+        self.objection(text).filter(|_| self == Self::Key || !Spelling::ALL.iter().any(is_allowed))
     }
 }
 
@@ -51,11 +59,11 @@ pub(crate) struct Fault {
 /// The cells as `data_type`. With `is_guess`, that came from a sample, and cells that suggest another are faults.
 pub(crate) fn convert<'a>(
     cells: impl ExactSizeIterator<Item = Cell<'a>>,
-    data_type: &DataType,
+    (data_type, spelling): (&DataType, Spelling),
     demand: Demand,
     is_guess: bool,
 ) -> Result<(ArrayRef, Vec<Fault>)> {
-    let mut column = Converter { data_type, demand, faults: Vec::new() };
+    let mut column = Converter { data_type, spelling, demand, faults: Vec::new() };
     let array: ArrayRef = match data_type {
         DataType::Int64 if demand == Demand::Key => {
             column.numbers::<Int64Type>(cells, |text| plain_integer(text.as_bytes()))
@@ -93,6 +101,7 @@ fn nanos_in(unit: TimeUnit) -> i128 {
 
 struct Converter<'a> {
     data_type: &'a DataType,
+    spelling: Spelling,
     demand: Demand,
     faults: Vec<Fault>,
 }
@@ -100,7 +109,10 @@ struct Converter<'a> {
 impl Converter<'_> {
     #[inline]
     fn cell<T>(&mut self, (row, cell): (usize, Cell<'_>), parse: impl Fn(&str) -> Option<T>) -> Option<T> {
-        let value = parse(cell.text);
+        let value = match self.spelling {
+            Spelling::Plain => parse(cell.text),
+            other => other.plain(cell.text).and_then(|plain| parse(&plain)),
+        };
         if value.is_none() {
             self.unparsed(row, cell);
         }
@@ -110,7 +122,7 @@ impl Converter<'_> {
     #[cold]
     fn unparsed(&mut self, row: usize, cell: Cell<'_>) {
         const SHOWN: usize = 60;
-        let objection = self.demand.objection(cell);
+        let objection = self.demand.rules_out(cell.text);
         if objection.is_none() && is_missing(cell.text) && self.demand != Demand::Key {
             return;
         }
@@ -118,7 +130,14 @@ impl Converter<'_> {
         let cause = match objection {
             Some(objection) if shown.is_empty() => format!("is empty, but {objection}"),
             Some(objection) => format!("has '{}', but {objection}", shown.escape_debug()),
-            None => format!("has '{}', which cannot be held as {}", shown.escape_debug(), sql_name(self.data_type)),
+            None => {
+                let spelling = self.spelling.describe().map(|spelling| format!(" with {spelling}")).unwrap_or_default();
+                format!(
+                    "has '{}', which cannot be held as {}{spelling}",
+                    shown.escape_debug(),
+                    sql_name(self.data_type)
+                )
+            }
         };
         self.faults.push(Fault { row, cause, is_empty: cell.text.is_empty(), wants_widening: objection.is_none() });
     }
@@ -164,10 +183,11 @@ impl Converter<'_> {
     fn others<'c>(&mut self, cells: impl Iterator<Item = Cell<'c>>) -> Result<ArrayRef> {
         let cells: Vec<Cell<'_>> = cells.collect();
         let is_null = |cell: &Cell<'_>| match self.demand {
-            Demand::Key => cell.text.is_empty(),
+            Demand::Key => Demand::Key.objection(cell.text).is_some(),
             _ => !cell.is_quoted && matches!(cell.text, "" | "\\N"),
         };
-        let texts: StringArray = cells.iter().map(|cell| Some(cell.text).filter(|_| !is_null(cell))).collect();
+        let texts: StringArray =
+            cells.iter().map(|cell| self.spelling.plain(cell.text).filter(|_| !is_null(cell))).collect();
         let values = cast(&texts, self.data_type)?;
         for (row, cell) in cells.into_iter().enumerate().filter(|(row, _)| values.is_null(*row)) {
             self.unparsed(row, cell);

@@ -1,13 +1,16 @@
 //! JSON Lines as cells: one object a line, whose fields are the columns.
 
 use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::cells::{BadRow, Cells, Place, Span};
-use super::chunks::Chunk;
+use super::cells::{BadRow, Cells, Place};
+use super::lines::lines;
+use super::scanner::Span;
+use crate::options::column_name;
 
 /// An object's fields in their order, with each value as it was written, so that no number loses a digit.
 struct Object<'a>(Vec<(String, &'a RawValue)>);
@@ -26,7 +29,7 @@ impl<'de> Deserialize<'de> for Object<'de> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Object<'de>, A::Error> {
                 let field = || map.next_entry::<Cow<'_, str>, _>().transpose();
                 std::iter::from_fn(field)
-                    .map(|field| field.map(|(name, value)| (name.trim().to_lowercase(), value)))
+                    .map(|field| field.map(|(name, value)| (column_name(&name), value)))
                     .collect::<Result<_, _>>()
                     .map(Object)
             }
@@ -38,25 +41,19 @@ impl<'de> Deserialize<'de> for Object<'de> {
 
 /// The names of the fields in some lines, in the order that they first appear.
 pub(super) fn field_names(text: &str) -> Vec<String> {
-    let mut names = Vec::new();
-    for (name, _) in
-        text.lines().filter_map(|line| serde_json::from_str::<Object<'_>>(line).ok()).flat_map(|object| object.0)
-    {
-        if !names.contains(&name) {
-            names.push(name);
-        }
-    }
-    names
+    let (objects, mut seen) = (lines(text.as_bytes()).flat_map(serde_json::from_slice::<Object<'_>>), HashSet::new());
+    objects.flat_map(|object| object.0).map(|(name, _)| name).filter(|name| seen.insert(name.clone())).collect()
 }
 
 /// A string is a quoted cell. A field that is missing or `null` is empty, and anything else is its own text.
-pub(super) fn split(Chunk { text, first_line }: Chunk, names: &[String]) -> Cells {
-    let (mut cells, mut values, mut start) = (Cells::new(names.len()), String::new(), 0);
-    for (line, number) in text.split_inclusive('\n').zip(first_line..) {
-        let place = Place { line: number, bytes: start as u32..(start + line.len()) as u32 };
-        start += line.len();
-        if !line.trim().is_empty() {
-            match row(line, names, text.len(), &mut values) {
+pub(super) fn split(text: &str, first_line: u64, names: &[String]) -> Cells {
+    let (mut cells, mut end) = (Cells { width: names.len(), ..Cells::default() }, 0);
+    let columns: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
+    for (line, number) in lines(text.as_bytes()).zip(first_line..) {
+        let place = Place { line: number, bytes: end as u32..(end + line.len()) as u32 };
+        end += line.len();
+        if !line.trim_ascii().is_empty() {
+            match row(line, (names, &columns), text.len(), &mut cells.text) {
                 Ok(spans) => {
                     cells.spans.extend(spans);
                     cells.places.push(place);
@@ -65,19 +62,24 @@ pub(super) fn split(Chunk { text, first_line }: Chunk, names: &[String]) -> Cell
             }
         }
     }
-    cells.text = text + &values;
     cells
 }
 
 /// Appends the values of a line to `values`, which will start at `offset` in the text of the cells.
-fn row(line: &str, names: &[String], offset: usize, values: &mut String) -> Result<Vec<Span>, String> {
+fn row(
+    line: &[u8],
+    (names, columns): (&[String], &HashMap<&str, usize>),
+    offset: usize,
+    values: &mut String,
+) -> Result<Vec<Span>, String> {
     let not_json =
         |error: serde_json::Error| format!("it is not a JSON object: {}", error.to_string().replace(" line 1 ", " "));
     let mut spans = vec![None; names.len()];
-    for (name, value) in serde_json::from_str::<Object<'_>>(line.trim_end()).map_err(not_json)?.0 {
-        let column = names.iter().position(|known| *known == name);
-        let column = column
-            .ok_or_else(|| format!("the field '{name}' is not among the columns, which are {}", names.join(", ")))?;
+    for (name, value) in serde_json::from_slice::<Object<'_>>(line.trim_ascii_end()).map_err(not_json)?.0 {
+        let column = *columns.get(name.as_str()).ok_or_else(|| {
+            let hint = "give it, as null, on the first line";
+            format!("the field '{name}' is not among the columns, which are {}; {hint}", names.join(", "))
+        })?;
         let (start, is_quoted) = (offset + values.len(), value.get().starts_with('"'));
         match value.get() {
             "null" => {}
@@ -88,5 +90,5 @@ fn row(line: &str, names: &[String], offset: usize, values: &mut String) -> Resu
             return Err(format!("the field '{name}' is given twice"));
         }
     }
-    Ok(spans.into_iter().map(|span| span.unwrap_or(Span::new(0..0, false))).collect())
+    Ok(spans.into_iter().map(Option::unwrap_or_default).collect())
 }

@@ -1,13 +1,21 @@
-//! Text files: CSV and its relatives, edge lists, DIMACS and JSON Lines.
+//! Text files: CSV and its relatives, edge lists, JSON Lines, and the formats of graph collections.
 //!
 //! A file is cut into chunks of whole rows. Threads split the chunks into cells and convert them a column at a time.
 
 mod cells;
 mod chunks;
 mod convert;
+mod declared;
+mod header;
 mod json;
+mod layout;
+mod lines;
+mod metis;
 mod profile;
+mod readings;
+mod scanner;
 mod sniff;
+mod spelling;
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
@@ -15,18 +23,23 @@ use std::ops::ControlFlow;
 use std::sync::mpsc::sync_channel;
 
 use rayon::ThreadPool;
-use wendb_storage::{Error, IoContext, Result};
+use wendb_storage::{Error, IoContext, Meter, Result};
 
-pub(crate) use cells::{BadRow, Cells, Dialect};
-pub(crate) use chunks::{Chunk, MAX_ROW_BYTES, count_lines, end_of_rows, readable};
+pub(crate) use cells::{BadRow, Cells, Place};
+pub(crate) use chunks::{MAX_ROW_BYTES, Position, end_of_rows, too_long};
 pub(crate) use convert::{Demand, Fault, convert};
-pub(crate) use profile::Profile;
-pub(crate) use sniff::{Declared, Layout, Naming};
+pub(crate) use declared::Declared;
+pub(crate) use layout::Layout;
+pub(crate) use lines::count_lines;
+pub(crate) use readings::{Conventions, Readings};
+pub(crate) use scanner::Dialect;
+pub(crate) use spelling::Spelling;
 
 use crate::input::Input;
+use crate::options::Hints;
 use chunks::Chunks;
 
-/// The start of a file, from which its layout is told.
+/// The start of a file, from which its layout is told unless its first row is longer.
 const HEAD_BYTES: usize = 1 << 20;
 
 #[derive(Debug)]
@@ -37,38 +50,31 @@ pub(crate) struct TextFile {
 
 impl TextFile {
     /// `None` if there is no row yet, not even a header.
-    pub(crate) fn open(mut input: Input, naming: &Naming<'_>) -> Result<Option<Self>> {
-        let (head, is_whole) = input.head(HEAD_BYTES)?;
-        let Some(layout) =
-            sniff::layout(&head, is_whole, input.path(), naming).map_err(|error| error.at(input.path().display()))?
-        else {
-            return Ok(None);
-        };
-        // The types are found from a stream's whole rows. One that is not UTF-8 is refused when its turn comes.
-        input.cut_head(|head, is_whole| {
-            let body = &head[layout.body_offset..];
-            readable(
-                &head[..layout.body_offset
-                    + if is_whole { body.len() } else { end_of_rows(body, layout.dialect).unwrap_or(0) }],
-            )
-            .into()
-        });
-        Ok(Some(Self { input, layout }))
+    pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Option<Self>> {
+        for limit in [HEAD_BYTES, MAX_ROW_BYTES] {
+            let (head, is_whole) = input.head(limit)?;
+            match sniff::layout(&head, is_whole, &input, hints).map_err(|error| error.at(input.path().display()))? {
+                Some(layout) => return Ok(Some(Self { input, layout })),
+                None if head.len() < limit => return Ok(None),
+                None => {}
+            }
+        }
+        Err(too_long(input.path(), 1))
     }
 
     /// Gives each chunk to `work` on the pool, and the results to `take` in the order of the file.
     pub(crate) fn process<R: Send>(
         &self,
-        pool: &ThreadPool,
+        (pool, meter): (&ThreadPool, &Meter),
         most_chunks: usize,
         work: impl Fn(Cells) -> Result<R> + Sync,
         mut take: impl FnMut(R) -> Result<ControlFlow<()>>,
     ) -> Result<ControlFlow<()>> {
         let (path, layout) = (self.input.path(), &self.layout);
-        let mut reader = self.input.reader()?;
+        let mut reader = self.input.reader(meter)?;
         io::copy(&mut reader.by_ref().take(layout.body_offset as u64), &mut io::sink()).doing("read", path)?;
-        let mut chunks = Chunks::new(reader, path, layout.dialect, layout.body_line).take(most_chunks).fuse();
-        let work = &|chunk: Result<_>| work(layout.split(chunk?));
+        let mut chunks = Chunks::new(reader, path, layout).take(most_chunks).fuse();
+        let work = &|chunk: Result<_>| chunk.and_then(|(bytes, position)| work(layout.split(bytes, position)));
         pool.in_place_scope(|scope| {
             let mut pending = VecDeque::new();
             loop {
@@ -86,10 +92,5 @@ impl TextFile {
                 }
             }
         })
-    }
-
-    /// The error that a bad row makes.
-    pub(crate) fn refuse(&self, row: &BadRow) -> Error {
-        Error::invalid(format!("{}, line {}: {}", self.input.path().display(), row.place.line, row.cause))
     }
 }

@@ -71,6 +71,11 @@ pub(super) fn float(text: &str) -> Option<f64> {
     is_exact.then_some(value)
 }
 
+/// Whether a cell is a finite number, which some type holds.
+pub(super) fn is_number(text: &str) -> bool {
+    Digits::of(text).is_some() || float(text).is_some_and(f64::is_finite)
+}
+
 /// Days since 1970 of a date written `2024-03-04`.
 pub(super) fn date(text: &str) -> Option<i32> {
     (text.len() == 10 && text.as_bytes()[4] == b'-').then(|| Date32Type::parse(text))?
@@ -103,6 +108,7 @@ pub(crate) struct Profile {
     whole_digits: usize,
     scale: usize,
     has_point: bool,
+    is_marked_text: bool,
 }
 
 impl Profile {
@@ -130,11 +136,15 @@ impl Profile {
         self.has_zone |= nanos.is_some() && has_zone(text);
     }
 
-    /// Adds a value that its file says is a string. It may still be a date or a time.
-    pub(crate) fn add_string(&mut self, text: &str) {
-        self.add(text);
+    /// For a value that its file says is a string. It may still be a date or a time.
+    pub(super) fn rule_out_numbers(&mut self) {
         (self.not_int_key, self.not_boolean, self.not_integer, self.not_float, self.not_decimal) =
             (true, true, true, true, true);
+        self.is_marked_text = true;
+    }
+
+    pub(super) fn is_marked_text(&self) -> bool {
+        self.is_marked_text
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
@@ -149,6 +159,7 @@ impl Profile {
         self.not_nanos |= other.not_nanos;
         self.has_zone |= other.has_zone;
         self.has_point |= other.has_point;
+        self.is_marked_text |= other.is_marked_text;
         self.whole_digits = self.whole_digits.max(other.whole_digits);
         self.scale = self.scale.max(other.scale);
     }

@@ -1,221 +1,192 @@
-//! Tells from the start of a text file how it is laid out: its dialect, its preamble and its column names.
+//! Tells from the start of a text file what format it has, and what separates its cells.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::sync::Arc;
 
-use wendb_storage::{Error, ErrorKind, Result};
+use wendb_storage::{Error, ErrorKind, Result, check_column_count};
 
-use super::cells::{Cells, Dialect};
-use super::chunks::{Chunk, count_lines, end_of_rows, readable};
+use super::chunks::end_of_rows;
+use super::declared::{self, Preamble};
+use super::header::{self, Row, usual_width};
 use super::json;
-use super::profile::Profile;
-use crate::roles;
+use super::layout::{Findings, Layout};
+use super::lines::{Lines, lines};
+use super::scanner::{Dialect, Scanner};
+use crate::FileFormat;
+use crate::input::Input;
+use crate::options::Hints;
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The rows from which the dialect and the header are told.
-const SAMPLE_LINES: usize = 200;
+const SAMPLE_ROWS: usize = 200;
+/// Where two split the rows equally well, the later is taken: text has commas more often than tabs.
+const SEPARATORS: [u8; 4] = *b",|;\t";
 
-/// What the user said about a file's column names.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Naming<'a> {
-    /// Whether the first row is a header; `None` to find out.
-    pub(crate) header: Option<bool>,
-    /// Names that replace the file's own.
-    pub(crate) columns: Option<&'a [String]>,
-    /// The first names of a file with no header. The rest are numbered.
-    pub(crate) defaults: &'a [&'a str],
-    /// Names that the user expects, so that a row that has one is a header.
-    pub(crate) expected: Vec<&'a str>,
-    /// Fields that lines of JSON may have, though the first ones do not.
-    pub(crate) optional: Vec<&'a str>,
+/// The start of a file.
+#[derive(Clone, Copy)]
+struct Head<'a> {
+    lines: Lines<'a>,
+    /// Whether there is no more.
+    is_whole: bool,
 }
 
-/// What a DIMACS file says that it holds.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Declared {
-    pub(crate) vertices: u32,
-    pub(crate) edges: u64,
-    pub(crate) directed: bool,
-}
-
-#[derive(Debug)]
-pub(crate) struct Layout {
-    pub(crate) dialect: Dialect,
-    pub(crate) names: Vec<String>,
-    pub(crate) has_header: bool,
-    pub(crate) declared: Option<Declared>,
-    /// Where the first row of data is.
-    pub(crate) body_offset: usize,
-    pub(crate) body_line: u64,
-}
-
-impl Layout {
-    pub(crate) fn split(&self, chunk: Chunk) -> Cells {
-        match self.dialect {
-            Dialect::Json => json::split(chunk, &self.names),
-            dialect => Cells::split(chunk, dialect, Some(self.names.len())),
-        }
-    }
-
-    /// What was found, for the user to check.
-    pub(crate) fn describe(&self) -> String {
-        let header = if self.has_header { "with a header" } else { "with no header" };
-        match self.dialect {
-            Dialect::Dimacs(_) => "DIMACS".to_owned(),
-            Dialect::Json => "JSON Lines".to_owned(),
-            Dialect::Whitespace => format!("separated by blanks, {header}"),
-            Dialect::Separated(b'\t') => format!("separated by tabs, {header}"),
-            Dialect::Separated(separator) => format!("separated by '{}', {header}", char::from(separator)),
-        }
-    }
-}
-
-/// `head` is the start of the file, and `is_whole` if there is no more. `None` if it has no whole row.
-pub(super) fn layout(head: &[u8], is_whole: bool, path: &Path, naming: &Naming<'_>) -> Result<Option<Layout>> {
-    refuse_other_formats(head, path)?;
-    let start = if head.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
+/// `None` if the start of the file has no whole row.
+pub(super) fn layout(bytes: &[u8], is_whole: bool, input: &Input, hints: &Hints<'_>) -> Result<Option<Layout>> {
+    refuse_other_formats(bytes)?;
     // A row that has only begun to arrive could be taken for a whole one.
-    let head = if is_whole { head } else { &head[..end_of_rows(head, Dialect::Whitespace).unwrap_or(start)] };
-    if let [b'{', rest @ ..] = head[start..].trim_ascii_start()
-        && matches!(rest.trim_ascii_start().first(), None | Some(b'"' | b'}'))
-    {
-        let mut names = json::field_names(&readable(&head[start..]));
-        if names.is_empty() {
-            return Err(Error::invalid("it is JSON, but not one whole object on each line"));
-        }
-        names.extend(
-            naming
-                .optional
-                .iter()
-                .filter(|name| !names.iter().any(|known| known == *name))
-                .map(|name| (*name).to_owned())
-                .collect::<Vec<_>>(),
-        );
-        return Ok(Some(Layout {
-            dialect: Dialect::Json,
-            names,
-            has_header: false,
-            declared: None,
-            body_offset: start,
-            body_line: 1,
-        }));
-    }
-    let (offset, dialect, declared) = match dimacs_preamble(&head[start..]) {
-        Some((length, declared)) => {
-            (start + length, Dialect::Dimacs(if declared.directed { b'a' } else { b'e' }), Some(declared))
-        }
-        None => {
-            let offset = start + comments(&head[start..]);
-            (offset, find_dialect(&head[offset..], is_whole), None)
-        }
-    };
-    let line = 1 + count_lines(&head[..offset]);
-    let cells = sample(&head[offset..], is_whole, dialect, line);
-    if let Some(bad) =
-        cells.bad.first().filter(|bad| cells.places.first().is_none_or(|good| bad.place.line < good.line))
-    {
-        return Err(Error::invalid(format!("line {}: {}", bad.place.line, bad.cause)));
-    }
-    let Some(after_first) = cells.after_first.or(declared.map(|_| (0, line))) else {
+    let bytes = if is_whole { bytes } else { &bytes[..end_of_rows(bytes, Dialect::Whitespace).unwrap_or(0)] };
+    let findings = Arc::<Findings>::default();
+    let (text, _) = findings.text_of(bytes.to_vec(), input.encoding);
+    let mut head = Head { lines: Lines { rest: &text, number: 1 }, is_whole };
+    head.lines.skip_to(hints.options.skip_lines.unwrap_or(0).saturating_add(1));
+
+    let name = input.path().to_string_lossy().to_lowercase();
+    let name = name.trim_end_matches(".gz").trim_end_matches(".zst");
+    let Some(layout) = head.layout(name.ends_with(".graph") || name.ends_with(".metis"), hints)? else {
         return Ok(None);
     };
-    let first_row: Vec<&str> =
-        (0..cells.width()).filter_map(|column| Some(cells.column(column).next()?.text)).collect();
-    let has_header = declared.is_none() && naming.header.unwrap_or_else(|| is_header(&first_row, &cells, naming));
-    let width = if first_row.is_empty() { 3 } else { first_row.len() };
-    let names = match naming.columns {
-        Some(names) if names.len() != width => {
-            return Err(Error::invalid(format!("--columns names {} columns, and the file has {width}", names.len())));
-        }
-        Some(names) => names.to_vec(),
-        None if has_header => first_row.iter().map(|name| (*name).to_owned()).collect(),
-        None => (0..width).map(|nth| naming.defaults.get(nth).copied().unwrap_or_default().to_owned()).collect(),
-    };
-    let (body_offset, body_line) = if has_header { (offset + after_first.0, after_first.1) } else { (offset, line) };
-    Ok(Some(Layout { dialect, names, has_header, declared, body_offset, body_line }))
+    check_column_count(layout.names.len())?;
+    let body_offset = lines(bytes).take(layout.body_line as usize - 1).map(<[u8]>::len).sum();
+    Ok(Some(Layout { encoding: input.encoding, body_offset, findings, ..layout }))
 }
 
-/// Formats that would pass for edge lists, and be misread.
-fn refuse_other_formats(head: &[u8], path: &Path) -> Result<()> {
-    let name = path.to_string_lossy().to_lowercase();
-    let is_named = |ending: &str| name.trim_end_matches(".gz").ends_with(ending);
+fn refuse_other_formats(head: &[u8]) -> Result<()> {
+    let start = &head[..head.len().min(1024)];
+    let controls = start.iter().filter(|byte| byte.is_ascii_control() && !b"\t\n\r\x1b".contains(byte)).count();
     let format = match head {
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => "UTF-16 text",
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => "compressed with zstd",
-        [b'P', b'K', 3, 4, ..] => "a zip archive or a workbook",
-        _ if head.iter().take(1024).any(|byte| *byte == 0) => "binary, or UTF-16 text",
-        _ if head.starts_with(b"%%MatrixMarket") => "in Matrix Market format",
-        _ if [&b"% sym"[..], b"% asym", b"% bip"].iter().any(|start| head.starts_with(start)) => "in KONECT format",
-        _ if is_named(".graph") || is_named(".metis") => "in METIS format",
-        _ if matches!(head.trim_ascii_start(), [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{")) => {
-            "one JSON array"
+        [b'P', b'K', 3, 4, ..] => "a zip archive or a workbook; unpack it, or save it as CSV",
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => "a workbook; save it as CSV",
+        [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'B', b'Z', b'h', _, 0x31, 0x41, ..] => {
+            "compressed with xz or bzip2; decompress it, or use gzip or zstd"
         }
+        _ if controls > 2 + start.len() / 20 => "binary; wendb reads text and Parquet",
+        _ if matches!(head.trim_ascii_start(), [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{")) => {
+            "one JSON array; write one object on each line, as `jq -c '.[]'` does"
+        }
+        _ if [&b"<?xml"[..], b"<graphml"].iter().any(|tag| head.starts_with(tag)) => "XML; save its edges as CSV",
         _ => return Ok(()),
     };
-    let message =
-        format!("the file is {format}; wendb reads CSV, JSON Lines, edge lists and DIMACS in UTF-8, gzip, and Parquet");
-    Err(Error::new(ErrorKind::Unsupported, message))
+    Err(Error::new(ErrorKind::Unsupported, format!("the file is {format}")))
 }
 
-/// The lines of `text`, each with its end.
-fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'))
-}
-
-/// The length of the comments and the problem line, if the text starts as a DIMACS file does.
-fn dimacs_preamble(text: &[u8]) -> Option<(usize, Declared)> {
-    let is_skipped = |line: &&[u8]| line.trim_ascii().is_empty() || Dialect::Dimacs(b'a').is_comment(line);
-    let skipped: usize = lines(text).take_while(is_skipped).map(<[u8]>::len).sum();
-    let problem = lines(&text[skipped..]).next()?.trim_ascii_end();
-    let words: Vec<&str> = str::from_utf8(problem).ok()?.split_whitespace().collect();
-    let ["p", kind @ ("sp" | "edge" | "col"), vertices, edges] = words[..] else { return None };
-    let declared = Declared { vertices: vertices.parse().ok()?, edges: edges.parse().ok()?, directed: kind == "sp" };
-    Some((skipped + problem.len(), declared))
-}
-
-/// The length of the comments at the start. A mark that touches its text may be a key, such as `#rust`.
-fn comments(text: &[u8]) -> usize {
-    let is_comment = |line: &&[u8]| match line.trim_ascii() {
-        [] | [b'#' | b'%'] => true,
-        [b'#' | b'%', next, ..] => next.is_ascii_whitespace() || matches!(next, b'#' | b'%'),
-        _ => false,
-    };
-    lines(text).take_while(is_comment).map(<[u8]>::len).sum()
-}
-
-fn sample(text: &[u8], is_whole: bool, dialect: Dialect, first_line: u64) -> Cells {
-    let length: usize = lines(text).take(SAMPLE_LINES).map(<[u8]>::len).sum();
-    let rest = if is_whole { text.len() } else { end_of_rows(text, dialect).unwrap_or(0) };
-    let end = if length == text.len() { rest } else { end_of_rows(&text[..length], dialect).unwrap_or(rest) };
-    Cells::split(Chunk { text: readable(&text[..end]), first_line }, dialect, None)
-}
-
-/// The first separator that splits the most rows as it does the first. Blanks come last, since text has them too.
-fn find_dialect(text: &[u8], is_whole: bool) -> Dialect {
-    let even_rows = |dialect: Dialect| {
-        let cells = sample(text, is_whole, dialect, 1);
-        Some((cells.places.len(), dialect)).filter(|_| cells.width() > 1)
-    };
-    let best =
-        b",|;\t".iter().filter_map(|separator| even_rows(Dialect::Separated(*separator))).max_by_key(|(rows, _)| *rows);
-    best.or_else(|| even_rows(Dialect::Whitespace)).map_or(Dialect::Separated(b','), |(_, dialect)| dialect)
-}
-
-/// A header has a name that is expected or usual, or has text above numbers or dates.
-fn is_header(first_row: &[&str], cells: &Cells, naming: &Naming<'_>) -> bool {
-    let is_text = |cells: &mut dyn Iterator<Item = &str>| {
-        let mut profile = Profile::default();
-        cells.for_each(|cell| profile.add(cell));
-        profile.has_values().then(|| profile.data_type().is_string())
-    };
-    if let Some(names) = naming.columns {
-        return names.iter().zip(first_row).all(|(name, cell)| name.eq_ignore_ascii_case(cell));
+impl Head<'_> {
+    fn layout(mut self, is_named_metis: bool, hints: &Hints<'_>) -> Result<Option<Layout>> {
+        let (format, is_free) =
+            (hints.options.format, hints.options.format.is_none() && hints.options.separator.is_none());
+        let after_brace = self.lines.rest.trim_ascii_start().strip_prefix('{').map(str::trim_ascii_start);
+        if self.lines.rest.trim_ascii().is_empty() {
+            Ok(None)
+        } else if format == Some(FileFormat::JsonLines)
+            || (is_free && after_brace.is_some_and(|rest| rest.is_empty() || rest.starts_with(['"', '}'])))
+        {
+            self.json(hints).map(Some)
+        } else if is_free && let Some(preamble) = declared::preamble(&mut self.lines)? {
+            self.declared(preamble, hints)
+        } else if format == Some(FileFormat::Metis) || (is_free && (is_named_metis || self.has_lists_of_numbers())) {
+            let preamble = declared::metis(&mut self.lines)?;
+            self.declared(preamble, hints)
+        } else {
+            self.table(hints)
+        }
     }
-    let names: Vec<String> = first_row.iter().map(|name| name.to_lowercase()).collect();
-    let is_all_text = first_row.iter().all(|name| is_text(&mut std::iter::once(*name)) != Some(false));
-    let heads_values = |column: usize| {
-        !first_row[column].is_empty() && is_text(&mut cells.column(column).skip(1).map(|cell| cell.text)) == Some(false)
-    };
-    roles::are_usual(&names)
-        || naming.expected.iter().any(|name| names.contains(&name.trim().to_lowercase()))
-        || (is_all_text && (0..first_row.len()).any(heads_values))
+
+    fn json(self, hints: &Hints<'_>) -> Result<Layout> {
+        let mut names = json::field_names(self.lines.rest);
+        if names.is_empty() {
+            return Err(Error::invalid("it is not JSON with one whole object on each line"));
+        }
+        let absent = hints.optional.iter().filter(|name| !names.iter().any(|known| known == *name));
+        names.extend(absent.map(|name| (*name).to_owned()).collect::<Vec<_>>());
+        Ok(Layout::new(Dialect::Json, names, self.lines.number))
+    }
+
+    fn declared(self, Preamble { declared, dialect, width }: Preamble, hints: &Hints<'_>) -> Result<Option<Layout>> {
+        let sampled = || self.sample(dialect).iter().map(|row| row.cells.len()).find(|width| *width > 0);
+        let Some(width) = width.or_else(sampled).or(self.is_whole.then_some(2)) else { return Ok(None) };
+        let names = header::names(None, width..=width, hints)?;
+        Ok(Some(Layout { declared: Some(declared), ..Layout::new(dialect, names, self.lines.number) }))
+    }
+
+    /// Whether the rows are whole numbers, and so uneven that they can only be lists of neighbours.
+    fn has_lists_of_numbers(self) -> bool {
+        let (rows, mut widths) = (self.sample(Dialect::Whitespace), HashMap::<usize, usize>::new());
+        rows.iter().for_each(|row| *widths.entry(row.cells.len()).or_default() += 1);
+        let mut lines = self.lines;
+        widths.len() > 2
+            && widths.values().all(|count| count * 4 < rows.len() * 3)
+            && rows.iter().flat_map(|row| &row.cells).all(|cell| cell.parse::<u64>().is_ok())
+            && declared::metis(&mut lines).is_ok()
+    }
+
+    fn table(mut self, hints: &Hints<'_>) -> Result<Option<Layout>> {
+        // A mark that touches its text may be a key, such as `#rust`.
+        self.lines
+            .skip(|line| matches!(line.as_bytes(), [b'#' | b'%'] | [b'#' | b'%', b' ' | b'\t' | b'#' | b'%', ..]));
+        let stated = self.separator_line();
+        let dialect = match (hints.options.separator.or(stated), hints.options.format) {
+            (Some(' '), _) | (None, Some(FileFormat::EdgeList)) => Dialect::Whitespace,
+            (Some(separator), _) if separator.is_ascii() && !"\"\r\n".contains(separator) => {
+                Dialect::Separated(separator as u8)
+            }
+            (Some(other), _) => {
+                return Err(Error::invalid(format!(
+                    "{other:?} cannot be the separator; it must be ASCII, and no quote or line end"
+                )));
+            }
+            (None, _) => self.dialect(hints),
+        };
+        header::layout(&self.sample(dialect), dialect, hints)
+    }
+
+    /// Takes a line such as `sep=;`, with which a file tells a spreadsheet its separator.
+    fn separator_line(&mut self) -> Option<char> {
+        let mut letters = self.lines.rest.trim_start_matches('"').chars();
+        let is_stated = letters.by_ref().take(4).collect::<String>().eq_ignore_ascii_case("sep=");
+        let separator = letters.next().filter(|separator| is_stated && !separator.is_alphanumeric())?;
+        self.lines.next_line().map(|_| separator)
+    }
+
+    /// The dialect that splits the most rows alike. Blanks count for less, since text has them too.
+    fn dialect(self, hints: &Hints<'_>) -> Dialect {
+        let even_rows = |rows: &[Row]| {
+            let width = usual_width(rows).filter(|width| *width > 1);
+            rows.iter().filter(|row| Some(row.cells.len()) == width).count()
+        };
+        let rows = self.sample(Dialect::Whitespace);
+        let has_decimal_commas = rows.iter().all(|row| {
+            let is_number = |cell: &String| cell.replace(['-', '.', ','], "").bytes().all(|byte| byte.is_ascii_digit());
+            row.cells.iter().enumerate().all(|(nth, cell)| !cell.contains(',') || (nth > 1 && is_number(cell)))
+        });
+        // A file of vertices may have one column, of names with blanks in them.
+        let least = if hints.defaults.len() > 1 { rows.len() / 2 + 1 } else { rows.len() };
+        let blanks =
+            Some(even_rows(&rows)).filter(|even| *even >= least && hints.options.format.is_none()).unwrap_or(0);
+        let separated = SEPARATORS.map(|separator| {
+            let is_in_numbers = separator == b',' && blanks > 0 && has_decimal_commas;
+            let dialect = Dialect::Separated(separator);
+            let even = even_rows(&self.sample(dialect));
+            let is_among_blanks = separator == b'\t' && blanks == rows.len() && even < blanks;
+            (if is_in_numbers || is_among_blanks { 0 } else { 2 * even }, dialect)
+        });
+        let best = [(blanks, Dialect::Whitespace)].into_iter().chain(separated).max_by_key(|(score, _)| *score);
+        best.filter(|(score, _)| *score > 0).map_or(Dialect::Separated(b','), |(_, dialect)| dialect)
+    }
+
+    /// The first rows that have anything in them, each as wide as it is.
+    fn sample(self, dialect: Dialect) -> Vec<Row> {
+        let Lines { rest, number } = self.lines;
+        let text = if self.is_whole { rest } else { &rest[..end_of_rows(rest.as_bytes(), dialect).unwrap_or(0)] };
+        let (mut scanner, mut rows) = (Scanner::new(text, dialect, number), Vec::new());
+        while scanner.at < text.len() && rows.len() < SAMPLE_ROWS {
+            let (start, line, mut spans) = (scanner.at, scanner.line, Vec::new());
+            let fault = scanner.next_row(&mut spans).err();
+            if fault.is_some() || !spans.is_empty() {
+                // One more than a table may have is enough to refuse it.
+                let cells =
+                    spans.iter().take(wendb_storage::MAX_COLUMNS + 1).map(|span| scanner.cell(*span).to_owned());
+                let written = text[start..scanner.at].trim_ascii_end().to_owned();
+                rows.push(Row { cells: cells.collect(), written, lines: line..scanner.line, fault });
+            }
+        }
+        rows
+    }
 }

@@ -25,6 +25,7 @@ pub(super) static BFS: Function = Function {
         },
     },
     help: "The fewest edges to each vertex that the source reaches, itself included.",
+    example: "SELECT * FROM bfs('pay', 'ann', max_hops => 2)",
 };
 
 const MAX_COST: Parameter = parameter("max_cost", Kind::Number, "leave out the vertices that cost more");
@@ -42,6 +43,7 @@ pub(super) static SSSP: Function = Function {
         },
     },
     help: "The least total weight to each vertex that the source reaches, itself included.",
+    example: "SELECT * FROM sssp('pay', 'ann') ORDER BY cost",
 };
 
 const HOPS: Parameter = parameter("hops", Kind::Count, "");
@@ -71,6 +73,7 @@ pub(super) static KHOP_COUNT: Function = Function {
     },
     help: "For each vertex, the number of distinct other vertices that it reaches within `hops` edges. It takes a search \
            for every 64 vertices that are counted.",
+    example: "SELECT * FROM khop_count('pay', 2) ORDER BY count DESC",
 };
 
 const WALKS: Parameter = parameter("walks", Kind::Count, "");
@@ -100,6 +103,7 @@ pub(super) static RANDOM_WALKS: Function = Function {
     },
     help: "Walks of `steps` random edges, numbered from 1. Step 0 is the source. A walk ends early at a vertex with no \
            way on.",
+    example: "SELECT * FROM random_walks('pay', 'ann', 2, 5, seed => 7)",
 };
 
 const PATTERN: Parameter = parameter("pattern", Kind::Text, "");
@@ -133,4 +137,5 @@ pub(super) static SIMULATION: Function = Function {
            match has the node's label, if it has one, and for each arrow from the node an edge to a match of the far \
            one. If any node has no match there are no rows. A pattern has up to 64 nodes, and a name or label that is not \
            one word goes in double quotes.",
+    example: "SELECT * FROM simulation('pay', '(a:ann)->(b), (b)->(a)', labels => 'id')",
 };

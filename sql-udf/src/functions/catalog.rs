@@ -33,6 +33,7 @@ pub(super) static GRAPHS: Function = Function {
         run: graphs,
     },
     help: "One row for each graph. `bytes` is its size on disk.",
+    example: "SELECT name, vertices, edges FROM graphs()",
 };
 
 fn graphs(call: &Call, out: &mut Output<'_>) -> Result<()> {
@@ -73,6 +74,7 @@ pub(super) static VERSIONS: Function = Function {
     },
     help: "One row for each version that can still be read. Times are in UTC. An updated edge counts as both removed \
            and added.",
+    example: "SELECT * FROM versions('pay')",
 };
 
 pub(super) static EDGES: Function = Function {
@@ -81,6 +83,7 @@ pub(super) static EDGES: Function = Function {
     options: &[VERSION, AS_OF],
     body: Body::Stored(Table::Edges),
     help: "The table `g.edges`, at any version.",
+    example: "SELECT * FROM edges('pay', version => 1)",
 };
 
 pub(super) static VERTICES: Function = Function {
@@ -89,6 +92,7 @@ pub(super) static VERTICES: Function = Function {
     options: &[VERSION, AS_OF],
     body: Body::Stored(Table::Vertices),
     help: "The table `g.vertices`, at any version.",
+    example: "SELECT * FROM vertices('pay', version => 1)",
 };
 
 const FROM: Parameter = parameter("from", Kind::Count, "");
@@ -118,6 +122,7 @@ pub(super) static CHANGES: Function = Function {
     },
     help: "What the versions after `from`, up to `to`, did to the edges. `op` is `insert` or `delete`, and an update is \
            both. The columns of `g.edges` follow; one of yours that is called `version` or `op` gets `_2` after it.",
+    example: "SELECT * FROM changes('pay', 0, 1)",
 };
 
 pub(super) static STREAMS: Function = Function {
@@ -133,6 +138,7 @@ pub(super) static STREAMS: Function = Function {
         },
     },
     help: "The stored position of each stream.",
+    example: "SELECT count(*) FROM streams()",
 };
 
 pub(super) static SKETCH_STATUS: Function = Function {
@@ -167,6 +173,7 @@ pub(super) static SKETCH_STATUS: Function = Function {
     },
     help: "One row on the graph's [sketch and bounds](paths.md). The times are those of its probe queries. They and \
            `built_at_version` are NULL while it has no sketch.",
+    example: "SELECT * FROM sketch_status('pay')",
 };
 
 pub(super) static JOBS: Function = Function {
@@ -197,4 +204,5 @@ pub(super) static JOBS: Function = Function {
     },
     help: "This process's [jobs](analytics.md#jobs), with the last 100 that have ended. `state` is `waiting`, `running`, \
            `done`, `failed` or `cancelled`, and `progress` an estimate from 0 to 1.",
+    example: "SELECT count(*) FROM jobs() WHERE state = 'running'",
 };

@@ -7,7 +7,6 @@ mod pairs;
 mod parameters;
 mod paths;
 mod ranks;
-#[cfg(test)]
 mod reference;
 mod structure;
 
@@ -27,7 +26,7 @@ use crate::graph_table::marked_schema;
 use crate::text_keys::key_field;
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 33] = [
+pub(crate) static ALL: [&Function; 34] = [
     &paths::SHORTEST_PATH,
     &pairs::SHORTEST_PATHS,
     &pairs::PATH_COST,
@@ -61,6 +60,7 @@ pub(crate) static ALL: [&Function; 33] = [
     &catalog::STREAMS,
     &catalog::JOBS,
     &catalog::SKETCH_STATUS,
+    &reference::FUNCTIONS,
 ];
 
 /// The function of this name, which is in lower case.
@@ -76,8 +76,10 @@ pub(crate) struct Function {
     /// Optional, and given by name.
     pub(crate) options: &'static [Parameter],
     pub(crate) body: Body,
-    #[cfg_attr(not(test), expect(dead_code, reason = "it is read for the reference page, which a test keeps current"))]
+
     pub(crate) help: &'static str,
+    /// A query on `examples/payments.csv`, imported as `pay`.
+    pub(crate) example: &'static str,
 }
 
 #[derive(Debug)]

@@ -45,6 +45,7 @@ pub(super) static SHORTEST_PATHS: Function = Function {
     },
     help: "The cheapest path for each pair that a query gives, as in `(SELECT a, b FROM t)`. Pairs that share an end \
            share a search. A pair that is repeated is answered once, and one with an unknown key gives no rows.",
+    example: "SELECT * FROM shortest_paths('pay', (SELECT 'ann', id FROM pay.vertices))",
 };
 
 fn shortest_paths(call: &Call, out: &mut Output<'_>) -> Result<()> {
@@ -86,6 +87,7 @@ pub(super) static PATH_COST: Function = Function {
     },
     help: "The cost of the cheapest path, row by row. NULL if there is no path, or a key is unknown. Rows that share an \
            end share a search.",
+    example: "SELECT id, path_cost('pay', 'ann', id) AS cost FROM pay.vertices",
 };
 
 pub(super) static REACHABLE: Function = Function {
@@ -98,4 +100,5 @@ pub(super) static REACHABLE: Function = Function {
         present: |costs| Arc::new(costs.iter().map(|cost| Some(cost.is_some())).collect::<BooleanArray>()),
     },
     help: "Whether any path leads from the source to the target, row by row. False if a key is unknown.",
+    example: "SELECT id FROM pay.vertices WHERE reachable('pay', id, 'hal')",
 };

@@ -13,7 +13,7 @@ use crate::error::FromDataFusion;
 pub(crate) struct Parameter {
     pub(crate) name: &'static str,
     pub(crate) kind: Kind,
-    #[cfg_attr(not(test), expect(dead_code, reason = "it is read for the reference page, which a test keeps current"))]
+
     pub(crate) help: &'static str,
 }
 

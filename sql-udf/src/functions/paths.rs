@@ -25,6 +25,7 @@ pub(super) static SHORTEST_PATH: Function = Function {
     help: "The cheapest path, in order. Step 0 is the source, with cost 0 and no edge; each later row names the edge \
            that arrives and the cost so far. With no path there are no rows. An unknown key is an error. Which of \
            several equally cheap paths comes back is not promised.",
+    example: "SELECT * FROM shortest_path('pay', 'ann', 'hal')",
 };
 
 pub(super) static WIDEST_PATH: Function = Function {
@@ -39,6 +40,7 @@ pub(super) static WIDEST_PATH: Function = Function {
     },
     help: "The path whose smallest weight is greatest, in rows like those of `shortest_path`. `width` is the smallest \
            weight so far, and NULL at the source. Weights may be negative.",
+    example: "SELECT * FROM widest_path('pay', 'ann', 'flo')",
 };
 
 /// The last column for each row of a path.
@@ -91,6 +93,7 @@ pub(super) static NEAREST: Function = Function {
         },
     },
     help: "The `k` vertices that are cheapest to reach, without the source. Ties go to the smaller key.",
+    example: "SELECT * FROM nearest('pay', 'ann', 3)",
 };
 
 const VERTEX: Parameter = parameter("vertex", Kind::Key, "");
@@ -114,4 +117,5 @@ pub(super) static NEIGHBORS: Function = Function {
         },
     },
     help: "One row for each edge that leads on from the vertex, with its far end.",
+    example: "SELECT * FROM neighbors('pay', 'di', direction => 'in')",
 };

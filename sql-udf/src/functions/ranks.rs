@@ -24,6 +24,7 @@ pub(super) static DEGREES: Function = Function {
     },
     help: "The number of edges out of and into each vertex. In an undirected graph both are the number of edge ends \
            at the vertex, so a loop counts twice.",
+    example: "SELECT * FROM degrees('pay') ORDER BY in_degree DESC",
 };
 
 const BY_WEIGHT: Parameter =
@@ -61,6 +62,7 @@ pub(super) static PAGERANK: Function = Function {
     },
     help: "PageRank. The scores sum to 1. Parallel edges each count, and the score of a vertex with no way out is \
            spread evenly. A loop counts once, also when edges are followed both ways.",
+    example: "SELECT * FROM pagerank('pay') ORDER BY score DESC LIMIT 5",
 };
 
 fn ranking(call: &Call) -> Result<(View, PageRank)> {
@@ -87,6 +89,7 @@ pub(super) static PERSONALIZED_PAGERANK: Function = Function {
     },
     help: "PageRank whose jumps all lead to the source, which is a key or an array of keys, as does the score of a vertex \
            with no way out. Only scores above 0 have rows. A higher `tolerance` reads less of the graph.",
+    example: "SELECT * FROM personalized_pagerank('pay', ['ann', 'ivy'])",
 };
 
 const SAMPLES: Parameter = parameter("samples", Kind::Count, "estimate the scores from this many random sources");
@@ -105,4 +108,5 @@ pub(super) static BETWEENNESS: Function = Function {
     help: "For each vertex, the shares of the shortest paths between other vertices that pass through it, added up. Paths \
            are by hops, and repeated edges count once. Where edges lead both ways, so does a pair. It takes a search from \
            every source.",
+    example: "SELECT * FROM betweenness('pay') ORDER BY score DESC",
 };

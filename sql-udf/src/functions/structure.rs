@@ -23,6 +23,7 @@ pub(super) static WCC: Function = Function {
     options: &[VERSION, AS_OF],
     body: Body::Job { columns: &[("vertex", Key), ("component", Key)], run: |call, out| groups(call, out, wcc) },
     help: "Connected components, with direction ignored. Each is named by the smallest key in it.",
+    example: "SELECT component, count(*) FROM wcc('pay') GROUP BY component",
 };
 
 pub(super) static SCC: Function = Function {
@@ -31,6 +32,7 @@ pub(super) static SCC: Function = Function {
     options: &[VERSION, AS_OF],
     body: Body::Job { columns: &[("vertex", Key), ("component", Key)], run: |call, out| groups(call, out, scc) },
     help: "Strongly connected components: the vertices that all reach each other. Each is named by the smallest key in it.",
+    example: "SELECT component, count(*) FROM scc('pay') GROUP BY component",
 };
 
 const ITERATIONS: Parameter = parameter("iterations", Kind::Count, "the number of rounds; the default is 10");
@@ -46,6 +48,7 @@ pub(super) static LABEL_PROPAGATION: Function = Function {
     help: "Communities, as in LDBC Graphalytics' CDLP. In each round a vertex takes the commonest label among its \
            neighbours, and of those the smallest. Loops and repeats are ignored, but in a directed graph a neighbour \
            both ways counts twice.",
+    example: "SELECT * FROM label_propagation('pay', iterations => 5)",
 };
 
 pub(super) static CORE_NUMBERS: Function = Function {
@@ -59,6 +62,7 @@ pub(super) static CORE_NUMBERS: Function = Function {
         },
     },
     help: "For each vertex, the greatest k whose `k_core` has it.",
+    example: "SELECT * FROM core_numbers('pay') ORDER BY core DESC",
 };
 
 const K: Parameter = parameter("k", Kind::Count, "");
@@ -72,6 +76,7 @@ pub(super) static K_CORE: Function = Function {
         run: |call, out| k_core(&call.view()?, call.count(&K).unwrap_or_default())?.rows(|keys, _| out.push([keys])),
     },
     help: "The largest set of vertices that each have `k` neighbours in it. Direction, repeats and loops are ignored.",
+    example: "SELECT * FROM k_core('pay', 2)",
 };
 
 pub(super) static TRIANGLES: Function = Function {
@@ -83,6 +88,7 @@ pub(super) static TRIANGLES: Function = Function {
         run: |call, out| triangles(&call.view()?)?.rows(|keys, counts| out.push([keys, ints(counts)])),
     },
     help: "The number of triangles that each vertex is in. Direction, repeats and loops are ignored.",
+    example: "SELECT sum(triangles) / 3 FROM triangles('pay')",
 };
 
 pub(super) static CLUSTERING: Function = Function {
@@ -95,6 +101,7 @@ pub(super) static CLUSTERING: Function = Function {
     },
     help: "LDBC Graphalytics' LCC: of the edges that could lead from one of a vertex's neighbours to another, the share \
            that do. It is 0 with fewer than two neighbours. Repeats and loops are ignored.",
+    example: "SELECT avg(coefficient) FROM clustering('pay')",
 };
 
 pub(super) static INDEPENDENT_SET: Function = Function {
@@ -108,6 +115,7 @@ pub(super) static INDEPENDENT_SET: Function = Function {
         },
     },
     help: "A set of vertices of which no two are neighbours, and to which none can be added. Loops are ignored.",
+    example: "SELECT * FROM independent_set('pay', seed => 7)",
 };
 
 pub(super) static SPANNING_FOREST: Function = Function {
@@ -132,4 +140,5 @@ pub(super) static SPANNING_FOREST: Function = Function {
     },
     help: "The edges of a spanning forest of least weight, with direction ignored. Ties go to the smaller `edge_id`, and \
            weights may be negative.",
+    example: "SELECT sum(weight) FROM spanning_forest('pay')",
 };

@@ -14,7 +14,7 @@ use wendb_storage::{Error, ErrorKind, Result};
 use super::rows::Change;
 use super::{Command, Contents, Write};
 use crate::error::FromDataFusion;
-use crate::syntax;
+use crate::{limits, syntax};
 
 type Parsed<T> = Result<T, ParserError>;
 
@@ -23,6 +23,7 @@ pub(crate) fn parse(sql: &str, options: &ConfigOptions) -> Result<Command> {
         dialect_from_str(options.sql_parser.dialect).ok_or_else(|| Error::invalid("the SQL dialect is unknown"))?;
     let builder = DFParserBuilder::new(sql).with_dialect(dialect.as_ref());
     let mut parser = builder.with_recursion_limit(options.sql_parser.recursion_limit.get()).build().ours()?;
+    limits::check_depth((0..).map(|nth| &parser.parser.token_at(nth).token).take_while(|token| **token != Token::EOF))?;
     let mut command = match ours(&mut parser.parser).map_err(|error| Error::invalid(error.to_string()))? {
         Some(command) => command,
         None => take_over(parser.parse_statement().ours()?)?,

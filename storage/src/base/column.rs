@@ -120,7 +120,11 @@ impl ColumnReader<'_> {
     /// The integers at positions that come in any order.
     pub(crate) fn gather(&mut self, positions: impl ExactSizeIterator<Item = u64>) -> Result<Vec<i64>> {
         if self.bytes.window().is_none() {
-            return positions.map(|position| self.integer(position)).collect();
+            let mut values = Vec::with_capacity(positions.len());
+            for position in positions {
+                values.push(self.integer(position)?);
+            }
+            return Ok(values);
         }
         let ranges: Vec<_> = positions.map(|position| self.byte_range(position..position + 1)).collect();
         let (mut values, coding) = (vec![0; ranges.len()], self.coding);

@@ -207,11 +207,15 @@ impl Builder {
             version,
         };
         let (mut file, budget) = (FileWriter::create(io.disk().as_ref(), path)?, io.budget());
+        let given = input.ends.len() / 8;
+        let edges = given + stored.as_ref().map_or(0, |stored| stored.edges);
+        // On each side, an edge is sorted unless it is stored, and then written.
+        let meter = io.activities().begin("writing the graph", (edges, "edges"), 2 * (given + edges));
         let sorted = vertices::write_keys(keys, schema.key_type, &mut file, workspace.bytes(), &scratch)?;
         drop(workspace);
 
         let (count, stored) = (sorted.ranks.count, stored.as_ref());
-        let edges = input.ends.len() / 8 + stored.map_or(0, |stored| stored.edges);
+
         let mut state = budget.reserve(count as usize * vertices::BYTES_PER_VERTEX, "the state of the vertices")?;
         let Vertices { dictionary, numbers, degrees, may_have_loops, moved } =
             vertices::number(sorted, &input, stored, &file)?;
@@ -222,7 +226,7 @@ impl Builder {
         let in_parquet = parquet_columns(&schema, roles);
         let codes = EdgeCodes::new(&schema, self.ids, roles, edges, !in_parquet.is_empty());
         let Sides { layouts, locator, rows } = sides::write(
-            &file,
+            (&file, &meter),
             &codes,
             (&input, stored.zip(moved.as_ref())),
             numbers,

@@ -13,7 +13,7 @@ use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
 use super::stored::{Renumbering, STORED, Stored, StoredSide};
 use crate::base::{Coding, Locator, RoleCoding, SideLayout, bits_for};
 use crate::file::FileWriter;
-use crate::{GraphSchema, Result, Side, VertexId};
+use crate::{BATCH_ROWS, GraphSchema, Meter, Result, Side, VertexId};
 
 /// The bytes for each vertex that stay beside the sorts: its number, and its entry in two indexes.
 pub(super) const BYTES_PER_VERTEX: usize = 13;
@@ -66,7 +66,7 @@ pub(super) struct Sides {
 
 /// Writes the edges of the input, whose ends are ranks by now, among any that are `stored`.
 pub(super) fn write(
-    file: &FileWriter,
+    (file, meter): (&FileWriter, &Meter),
     codes: &EdgeCodes,
     (input, stored): (&Input, Option<(&Stored, &Renumbering)>),
     numbers: Vec<u32>,
@@ -83,7 +83,7 @@ pub(super) fn write(
         let input_bits = if side == Side::Out { input_bits } else { 0 };
         let bits = [vertex_bits, vertex_bits, id_bits, weight_bits, time_bits, input_bits];
         let mut sorter = Sorter::new(bits, given, memory / 8 * 3, scratch);
-        sort_edges(&mut sorter, side, codes, (&input.ends, &input.edge_rows), &numbers).map(|()| sorter)
+        sort_edges(&mut sorter, side, codes, (&input.ends, &input.edge_rows), &numbers, meter).map(|()| sorter)
     };
     let share = if codes.wants_rows { memory / 8 } else { memory / 4 };
     let mut by_id = Sorter::new([id_bits, row_bits], codes.edges, share, scratch);
@@ -100,8 +100,8 @@ pub(super) fn write(
         Ok(())
     };
     let (out, into) = rayon::join(
-        || write_side(file, codes, sorted(Side::Out)?, stored(Side::Out)?, out_degrees, note_row),
-        || write_side(file, codes, sorted(Side::In)?, stored(Side::In)?, in_degrees, |_| Ok(())),
+        || write_side((file, meter), codes, sorted(Side::Out)?, stored(Side::Out)?, out_degrees, note_row),
+        || write_side((file, meter), codes, sorted(Side::In)?, stored(Side::In)?, in_degrees, |_| Ok(())),
     );
     let layouts = [out?, into?];
     let (locator, rows) = rayon::join(
@@ -117,6 +117,7 @@ fn sort_edges(
     codes: &EdgeCodes,
     (ends, rows): (&Spill, &Spill),
     numbers: &[u32],
+    meter: &Meter,
 ) -> Result<()> {
     let (near, keeps_place) = (side as usize, codes.wants_rows && side == Side::Out);
     let mut done = 0;
@@ -129,12 +130,13 @@ fn sort_edges(
             sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
         }
         done += ids.len() as u64;
+        meter.add(ids.len() as u64);
         Ok(())
     })
 }
 
 fn write_side(
-    file: &FileWriter,
+    (file, meter): (&FileWriter, &Meter),
     codes: &EdgeCodes,
     sorter: Sorter<6>,
     mut stored: Option<StoredSide<'_>>,
@@ -151,7 +153,7 @@ fn write_side(
     ];
     let [mut neighbors, mut ids] = [Coding::VERTEX, codes.ids].map(|coding| SlotWriter::new(file, coding, &packing));
     let mut roles = codes.roles.map(|role| role.map(|(_, role)| SlotWriter::new(file, role.coding, &packing)));
-    let mut slots = 0..0;
+    let (mut slots, mut count) = (0..0, 0_usize);
     let mut put = |record @ [vertex, neighbor, id, weight, time, _]: Record| {
         if slots.is_empty() {
             slots = index.slots(VertexId(vertex as u32));
@@ -162,6 +164,10 @@ fn write_side(
             writer.as_mut().map_or(Ok(()), |writer| writer.put(slots.start, code))?;
         }
         slots.start += 1;
+        count += 1;
+        if count.is_multiple_of(BATCH_ROWS) {
+            meter.add(BATCH_ROWS as u64);
+        }
         written(record)
     };
     sorter.drain(|record @ [vertex, neighbor, id, ..]| {

@@ -17,7 +17,7 @@ pub(crate) use buffer_pool::{BufferPool, Frame, PoolKey, aligned_buffer};
 pub(crate) use mapping::{Mapping, Verified};
 pub(crate) use read_queue::{Read, ReadQueue};
 
-use crate::{BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};
+use crate::{Activities, BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};
 use pread::PreadThreads;
 
 /// How graph files are read.
@@ -72,6 +72,7 @@ pub struct Io {
     /// Setting up a ring takes longer than a point query, so they are kept.
     idle_rings: Mutex<Vec<Box<dyn ReadQueue>>>,
     pread_threads: PreadThreads,
+    activities: Activities,
 }
 
 impl Io {
@@ -86,6 +87,7 @@ impl Io {
             uring_refusal: OnceLock::new(),
             idle_rings: Mutex::default(),
             pread_threads: PreadThreads::default(),
+            activities: Activities::default(),
         };
         if mode == IoMode::Uring
             && let Some(cause) = io.uring_refusal()
@@ -104,6 +106,11 @@ impl Io {
     /// The memory budget.
     pub fn budget(&self) -> &Budget {
         &self.budget
+    }
+
+    /// The long work that is under way.
+    pub fn activities(&self) -> &Activities {
+        &self.activities
     }
 
     /// The mode that was asked for.

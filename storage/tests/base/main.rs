@@ -286,3 +286,28 @@ fn a_shuffled_grid_is_numbered_in_compact_regions() {
     assert!(near * 4 > ends.len() * 3, "{near} of {}", ends.len());
     assert_eq!(counters.stats().edges_scanned, ends.len() as u64);
 }
+
+#[test]
+fn a_file_that_is_scrambled_at_random_is_read_rightly_or_refused() {
+    let sample = Sample::new(7, 600, 1 << 26);
+    let (good, mut refused) = (fs::read(&sample.path).unwrap(), 0);
+    let rounds = std::env::var("WENDB_SEEDS").map_or(10, |seeds| seeds.parse().unwrap()) * 20;
+    for seed in 0..rounds {
+        let (mut bytes, mut random) = (good.clone(), Rng::with_seed(seed));
+        let (length, step) = [(8, 1), (600, 1), (BLOCK_BYTES, BLOCK_BYTES)][random.usize(..3)];
+        let [from, to] = [(); 2].map(|()| (random.usize(..good.len() - length) >> (4 * random.u8(..4))) / step * step);
+        match random.u8(..4) {
+            0 => bytes.copy_within(from..from + length, to),
+            1 => bytes[to..to + length].fill(0),
+            2 => random.fill(&mut bytes[to..to + length]),
+            _ => drop(bytes.drain(to..to + length)),
+        }
+        fs::write(&sample.path, bytes).unwrap();
+        let mode = [IoMode::Mmap, IoMode::Pread][seed as usize % 2];
+        if let Err(error) = sample.open(mode).and_then(|snapshot| sample.check_tables(&snapshot)) {
+            assert_eq!(error.kind(), ErrorKind::Damaged, "seed {seed}: {error}");
+            refused += 1;
+        }
+    }
+    assert!(refused > rounds / 4, "{refused}");
+}

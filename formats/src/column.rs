@@ -1,0 +1,190 @@
+//! One column of a user's file: what it is read as, and the values that do not fit.
+
+use arrow::array::{Array, ArrayRef, AsArray, new_null_array};
+use arrow::compute::{cast, concat};
+use arrow::datatypes::{DataType, Float64Type};
+use wendb_storage::{Error, KeyType, Misfit, Result, cast_exactly, cast_keys, long_keys};
+
+use crate::text::{Cells, Conventions, Demand, Fault, Readings, Spelling, convert};
+
+#[derive(Debug)]
+pub(crate) struct Column {
+    pub(crate) name: String,
+    pub(crate) demand: Demand,
+    pub(crate) data_type: DataType,
+    spelling: Spelling,
+    /// Whether the type was given, and is not ours to widen.
+    pub(crate) is_fixed: bool,
+    /// Whether it has its role only by its place in a file with no header.
+    pub(crate) is_named_by_place: bool,
+    pub(crate) is_int_key: bool,
+    /// Whether a `DOUBLE` holds every value seen.
+    pub(crate) fits_float: bool,
+    /// Why it stays text, though it looks like numbers or dates.
+    doubt: Option<String>,
+}
+
+/// What has been seen of a column, and of the files around it.
+pub(crate) struct Evidence {
+    pub(crate) readings: Readings,
+    /// Its type in a Parquet file.
+    pub(crate) stored: Option<DataType>,
+    /// What the user has given, and what the files have shown.
+    pub(crate) conventions: [Conventions; 2],
+    pub(crate) is_comma_separated: bool,
+    pub(crate) is_sample: bool,
+}
+
+impl Column {
+    pub(crate) fn new(name: String) -> Self {
+        let (demand, spelling, is_fixed, is_named_by_place, doubt) = Default::default();
+        Self {
+            name,
+            demand,
+            data_type: DataType::Utf8,
+            spelling,
+            is_fixed,
+            is_named_by_place,
+            is_int_key: true,
+            fits_float: true,
+            doubt,
+        }
+    }
+
+    pub(crate) fn fix(&mut self, data_type: DataType) {
+        (self.data_type, self.is_fixed) = (data_type, true);
+    }
+
+    /// Whether there is anything to be found from its cells.
+    pub(crate) fn is_open(&self) -> bool {
+        !self.is_fixed || (self.demand != Demand::Key && (self.data_type.is_numeric() || self.data_type.is_temporal()))
+    }
+
+    /// What its cells must be. A fixed column that is open holds numbers or times, as one with the time role does.
+    pub(crate) fn required(&self) -> Demand {
+        if self.is_fixed && self.demand == Demand::Any { Demand::Time } else { self.demand }
+    }
+
+    /// Takes the spelling, and the type if that is not fixed, that fit the evidence. Returns whether it was enough.
+    pub(crate) fn settle(&mut self, evidence: Evidence) -> Result<bool> {
+        let Evidence { readings, stored, conventions, is_comma_separated, is_sample } = evidence;
+        let found = match self.is_open() && self.demand != Demand::Key && !(stored.is_some() && readings.is_empty()) {
+            true => readings.spelling(self.required(), conventions, is_comma_separated),
+            false => Ok(Spelling::Plain),
+        };
+        self.doubt = match &found {
+            Err(_) if is_sample => return Ok(false),
+            Err(doubt) if self.required() != Demand::Any => {
+                return Err(Error::invalid(format!("column '{}': {doubt}", self.name)));
+            }
+            _ => found.clone().err(),
+        };
+        let spelling = found.unwrap_or_default();
+        let profile = readings.profile(spelling);
+        // Only a sample of unsigned keys is taken on trust: reading them all is what found one past 2^63.
+        let may_overflow =
+            |stored: &DataType| !is_sample && matches!(stored, DataType::UInt64 | DataType::Decimal128(..));
+        self.is_int_key =
+            profile.is_int_key() && stored.as_ref().is_none_or(|stored| stored.is_numeric() && !may_overflow(stored));
+        self.fits_float = profile.fits_float();
+        let is_known = self.is_fixed || stored.is_some() || profile.has_values();
+        if !self.is_fixed {
+            let found = if self.doubt.is_some() { DataType::Utf8 } else { profile.data_type() };
+            let needs_number = matches!(self.demand, Demand::Weight | Demand::Time) && found.is_string();
+            self.data_type = stored.unwrap_or(if needs_number { DataType::Float64 } else { found });
+        }
+        // What the user has given holds too for rows that have not been seen.
+        self.spelling = match (spelling, conventions[0]) {
+            _ if self.demand == Demand::Key || self.data_type.is_string() => Spelling::Plain,
+            (Spelling::Plain, Conventions { decimal: Some(mark), .. }) if self.data_type.is_numeric() => {
+                Spelling::Number(mark)
+            }
+            (Spelling::Plain, Conventions { order: order @ Some(_), .. }) if self.data_type.is_temporal() => {
+                Spelling::Date(order)
+            }
+            _ => spelling,
+        };
+        Ok(is_known)
+    }
+
+    /// What was chosen, if the type does not say it all.
+    pub(crate) fn note(&self) -> Option<String> {
+        let spelling = self.spelling.describe().filter(|_| !self.data_type.is_integer());
+        let choice = (self.doubt.as_ref().map(|doubt| format!("stays text: {doubt}")))
+            .or(spelling.map(|spelling| format!("is read with {spelling}")));
+        Some(format!("column '{}' {}", self.name, choice?))
+    }
+
+    /// The cells at `position` in each row as this column's type, and those that do not fit.
+    pub(crate) fn convert(&self, cells: &Cells, position: usize) -> Result<(ArrayRef, Vec<Fault>)> {
+        let (array, faults) =
+            convert(cells.column(position), (&self.data_type, self.spelling), self.demand, !self.is_fixed)?;
+        Ok((array, self.named(faults)))
+    }
+
+    /// The same for typed values.
+    pub(crate) fn conform(&self, values: &ArrayRef) -> Result<(ArrayRef, Vec<Fault>)> {
+        let (mut pieces, mut faults, mut pending) = (Vec::new(), Vec::new(), Vec::from_iter(Some(0..values.len())));
+        // A cast stops at its first misfit, so halves are cast until each misfit is alone.
+        while let Some(rows) = pending.pop() {
+            let middle = rows.start.midpoint(rows.end);
+            match self.cast(&values.slice(rows.start, rows.len())) {
+                Ok(piece) => pieces.push(piece),
+                Err(_) if rows.len() > 1 => pending.extend([middle..rows.end, rows.start..middle]),
+                Err(Misfit { error, .. }) => {
+                    let wants_widening = self.demand == Demand::Key && !self.is_fixed;
+                    pieces.push(new_null_array(&self.data_type, rows.len()));
+                    faults.extend(rows.map(|row| Fault {
+                        row,
+                        cause: format!("does not fit: {error}"),
+                        is_empty: false,
+                        wants_widening,
+                    }));
+                }
+            }
+        }
+        let array = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        let refuse = |row: usize, cause: &str| Fault {
+            row,
+            cause: cause.to_owned(),
+            is_empty: values.is_null(row),
+            wants_widening: false,
+        };
+        if self.demand == Demand::Key {
+            faults.extend(
+                (0..array.len())
+                    .filter(|row| array.null_count() > 0 && array.is_null(*row))
+                    .map(|row| refuse(row, "is NULL, which a key cannot be")),
+            );
+            faults.extend(long_keys(&array).map(|row| refuse(row, "has a key that is over the limit of 64 KiB")));
+        } else if self.demand == Demand::Weight {
+            let weights = cast(&array, &DataType::Float64)?;
+            let unfit = weights
+                .as_primitive::<Float64Type>()
+                .iter()
+                .enumerate()
+                .filter(|(_, weight)| !weight.is_some_and(f64::is_finite));
+            faults.extend(
+                unfit.map(|(row, _)| refuse(row, "is NULL, NaN or infinite, but a weight must be a finite number")),
+            );
+        }
+        Ok((array, self.named(faults)))
+    }
+
+    fn cast(&self, values: &ArrayRef) -> Result<ArrayRef, Misfit> {
+        match (self.demand, &self.data_type) {
+            (Demand::Key, DataType::Int64) => cast_keys(values, KeyType::Int),
+            (Demand::Key, _) => cast_keys(values, KeyType::Text),
+            (_, data_type) => cast_exactly(values, data_type),
+        }
+    }
+
+    fn named(&self, faults: Vec<Fault>) -> Vec<Fault> {
+        let hint =
+            if self.is_named_by_place { "; the file has no header, so name its columns with --columns" } else { "" };
+        faults
+            .into_iter()
+            .map(|fault| Fault { cause: format!("column '{}' {}{hint}", self.name, fault.cause), ..fault })
+            .collect()
+    }
+}

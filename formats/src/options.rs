@@ -1,0 +1,110 @@
+//! What the user said about their files.
+
+use std::path::PathBuf;
+
+use wendb_storage::KeyType;
+
+/// The first columns of an edge file with no header.
+pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
+
+/// Whatever is left out is found from the files.
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    /// The column that edges start from.
+    pub src: Option<String>,
+    /// The column that edges lead to.
+    pub dst: Option<String>,
+    /// The column with the weight role.
+    pub weight: Option<String>,
+    /// The column with the time role.
+    pub time: Option<String>,
+    /// Whether no column takes the weight role by its name.
+    pub no_weight: bool,
+    /// Whether no column takes the time role by its name.
+    pub no_time: bool,
+    /// Names for the columns of the edge files.
+    pub columns: Option<Vec<String>>,
+    /// Columns that stay text, whatever they look like.
+    pub text: Vec<String>,
+    /// Whether the edge files start with a header.
+    pub header: Option<bool>,
+    /// How many lines of the edge files come before their table.
+    pub skip_lines: Option<u64>,
+    /// The format of the edge files.
+    pub format: Option<FileFormat>,
+    /// What separates the cells of the edge files.
+    pub separator: Option<char>,
+    /// The name of the encoding.
+    pub encoding: Option<String>,
+    /// How numbers are written.
+    pub decimal: Option<DecimalMark>,
+    /// How dates are written.
+    pub date_order: Option<DateOrder>,
+    /// Whether edges lead both ways.
+    pub undirected: bool,
+    /// The type of the keys.
+    pub keys: Option<KeyType>,
+    /// A file of vertices, whose first column is the key.
+    pub vertices: Option<PathBuf>,
+    /// Whether that starts with a header.
+    pub vertex_header: Option<bool>,
+}
+
+/// A format of text that does not say what it is. DIMACS, Matrix Market, KONECT and Parquet files do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FileFormat {
+    /// Cells between commas, semicolons, bars or tabs.
+    Csv,
+    /// Cells between blanks, with comments after `#` or `%`.
+    EdgeList,
+    /// One JSON object on each line.
+    JsonLines,
+    /// A line for each vertex, with its neighbours.
+    Metis,
+}
+
+/// What stands before the fraction of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// As in `1,234.5`.
+    Point,
+    /// As in `1.234,5`.
+    Comma,
+}
+
+/// What comes first in a date such as `3/4/2024`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// That is the 3rd of April.
+    DayFirst,
+    /// That is the 4th of March.
+    MonthFirst,
+}
+
+/// The options, and what else is known about one table.
+#[derive(Clone, Debug)]
+pub(crate) struct Hints<'a> {
+    pub(crate) options: &'a ReadOptions,
+    /// The first names of a file with no header. The rest are numbered.
+    pub(crate) defaults: &'a [&'a str],
+    /// Names that the user expects, in lower case, so that a row that has them is a header.
+    pub(crate) expected: Vec<String>,
+    /// Fields that lines of JSON may have, though the first ones do not.
+    pub(crate) optional: Vec<&'a str>,
+    /// Whether a first row of text is a header even above more text.
+    pub(crate) expects_header: bool,
+}
+
+impl<'a> Hints<'a> {
+    pub(crate) fn new(options: &'a ReadOptions, defaults: &'a [&'a str]) -> Self {
+        Self { options, defaults, expected: Vec::new(), optional: Vec::new(), expects_header: false }
+    }
+}
+
+/// A column's name as a graph has it, so that unquoted SQL finds it.
+pub(crate) fn column_name(written: &str) -> String {
+    written.trim().to_lowercase()
+}

@@ -1,0 +1,85 @@
+//! A table of edges or of vertices, in the shape that its graph has.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, new_null_array};
+use arrow::datatypes::{Field, Fields};
+use wendb_storage::{Error, Result, suggestion};
+
+use crate::Rejects;
+use crate::table::{Fit, Table, unused_name};
+use crate::text::Demand;
+
+/// A table, and how its columns become a graph's.
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub(crate) table: Table,
+    pub(crate) keys: Vec<usize>,
+    /// Each of the table's other columns, with its name in the graph.
+    pub(crate) others: Vec<(usize, String)>,
+}
+
+impl Source {
+    pub(crate) fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str]) -> Self {
+        keys.iter().for_each(|key| table.columns[*key].demand = Demand::Key);
+        let is_taken = |own: &str, name: &str| {
+            reserved.contains(&name) || (name != own && table.columns.iter().any(|column| column.name == name))
+        };
+        let others = table.columns.iter().enumerate().filter(|(position, _)| !keys.contains(position));
+        let others = others.map(|(position, column)| {
+            (position, unused_name(column.name.clone(), |name| is_taken(&column.name, name)))
+        });
+        Self { others: others.collect(), table, keys }
+    }
+
+    pub(crate) fn fields(&self) -> Fields {
+        let field = |(position, name): &(usize, String)| {
+            Field::new(name, self.table.columns[*position].data_type.clone(), true)
+        };
+        self.others.iter().map(field).collect()
+    }
+
+    /// Takes the types from the columns of a graph that exists.
+    pub(crate) fn fit_into(&mut self, fields: &Fields) -> Result<()> {
+        for (position, name) in &self.others {
+            let Some((_, field)) = fields.find(name) else {
+                let hint = suggestion(name, fields.iter().map(|field| field.name().as_str()));
+                return Err(Error::invalid(format!("the graph has no column '{name}': {hint}")));
+            };
+            self.table.columns[*position].fix(field.data_type().clone());
+        }
+        Ok(())
+    }
+
+    /// The graph's keys and `fields`, from the table's columns.
+    pub(crate) fn arrange(&self, columns: &[ArrayRef], fields: &Fields) -> Vec<ArrayRef> {
+        let others = fields.iter().map(|field| match self.position_of(field) {
+            Some(position) => Arc::clone(&columns[position]),
+            None => new_null_array(field.data_type(), columns[0].len()),
+        });
+        self.keys.iter().map(|key| Arc::clone(&columns[*key])).chain(others).collect()
+    }
+
+    pub(crate) fn position_of(&self, field: &Field) -> Option<usize> {
+        self.others.iter().find(|(_, name)| name == field.name()).map(|(position, _)| *position)
+    }
+
+    pub(crate) fn read(
+        &self,
+        fields: &Fields,
+        rejects: Option<&mut Rejects>,
+        mut emit: impl FnMut(Vec<ArrayRef>) -> Result<()>,
+    ) -> Result<Fit> {
+        self.table.read(rejects, &mut |batch| emit(self.arrange(batch.columns(), fields)))
+    }
+
+    /// What was chosen for single columns.
+    pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
+        self.others.iter().flat_map(|(position, name)| {
+            let column = &self.table.columns[*position];
+            let renamed = (column.name != *name)
+                .then(|| format!("column '{}' is renamed '{name}', since the graph has its own", column.name));
+            column.note().into_iter().chain(renamed)
+        })
+    }
+}

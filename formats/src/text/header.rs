@@ -1,0 +1,140 @@
+//! Tells from the first rows of a file where its table starts, whether that has a header, and how wide it is.
+
+use std::collections::BTreeMap;
+use std::ops::{Range, RangeInclusive};
+
+use wendb_storage::{Error, Result};
+
+use super::layout::Layout;
+use super::profile::{boolean, is_missing};
+use super::scanner::Dialect;
+use super::spelling::is_number_or_time;
+use crate::options::{Hints, column_name};
+use crate::roles;
+
+/// The most rows that may stand above a table.
+const TITLE_ROWS: usize = 30;
+
+/// One of the first rows.
+pub(super) struct Row {
+    pub(super) cells: Vec<String>,
+    pub(super) written: String,
+    pub(super) lines: Range<u64>,
+    /// Why it has no cells, if so.
+    pub(super) fault: Option<String>,
+}
+
+impl Row {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    /// Without the empty cells at its end.
+    fn reach(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    fn names(&self) -> Vec<String> {
+        self.cells.iter().map(|cell| column_name(cell)).collect()
+    }
+}
+
+/// The width that the most cells are in rows of.
+pub(super) fn usual_width(rows: &[Row]) -> Option<usize> {
+    let mut cells = BTreeMap::<usize, usize>::new();
+    rows.iter()
+        .filter(|row| row.fault.is_none())
+        .for_each(|row| *cells.entry(row.cells.len()).or_default() += row.cells.len());
+    cells.into_iter().max_by_key(|(_, cells)| *cells).map(|(width, _)| width)
+}
+
+/// `None` if there are no rows.
+pub(super) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result<Option<Layout>> {
+    let titles = if hints.options.skip_lines.is_some() { 0 } else { title_rows(all, hints)? };
+    let rows = &all[titles..];
+    let Some(first) = rows.first() else { return Ok(None) };
+    if let Some(fault) = &first.fault {
+        return Err(Error::invalid(format!("line {}: {fault}", first.lines.start)));
+    }
+    let header = Some(first).filter(|_| is_header(rows, hints));
+    let body = &rows[usize::from(header.is_some())..];
+
+    // Rows may end with a separator, whether the header does or not.
+    let reach = |width: usize| body.iter().filter(|row| row.cells.len() == width).map(Row::reach).max().unwrap_or(0);
+    let is_padded = |width: &usize| header.is_some() && (reach(*width)..=*width).contains(&first.reach());
+    let width = usual_width(body).filter(is_padded).unwrap_or(first.cells.len());
+    let least = reach(width).max(first.reach()).max(hints.defaults.len().min(2).min(width));
+    let names = names(header, least..=width, hints)?;
+    Ok(Some(Layout {
+        padding: width - names.len(),
+        header: header.map(|header| header.written.clone()),
+        title_lines: if titles > 0 { first.lines.start - 1 } else { 0 },
+        ..Layout::new(dialect, names, if header.is_some() { first.lines.end } else { first.lines.start })
+    }))
+}
+
+/// The names of the columns, of which there may be any number in `widths`.
+pub(super) fn names(header: Option<&Row>, widths: RangeInclusive<usize>, hints: &Hints<'_>) -> Result<Vec<String>> {
+    let name = |nth: usize| match header {
+        Some(header) => header.cells.get(nth).cloned().unwrap_or_default(),
+        None => hints.defaults.get(nth).copied().unwrap_or_default().to_owned(),
+    };
+    match &hints.options.columns {
+        Some(names) if widths.contains(&names.len()) => Ok(names.clone()),
+        Some(names) => {
+            Err(Error::invalid(format!("--columns names {} columns, and the file has {}", names.len(), widths.start())))
+        }
+        None => Ok((0..*widths.start()).map(name).collect()),
+    }
+}
+
+/// The number of rows above the table. A row that could be data is never among them.
+fn title_rows(rows: &[Row], hints: &Hints<'_>) -> Result<usize> {
+    let (width, top) = (usual_width(rows).unwrap_or(0), || rows.iter().take(TITLE_ROWS + 1));
+    let has_gap = |within: &[Row]| within.windows(2).any(|pair| pair[0].lines.end < pair[1].lines.start);
+    let are_titles =
+        |first: usize| (0..first).all(|nth| rows[nth].filled() < rows[first].filled() || has_gap(&rows[nth..=first]));
+    let is_named = |row: &Row| {
+        let names = row.names();
+        let has_expected = hints.expected.len() > 1 && hints.expected.iter().all(|name| names.contains(name));
+        has_expected || roles::have_ends(&names)
+    };
+    let may_be_named = hints.options.header != Some(false) && hints.options.columns.is_none();
+    if let Some(first) = top().position(is_named).filter(|_| may_be_named) {
+        let (line, above) = (rows[first].lines.start, rows[first].lines.start - 1);
+        let remedy = format!("give --skip-lines {above} to pass over them, or --no-header");
+        let doubt = format!("line {line} looks like the header, but the rows above it look like data; {remedy}");
+        return if are_titles(first) { Ok(first) } else { Err(Error::invalid(doubt)) };
+    }
+    let Some(first) = top().position(|row| row.cells.len() >= width && 2 * row.filled() > width) else { return Ok(0) };
+    let is_lone_text = |row: &Row| row.filled() == 1 && !is_number_or_time(&row.cells[0]);
+    let is_set_apart = has_gap(&rows[..=first]) || rows[first].cells.first().is_some_and(|key| is_number_or_time(key));
+    let are_lone_titles = is_set_apart && rows[..first].iter().all(is_lone_text);
+    Ok(if are_lone_titles || (are_titles(first) && is_header(&rows[first..], hints)) { first } else { 0 })
+}
+
+/// A header has a name that is expected or usual, or has only text, with some of it above other values.
+fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
+    let (first, names) = (&rows[0].cells, rows[0].names());
+    let is_value = |cell: &str| is_number_or_time(cell) || boolean(cell).is_some();
+    let heads_values = |column: usize| {
+        let below =
+            rows[1..].iter().filter(|row| row.cells.len() >= rows[0].reach()).filter_map(|row| row.cells.get(column));
+        let (values, texts): (Vec<_>, Vec<_>) = below.filter(|cell| !is_missing(cell)).partition(|cell| is_value(cell));
+        // A few may be bad rows. Among keys, though, one text makes all of them text.
+        let spare = if column < hints.defaults.len().min(2) { 0 } else { values.len() / 10 };
+        !is_missing(&first[column]) && !values.is_empty() && texts.len() <= spare
+    };
+    hints.options.header.unwrap_or_else(|| match &hints.options.columns {
+        Some(given) => {
+            given.iter().map(|name| column_name(name)).eq(names.iter().take(given.len()).cloned())
+                || roles::have_ends(&names)
+        }
+        None => {
+            roles::are_usual(&names)
+                || hints.expected.iter().any(|name| names.contains(name))
+                || (!first.iter().any(|cell| is_value(cell))
+                    && ((hints.expects_header && first.len() > 1) || (0..first.len()).any(heads_values)))
+        }
+    })
+}

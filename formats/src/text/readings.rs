@@ -1,0 +1,198 @@
+//! Reads a column in every spelling, and finds which one it is written in. Where the file cannot tell, nobody guesses.
+
+use arrow::datatypes::DataType;
+use wendb_storage::plain_integer;
+
+use super::cells::Cell;
+use super::convert::Demand;
+use super::profile::{Profile, is_missing};
+use super::spelling::{Spelling, has_its_year, is_dotted};
+use crate::{DateOrder, DecimalMark};
+
+const PLAIN: usize = 0;
+const POINT: usize = 1;
+const COMMA: usize = 2;
+const DAY_FIRST: usize = 3;
+const MONTH_FIRST: usize = 4;
+
+/// How a file writes numbers and dates, as far as that is known.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Conventions {
+    pub(crate) decimal: Option<DecimalMark>,
+    pub(crate) order: Option<DateOrder>,
+}
+
+impl Conventions {
+    /// What all of them agree on.
+    pub(crate) fn common(all: &[Self]) -> Self {
+        fn only<T: PartialEq + Copy>(mut values: impl Iterator<Item = T>) -> Option<T> {
+            values.next().filter(|first| values.all(|other| other == *first))
+        }
+        Self {
+            decimal: only(all.iter().filter_map(|one| one.decimal)),
+            order: only(all.iter().filter_map(|one| one.order)),
+        }
+    }
+}
+
+/// A column in one spelling.
+#[derive(Clone, Debug, Default)]
+struct Reading {
+    profile: Profile,
+    accepted: u64,
+    is_ruled_out: bool,
+}
+
+/// A column in each of [`Spelling::ALL`].
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Readings {
+    each: [Reading; 5],
+    /// Cells that are the same number in any spelling, which are counted once.
+    integers: Reading,
+    /// A cell that is another number with the other mark, one that is another day in the other order, and one with
+    /// two digits for its year.
+    doubts: [Option<String>; 3],
+    has_decimal_comma: bool,
+}
+
+impl Readings {
+    /// With `required`, a cell that is not that is a bad row, and says nothing against a spelling.
+    pub(crate) fn add(&mut self, Cell { text, is_quoted }: Cell<'_>, required: Demand, is_json: bool) {
+        let is_free = matches!(required, Demand::Any | Demand::Key);
+        if is_json && is_quoted && is_free && !matches!(text, "NaN" | "inf" | "-inf") {
+            self.each[PLAIN].profile.rule_out_numbers();
+        }
+        if plain_integer(text.as_bytes()).is_some() {
+            self.integers.profile.add(text);
+            self.integers.accepted += 1;
+            return;
+        }
+        // JSON has one way to write numbers, and a key is never rewritten.
+        self.each[POINT..=COMMA].iter_mut().for_each(|reading| reading.is_ruled_out |= is_json);
+        self.each[POINT..].iter_mut().for_each(|reading| reading.is_ruled_out |= required == Demand::Key);
+        if is_missing(text) {
+            return self.each[PLAIN].profile.add(text);
+        }
+        let plains: [_; 5] = std::array::from_fn(|nth| {
+            let reading = &mut self.each[nth];
+            let plain = (!reading.is_ruled_out).then(|| Spelling::ALL[nth].plain(text)).flatten();
+            let plain = plain.filter(|plain| is_free || required.objection(plain).is_none());
+            plain.iter().for_each(|plain| reading.profile.add(plain));
+            reading.accepted += u64::from(plain.is_some());
+            reading.is_ruled_out |= is_free && plain.is_none();
+            plain
+        });
+        let differ = |one: usize, other: usize| {
+            plains[one].as_ref().zip(plains[other].as_ref()).is_some_and(|(one, other)| one != other)
+        };
+        let is_short = plains[DAY_FIRST..].iter().flatten().any(|plain| !has_its_year(text, plain));
+        let doubts = [differ(POINT, COMMA), differ(DAY_FIRST, MONTH_FIRST) && !is_dotted(text), is_short];
+        for (doubt, _) in self.doubts.iter_mut().zip(doubts).filter(|(_, holds)| *holds) {
+            doubt.get_or_insert_with(|| text.to_owned());
+        }
+        self.has_decimal_comma |= plains[COMMA].is_some() && text.contains(',');
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) {
+        for (own, other) in
+            self.each.iter_mut().chain([&mut self.integers]).zip(other.each.iter().chain([&other.integers]))
+        {
+            own.profile.merge(&other.profile);
+            own.accepted += other.accepted;
+            own.is_ruled_out |= other.is_ruled_out;
+        }
+        self.doubts.iter_mut().zip(other.doubts).for_each(|(own, other)| *own = own.take().or(other));
+        self.has_decimal_comma |= other.has_decimal_comma;
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.each.iter().chain([&self.integers]).all(|reading| reading.accepted == 0)
+    }
+
+    /// What the cells rule out, if they are read in this spelling.
+    pub(crate) fn profile(&self, spelling: Spelling) -> Profile {
+        let nth = Spelling::ALL.iter().position(|known| *known == spelling).unwrap_or(DAY_FIRST);
+        let mut profile = self.each[nth].profile.clone();
+        if nth <= COMMA {
+            profile.merge(&self.integers.profile);
+        }
+        profile
+    }
+
+    /// Which spellings make numbers or times of the most cells.
+    fn best(&self, required: Demand, given: Conventions) -> [bool; 5] {
+        let scores: [Option<u64>; 5] = std::array::from_fn(|nth| {
+            let (spelling, reading) = (Spelling::ALL[nth], &self.each[nth]);
+            let data_type = self.profile(spelling).data_type();
+            let is_possible = match spelling {
+                Spelling::Plain if data_type.is_numeric() => given.decimal != Some(DecimalMark::Comma),
+                Spelling::Plain => data_type != DataType::Utf8,
+                Spelling::Number(mark) => {
+                    data_type.is_numeric()
+                        && given.decimal.is_none_or(|given| given == mark)
+                        && !self.each[PLAIN].profile.is_marked_text()
+                }
+                Spelling::Date(order) => {
+                    let has_strays = required == Demand::Any && self.integers.accepted > 0;
+                    data_type.is_temporal() && !has_strays && given.order.is_none_or(|given| Some(given) == order)
+                }
+            };
+            let integers = if nth <= COMMA { self.integers.accepted } else { 0 };
+            (is_possible && !reading.is_ruled_out).then_some(reading.accepted + integers)
+        });
+        scores.map(|score| score.is_some() && Some(&score) == scores.iter().max())
+    }
+
+    /// What this column shows of its file.
+    pub(crate) fn evidence(&self, required: Demand) -> Conventions {
+        let best = self.best(required, Conventions::default());
+        Conventions {
+            decimal: match (best[POINT], best[COMMA]) {
+                (true, false) => Some(DecimalMark::Point),
+                // Points alone may also be those of an address or a version.
+                (false, true) if self.has_decimal_comma => Some(DecimalMark::Comma),
+                _ => None,
+            },
+            order: match (best[DAY_FIRST], best[MONTH_FIRST]) {
+                _ if self.doubts[2].is_some() => None,
+                (true, false) => Some(DateOrder::DayFirst),
+                (false, true) => Some(DateOrder::MonthFirst),
+                _ => None,
+            },
+        }
+    }
+
+    /// The spelling, by what the user has `given` and else by what the file's columns have `shown`. An error says
+    /// what is in doubt.
+    pub(crate) fn spelling(
+        &self,
+        required: Demand,
+        [given, shown]: [Conventions; 2],
+        is_comma_separated: bool,
+    ) -> Result<Spelling, String> {
+        let (best, [number, day, year]) = (self.best(required, given), &self.doubts);
+        let own = self.evidence(required);
+        let (mark, order) =
+            (given.decimal.or(own.decimal).or(shown.decimal), given.order.or(own.order).or(shown.order));
+        let doubt = |cell: &str, what: &str, flag: &str| Err(format!("'{cell}' could be {what}; give {flag}"));
+        let (marks, orders) = ("--decimal point or --decimal comma", "--date-order dmy or --date-order mdy");
+        match (best, number.as_ref().filter(|_| best[POINT] && best[COMMA])) {
+            // Such a file has its decimal commas in quotes, beside which a bare 1.234 may well be plain.
+            (_, Some(cell)) if mark == Some(DecimalMark::Comma) && is_comma_separated && best[PLAIN] => {
+                doubt(cell, "two numbers", marks)
+            }
+            ([_, _, true, ..], _) if mark == Some(DecimalMark::Comma) => Ok(Spelling::Number(DecimalMark::Comma)),
+            ([true, ..], _) => Ok(Spelling::Plain),
+            (_, Some(cell)) if mark.is_none() => doubt(cell, "two numbers", marks),
+            ([_, true, ..], _) => Ok(Spelling::Number(DecimalMark::Point)),
+            ([_, _, true, ..], _) => {
+                Err("its points may or may not stand between thousands; if they do, give --decimal comma".to_owned())
+            }
+            ([.., false, false], _) => Ok(Spelling::Plain),
+            _ => match (year.as_ref().filter(|_| given.order.is_none()), day.as_ref().filter(|_| order.is_none())) {
+                (Some(cell), _) | (_, Some(cell)) => doubt(cell, "more than one day", orders),
+                _ => Ok(Spelling::Date(order)),
+            },
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Rewrites numbers and dates as people write them into their plain spelling: `1234.5`, and ISO 8601.
+
+use std::borrow::Cow;
+
+use chrono::{Datelike, NaiveDate, NaiveTime};
+
+use super::profile::{self, Digits, is_missing};
+use crate::{DateOrder, DecimalMark};
+
+/// What may stand between thousands, beside the mark that is not the decimal one.
+const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+/// How the cells of a column are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Spelling {
+    #[default]
+    Plain,
+    /// With this decimal mark, and perhaps with thousands set apart.
+    Number(DecimalMark),
+    /// In any usual way. With no order, only a date that can mean one day.
+    Date(Option<DateOrder>),
+}
+
+impl Spelling {
+    pub(super) const ALL: [Self; 5] = [
+        Self::Plain,
+        Self::Number(DecimalMark::Point),
+        Self::Number(DecimalMark::Comma),
+        Self::Date(Some(DateOrder::DayFirst)),
+        Self::Date(Some(DateOrder::MonthFirst)),
+    ];
+
+    /// The plain spelling of a cell, unless it is not written in this one.
+    #[inline]
+    pub(super) fn plain(self, text: &str) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Plain => Some(text.into()),
+            _ if is_missing(text) => Some(text.into()),
+            Self::Number(mark) => number(text, mark),
+            Self::Date(Some(order)) => time(text, order).map(Cow::Owned),
+            Self::Date(None) => match [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| time(text, order)) {
+                [Some(one), Some(other)] if one != other && !is_dotted(text) => None,
+                [one, other] => one.or(other).filter(|plain| has_its_year(text, plain)).map(Cow::Owned),
+            },
+        }
+    }
+
+    /// How it differs from the plain one.
+    pub(crate) fn describe(self) -> Option<&'static str> {
+        match self {
+            Self::Number(DecimalMark::Comma) => Some("decimal commas"),
+            Self::Number(DecimalMark::Point) => Some("decimal points"),
+            Self::Date(Some(DateOrder::DayFirst)) => Some("the day first"),
+            Self::Date(Some(DateOrder::MonthFirst)) => Some("the month first"),
+            Self::Plain | Self::Date(None) => None,
+        }
+    }
+}
+
+/// Whether a cell is a number or a time in any spelling.
+pub(super) fn is_number_or_time(text: &str) -> bool {
+    Spelling::ALL
+        .iter()
+        .filter_map(|spelling| spelling.plain(text))
+        .any(|plain| profile::is_number(&plain) || profile::timestamp(&plain).is_some())
+}
+
+/// Those who write a date with dots put the day first.
+pub(super) fn is_dotted(date: &str) -> bool {
+    date.trim_start_matches(|letter: char| letter.is_ascii_digit()).starts_with('.')
+}
+
+/// Whether a date gives its year in full. In `3/4/24`, any of the numbers could be the year.
+pub(super) fn has_its_year(written: &str, plain: &str) -> bool {
+    plain.get(..4).is_some_and(|year| written.contains(year))
+}
+
+fn number(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
+    let [decimal, other] = if mark == DecimalMark::Point { ['.', ','] } else { [',', '.'] };
+    if !text.contains(other) && (Digits::of(text).is_some() || profile::float(text).is_some()) {
+        return Some(text.into());
+    }
+    let (sign, unsigned) =
+        text.strip_prefix(['-', '−']).map_or(("", text.strip_prefix('+').unwrap_or(text)), |rest| ("-", rest));
+    let (whole, fraction) = unsigned.split_once(decimal).map_or((unsigned, None), |(whole, rest)| (whole, Some(rest)));
+    let mut plain = sign.to_owned();
+    match whole.chars().find(|letter| *letter == other || GROUP_MARKS.contains(letter)) {
+        None => plain.push_str(whole),
+        Some(between) => {
+            let lengths: Vec<usize> = whole.split(between).map(str::len).collect();
+            let [1..=3, middle @ .., 3] = &lengths[..] else { return None };
+            // In India, the groups before the last have two digits.
+            if whole.starts_with('0') || ![3, 2].iter().any(|length| middle.iter().all(|group| group == length)) {
+                return None;
+            }
+            plain.extend(whole.split(between));
+        }
+    }
+    if !plain[sign.len()..].bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    plain.extend(fraction.into_iter().flat_map(|fraction| [".", fraction]));
+    profile::is_number(&plain).then_some(plain.into())
+}
+
+fn time(text: &str, order: DateOrder) -> Option<String> {
+    let (date, rest) = date(text, order)?;
+    let Some(rest) = rest.strip_prefix([',', 'T']).or(rest.strip_prefix(char::is_whitespace)) else {
+        return rest.is_empty().then(|| date.to_string());
+    };
+    let formats = match rest.contains(['M', 'm']) && !rest.contains("GMT") {
+        true => ["%I:%M:%S%.f %p", "%I:%M %p"],
+        false => ["%H:%M:%S%.f", "%H:%M"],
+    };
+    let (time, zone) =
+        formats.iter().find_map(|format| NaiveTime::parse_and_remainder(rest.trim_start(), format).ok())?;
+    let plain = format!("{date}T{time}{}", if matches!(zone.trim(), "UTC" | "GMT") { "Z" } else { zone.trim() });
+    profile::timestamp(&plain).map(|_| plain)
+}
+
+/// The date that a text starts with, and the rest.
+fn date(text: &str, order: DateOrder) -> Option<(NaiveDate, &str)> {
+    let after_digits = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
+    let mut letters = after_digits.chars();
+    let (mark, is_month_named) = (letters.next()?, letters.find(|letter| *letter != ' ')?.is_alphabetic());
+    let formats: &[&str] = match (text.len() - after_digits.len(), mark, order) {
+        (0, ..) => &["%B %d, %Y", "%B %d %Y", "%A, %d %B %Y", "%A, %B %d, %Y"],
+        (4, '-', _) => &["%Y-%m-%d"],
+        (4, '/', _) => &["%Y/%m/%d"],
+        (4, '.', _) => &["%Y.%m.%d"],
+        (1 | 2, ..) if is_month_named => &["%d %B %Y", "%d-%B-%Y", "%d/%B/%Y", "%d. %B %Y", "%d %B %y", "%d-%B-%y"],
+        (1 | 2, '/', DateOrder::DayFirst) => &["%d/%m/%Y", "%d/%m/%y"],
+        (1 | 2, '-', DateOrder::DayFirst) => &["%d-%m-%Y", "%d-%m-%y"],
+        (1 | 2, '.', DateOrder::DayFirst) => &["%d.%m.%Y", "%d.%m.%y"],
+        (1 | 2, '/', DateOrder::MonthFirst) => &["%m/%d/%Y", "%m/%d/%y"],
+        (1 | 2, '-', DateOrder::MonthFirst) => &["%m-%d-%Y", "%m-%d-%y"],
+        (1 | 2, '.', DateOrder::MonthFirst) => &["%m.%d.%Y", "%m.%d.%y"],
+        _ => &[],
+    };
+    let mut found =
+        formats.iter().filter_map(|format| Some((format, NaiveDate::parse_and_remainder(text, format).ok()?)));
+    // A year has four digits or two, which the parser does not insist on.
+    let (_, found) = found.find(|(format, (date, rest))| match format.ends_with('y') {
+        true => text[..text.len() - rest.len()].ends_with(&format!("{:02}", date.year() % 100)),
+        false => (1000..=9999).contains(&date.year()),
+    })?;
+    Some(found)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_gives_the_plain_one_or_nothing() {
+        let [_, point, comma, day_first, month_first] = Spelling::ALL;
+        for (spelling, written, expected) in [
+            (point, "1,234,567.50", Some("1234567.50")),
+            (point, "−1'234.5", Some("-1234.5")),
+            (point, "12,34,567", Some("1234567")),
+            (point, "1,5", None),
+            (point, "0,125", None),
+            (point, "1,234 567", None),
+            (comma, "1.234,5", Some("1234.5")),
+            (comma, "1\u{a0}234,5", Some("1234.5")),
+            (comma, "-1,5E-3", Some("-1.5E-3")),
+            (comma, "1.5", None),
+            (comma, "1,2,3", None),
+            (day_first, "3/4/2024", Some("2024-04-03")),
+            (month_first, "3/4/2024 2:05 PM", Some("2024-03-04T14:05:00")),
+            (month_first, "13/4/2024", None),
+            (month_first, "3/4/24", Some("2024-03-04")),
+            (month_first, "3/4/5", None),
+            (day_first, "30.2.2024", None),
+            (day_first, "Mar 4, 2024", Some("2024-03-04")),
+            (day_first, "04-MAR-2024 10:30:00.25 UTC", Some("2024-03-04T10:30:00.250Z")),
+            (day_first, "Mon, 4 Mar 2024 10:30:00 +0100", Some("2024-03-04T10:30:00+0100")),
+            (day_first, "2024/3/4 10:30", Some("2024-03-04T10:30:00")),
+            (day_first, "2024-03-04 10:30 or so", None),
+            (Spelling::Date(None), "3/4/2024", None),
+            (Spelling::Date(None), "13/4/24", None),
+            (Spelling::Date(None), "3.4.2024", Some("2024-04-03")),
+        ] {
+            assert_eq!(spelling.plain(written).as_deref(), expected, "{written}");
+        }
+    }
+}
