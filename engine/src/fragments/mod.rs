@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rayon::prelude::*;
-use wendb_storage::{BLOCK_BYTES, BLOCK_SLOTS, Result, VertexId};
+use wendb_storage::{BLOCK_BYTES, BLOCK_SLOTS, ErrorKind, Result, VertexId};
 
 pub use fragment::Fragment;
 use fragment::{Loaded, Loader};
@@ -130,8 +130,7 @@ impl<'a, P: FragmentProgram> Run<'_, 'a, P> {
         let mut next = claim();
         while let Some(nth) = next {
             self.view.cancel.check()?;
-            let loaded =
-                self.take_kept(nth).map_or_else(|| loader.load(self.ranges[nth].clone(), self.includes), Ok)?;
+            let loaded = self.take_kept(nth).map_or_else(|| self.load(loader, nth), Ok)?;
             // With nothing to read ahead, claiming early would only leave another thread idle.
             next = self.view.snapshot.io_mode().is_paged().then(&claim).flatten();
             if let Some(next) = next.filter(|next| self.slots[*next].lock().kept.is_none()) {
@@ -142,6 +141,17 @@ impl<'a, P: FragmentProgram> Run<'_, 'a, P> {
             next = next.or_else(&claim);
         }
         Ok(())
+    }
+
+    /// A fragment with a hub in it may need the memory of those that are kept.
+    fn load(&self, loader: &mut Loader<'a>, nth: usize) -> Result<Loaded> {
+        let mut kept = (0..self.slots.len()).filter_map(|other| self.take_kept(other));
+        loop {
+            match loader.load(self.ranges[nth].clone(), self.includes) {
+                Err(error) if error.kind() == ErrorKind::OutOfMemory && kept.next().is_some() => {}
+                outcome => return outcome,
+            }
+        }
     }
 
     fn compute(&self, nth: usize, loaded: &Loaded) -> Result<()> {
