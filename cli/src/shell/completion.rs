@@ -52,8 +52,9 @@ impl<'a> Vocabulary<'a> {
         {
             let [Some(name), Some(description)] = &function[..] else { continue };
             others.push(format!("{name}("));
-            for line in description.lines().filter(|_| line.contains(&format!("{name}("))) {
-                let quoted = |start: &str| line.strip_prefix(start)?.split('`').next();
+            let is_called = line.contains(&format!("{name}("));
+            for help in description.lines().filter(|_| is_called) {
+                let quoted = |start: &str| help.strip_prefix(start)?.split('`').next();
                 columns.extend(quoted("Columns: `").into_iter().flat_map(|names| names.split(", ")).map(str::to_owned));
                 others.extend(quoted("- `").map(|option| format!("{option} => ")));
             }
