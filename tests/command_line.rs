@@ -158,3 +158,15 @@ fn where_io_uring_is_refused_pread_takes_over() {
     mentions(outcome.success(), &["997"]);
     run("uring").failure(&["io_uring is not available", "--io pread"]);
 }
+
+#[test]
+fn a_few_huge_weights_do_not_make_sssp_follow_edges_again_and_again() {
+    const SIDE: usize = 120;
+    let (dir, mut random) = (Dir::new(), fastrand::Rng::with_seed(1));
+    let roads = (0..SIDE * SIDE).flat_map(|at| [(at, at + 1), (at + 1, at), (at, at + SIDE), (at + SIDE, at)]);
+    let mut weight = || if random.u8(..10) == 0 { 1_000_000_000 } else { random.u32(1..100) };
+    dir.file("in", roads.map(|(src, dst)| format!("{src},{dst},{}\n", weight())).collect::<String>());
+    dir.run(&["import", "db", "g", "in"]).success();
+    let scanned = dir.open().graph("g").unwrap().snapshot().sssp(0).run().unwrap().stats().edges_scanned as usize;
+    assert!((4 * SIDE * SIDE..12 * SIDE * SIDE).contains(&scanned), "{scanned}");
+}

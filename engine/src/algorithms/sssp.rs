@@ -22,6 +22,8 @@ const BUCKET_BYTES: usize = 32;
 const SAMPLED_BLOCKS: usize = 64;
 /// A bucket is this many times as wide as a vertex's lightest edge is likely to be.
 const SPREAD: f64 = 8.0;
+/// Heavy edges widen it by no more than this, or a few closed roads would put every cost in one bucket.
+const MOST_WIDENING: f64 = 4.0;
 
 /// Costs are not negative, so their bits order as they do. These bits are a NaN, and above those of any cost.
 const UNREACHED: u64 = u64::MAX;
@@ -141,7 +143,8 @@ fn bucket_width(view: &View) -> Result<f64> {
         |share: f64| weights[(share * weights.len() as f64) as usize],
         degrees.iter().sum::<u64>() as f64 / degrees.len() as f64,
     );
-    Ok((SPREAD * quantile(0.5) / degree).max(quantile(0.0)).max(quantile(0.95) / NEAR_BUCKETS as f64))
+    let narrow = (SPREAD * quantile(0.5) / degree).max(quantile(0.0));
+    Ok(narrow.max((quantile(0.95) / NEAR_BUCKETS as f64).min(MOST_WIDENING * narrow)))
 }
 
 impl AsyncProgram for Sssp<'_> {
