@@ -32,8 +32,14 @@ class Job:
     dir: str
 
 
-def trials(job: Job, work: str, runs: Iterable[Callable[[], Any]], answer: Callable[[Any], float | None]) -> None:
-    """Times each run, and then takes the answer from what it returned."""
+def trials(
+    job: Job,
+    work: str,
+    runs: Iterable[Callable[[], Any]],
+    answer: Callable[[Any], float | None],
+    values: Callable[[Any], Iterable[float]] | None = None,
+) -> None:
+    """Times each run, and then takes the answer, and perhaps each vertex's value, from what it returned."""
     if work not in job.works:
         return
     deadline = time.perf_counter() + PATIENCE
@@ -43,7 +49,8 @@ def trials(job: Job, work: str, runs: Iterable[Callable[[], Any]], answer: Calla
             break
         result = run()
         seconds = time.perf_counter() - started
-        print(json.dumps({"work": work, "seconds": seconds, "answer": answer(result)}))
+        total = sum(value * value for value in values(result)) if values else None
+        print(json.dumps({"work": work, "seconds": seconds, "answer": answer(result), "total": total}))
 
 
 def finite(distance: float) -> float | None:
@@ -66,19 +73,21 @@ def networkit(job: Job) -> None:
     ]:
         trials(job, work, (search(graph, *pair).run for pair in job.pairs), lambda run: finite(run.getDistance()))
 
-    def reached(run: Any) -> float:
-        return sum(finite(distance) is not None for distance in run.getDistances())
+    def distances(run: Any) -> list[float]:
+        return [distance for distance in run.getDistances() if finite(distance) is not None]
 
     def pagerank() -> Any:
-        ranks = nk.centrality.PageRank(plain, tol=0)
+        ranks = nk.centrality.PageRank(plain, tol=0, distributeSinks=nk.centrality.SinkHandling.DistributeSinks)
         ranks.maxIterations = 10
         return ranks.run()
 
-    trials(job, "bfs", (nk.distance.BFS(plain, source, False).run for source in job.sources), reached)
-    trials(job, "sssp", (nk.distance.Dijkstra(weighted, source, False).run for source in job.sources), reached)
+    for work, search, graph in [("bfs", nk.distance.BFS, plain), ("sssp", nk.distance.Dijkstra, weighted)]:
+        runs = (search(graph, source, False).run for source in job.sources)
+        trials(job, work, runs, lambda run: len(distances(run)), distances)
     components = (nk.components.WeaklyConnectedComponents(plain).run for _ in job.sources)
     trials(job, "wcc", components, lambda run: run.numberOfComponents())
-    trials(job, "pagerank", (pagerank for _ in job.sources), lambda run: int(numpy.argmax(run.scores())))
+    rankings = (pagerank for _ in job.sources)
+    trials(job, "pagerank", rankings, lambda run: int(numpy.argmax(run.scores())), lambda run: run.scores())
 
 
 def cypher(job: Job) -> None:

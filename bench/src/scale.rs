@@ -44,7 +44,12 @@ impl Scale {
         println!("|---|---:|---:|---:|---:|");
         let (mut peak, mut most_growth) = (0, 0.0_f64);
         for ((name, run), (_, earlier)) in large.runs.iter().zip(&small.runs) {
-            let read = serde_json::from_str::<Value>(&run.err).ok().and_then(|stats| stats["bytes_read"].as_f64());
+            let [stats, earlier_stats] =
+                [run, earlier].map(|run| serde_json::from_str::<Value>(&run.err).unwrap_or_default());
+            if stats["mode"] != earlier_stats["mode"] {
+                return Err(format!("{name} is paged at only one of the scales; give a smaller --memory").into());
+            }
+            let read = stats["bytes_read"].as_f64();
             let read = read.map(|bytes| format!("{:.1}", bytes / large.edges)).unwrap_or_default();
             let growth = (run.seconds / large.edges) / (earlier.seconds / small.edges);
             println!("| {name} | {:.2} | {} | {read} | {growth:.2} |", run.seconds, run.peak_bytes >> 20);
@@ -90,8 +95,11 @@ impl Scale {
             }
             runs.push((name, run));
         }
-        let ends: Vec<i64> = kronecker::edges(scale, 1).take(2).map(|edge| edge.dst).collect();
-        let queries = [format!("SELECT * FROM shortest_path('g', {}, {})", ends[0], ends[1]), "SELECT 1".to_owned()];
+        // The keys are shuffled, so these are two vertices like any other.
+        let ends =
+            sql("SELECT min(vertex), max(vertex) FROM degrees('g') WHERE out_degree > 0 AND in_degree > 0", &[])?.out;
+        let ends = ends.lines().last().unwrap_or_default();
+        let queries = [format!("SELECT * FROM shortest_path('g', {ends})"), "SELECT 1".to_owned()];
         let first_path = in_turns(ROUNDS, |rival| sql(&queries[rival], &["--io=mmap"]).map(drop))?;
         let size = sql(
             "SELECT vertices || ' vertices, ' || edges || ' edges and ' || (bytes / 1048576) || ' MiB' FROM graphs()",

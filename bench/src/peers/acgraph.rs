@@ -37,7 +37,7 @@ impl AcGraph {
         let source = u32::from_le_bytes(self.numbers.as_chunks().0[source as usize]);
         let flags = format!("-tn {THREADS} -cmb {POOL_MIB} -src {source}");
         let out = measure(Command::new(self.programs.join(name)).arg(graph).args(flags.split(' ')))?.out;
-        let trial = Trial { seconds: number_after(&out, "calc:")? / 1e3, answer: Some(number_after(&out, "ans: (")?) };
+        let trial = Trial::new(number_after(&out, "calc:")? / 1e3, Some(number_after(&out, "ans: (")?));
         Ok((trial, number_after(&out, "IO_read:")? as u64))
     }
 }

@@ -49,7 +49,7 @@ impl Gap {
             Work::PageRank => out.lines().find_map(|line| line.split_once(':')?.0.parse().ok()),
             _ => Some(number_after(&out, label)?),
         };
-        Ok(numbers_after(&out, "Trial Time:").map(|seconds| Trial { seconds, answer }).collect())
+        Ok(numbers_after(&out, "Trial Time:").map(|seconds| Trial::new(seconds, answer)).collect())
     }
 
     fn program(&self, name: &str, graph: &Path) -> Command {

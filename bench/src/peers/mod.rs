@@ -91,7 +91,7 @@ impl Peers {
         import.arg("import").arg(subject.database()).arg("g").arg(subject.csv()).arg(format!("--threads={THREADS}"));
         let seconds = measure(&mut import)?.seconds;
         let ours = Ours::open(subject)?;
-        let import = [Trial { seconds, answer: Some(ours.edge_count()? as f64) }];
+        let import = [Trial::new(seconds, Some(ours.edge_count()? as f64))];
         let label = |work: Work, door: Door| format!("{}, {}{}", work.names().1, subject.name, door.suffix());
 
         let gap =
@@ -108,7 +108,10 @@ impl Peers {
             table.add_own(label(work, Door::Sql), &sql, ("from Rust", &rust), SQL_OVERHEAD)?;
         }
 
-        let Some(python) = &self.python else { return Ok(()) };
+        let Some(python) = &self.python else {
+            table.note(format!("Paths and import, {}: not compared; give --python.", subject.name), true);
+            return Ok(());
+        };
         let (is_road, run) =
             (subject.name == subject::ROAD, |peer, works: &[Work]| python::run(python, peer, subject, &ours, works));
         let [path, hops] = [Work::Path, Work::Hops]

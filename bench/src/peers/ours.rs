@@ -33,17 +33,19 @@ pub(super) struct Ours {
 }
 
 impl Ours {
-    /// The peers have their graphs in memory, so ours is read once before anything is timed.
+    /// The peers have their graphs in memory, so ours is read once before anything is timed, with other pairs.
     pub(super) fn open(subject: &Subject) -> Result<Self> {
         let database =
             Database::options().read_only(true).threads(THREADS).io(IoMode::Mmap).open(subject.database())?;
-        let pairs = random_pairs(&database, PAIRS)?;
+        let mut pairs = random_pairs(&database, 2 * PAIRS)?;
+        let others = pairs.split_off(PAIRS);
         let sources = pairs.iter().take(SOURCES).map(|[source, _]| *source).collect();
-        let ours = Self { snapshot: database.graph("g")?.snapshot(), sql: Sql::new(&database)?, pairs, sources };
+        let ours =
+            Self { snapshot: database.graph("g")?.snapshot(), sql: Sql::new(&database)?, pairs: others, sources };
         ours.sql.ask("SELECT count(*) FROM pagerank('g', iterations => 1, weighted => true)")?;
         ours.paths(Work::Path, Door::Rust)?;
         ours.paths(Work::Hops, Door::Rust)?;
-        Ok(ours)
+        Ok(Self { pairs, ..ours })
     }
 
     pub(super) fn edge_count(&self) -> Result<u64> {
@@ -66,7 +68,7 @@ impl Ours {
                     Door::Sql => Sql::last_float(&self.sql.ask(&query)?),
                 })
             })?;
-            Ok(Trial { seconds, answer })
+            Ok(Trial::new(seconds, answer))
         };
         self.pairs.iter().map(trial).collect()
     }
@@ -90,10 +92,10 @@ impl Ours {
             _ => ("pagerank('g', iterations => 10)".to_owned(), "first_value(vertex ORDER BY score DESC)"),
         };
         let (seconds, _) = timed(|| self.sql.ask(&format!("SELECT * FROM {call}")))?;
-        Ok(Trial {
+        Ok(Trial::new(
             seconds,
-            answer: Sql::last_float(&self.sql.ask(&format!("SELECT CAST({answer} AS DOUBLE) FROM {call}"))?),
-        })
+            Sql::last_float(&self.sql.ask(&format!("SELECT CAST({answer} AS DOUBLE) FROM {call}"))?),
+        ))
     }
 }
 
@@ -101,19 +103,25 @@ impl Ours {
 pub(super) fn kernel(snapshot: &Snapshot, work: Work, source: i64) -> Result<(Trial, u64)> {
     fn trial<T>(
         run: impl FnOnce() -> wendb::Result<VertexValues<T>>,
-        answer: impl Fn(Vec<(Key, T)>) -> Option<usize>,
+        answer: impl Fn(&[(Key, T)]) -> Option<usize>,
+        as_number: impl Fn(&T) -> Option<f64>,
     ) -> Result<(Trial, u64)> {
         let (seconds, values) = timed(run)?;
-        Ok((Trial { seconds, answer: answer(values.to_vec()?).map(|number| number as f64) }, values.stats().bytes_read))
+        let rows = values.to_vec()?;
+        let total = rows.iter().map(|(_, value)| Some(as_number(value)?.powi(2))).sum();
+        Ok((Trial { seconds, answer: answer(&rows).map(|number| number as f64), total }, values.stats().bytes_read))
     }
     match work {
-        Work::Bfs => trial(|| snapshot.bfs(source).run(), |rows| Some(rows.len())),
-        Work::Sssp => trial(|| snapshot.sssp(source).run(), |rows| Some(rows.len())),
-        Work::Wcc => trial(|| snapshot.wcc().run(), |rows| Some(rows.iter().filter(|(key, name)| key == name).count())),
+        Work::Bfs => trial(|| snapshot.bfs(source).run(), |rows| Some(rows.len()), |hops| Some(f64::from(*hops))),
+        Work::Sssp => trial(|| snapshot.sssp(source).run(), |rows| Some(rows.len()), |cost| Some(*cost)),
+        Work::Wcc => {
+            trial(|| snapshot.wcc().run(), |rows| Some(rows.iter().filter(|(key, name)| key == name).count()), |_| None)
+        }
         // The rows are in the order of the keys, which count from 0.
         _ => trial(
             || snapshot.pagerank().iterations(10).run(),
             |rows| (0..rows.len()).max_by(|a, b| rows[*a].1.total_cmp(&rows[*b].1)),
+            |score| Some(*score),
         ),
     }
 }

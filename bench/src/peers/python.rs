@@ -23,7 +23,13 @@ impl Report {
     pub(super) fn of(&self, work: Work) -> Vec<Trial> {
         let lines = self.lines.iter().filter(|line| line["work"] == work.names().0);
         lines
-            .filter_map(|line| Some(Trial { seconds: line["seconds"].as_f64()?, answer: line["answer"].as_f64() }))
+            .filter_map(|line| {
+                Some(Trial {
+                    seconds: line["seconds"].as_f64()?,
+                    answer: line["answer"].as_f64(),
+                    total: line["total"].as_f64(),
+                })
+            })
             .collect()
     }
 }

@@ -13,6 +13,19 @@ pub(super) struct Trial {
     pub(super) seconds: f64,
     /// `None` where there is no path.
     pub(super) answer: Option<f64>,
+    /// The sum of the squares of every vertex's hops, cost or score, from a system that gives them.
+    pub(super) total: Option<f64>,
+}
+
+impl Trial {
+    pub(super) fn new(seconds: f64, answer: Option<f64>) -> Self {
+        Self { seconds, answer, total: None }
+    }
+
+    fn agrees_with(&self, other: &Self) -> bool {
+        let is_close = |(one, other): (f64, f64)| (one - other).abs() <= 1e-9 * one;
+        self.answer == other.answer && self.total.zip(other.total).is_none_or(is_close)
+    }
 }
 
 /// It prints its rows as they come.
@@ -55,13 +68,19 @@ impl Table {
         target: Option<f64>,
     ) -> Result<Option<f64>> {
         let millis = |trials: &[Trial]| 1e3 * median(trials.iter().map(|trial| trial.seconds).collect());
-        if let Some((ours, theirs)) = ours.iter().zip(theirs).find(|(ours, theirs)| ours.answer != theirs.answer) {
-            return Err(format!("{work}: wendb gives {:?}, and {peer} {:?}", ours.answer, theirs.answer).into());
+        if let Some((ours, theirs)) = ours.iter().zip(theirs).find(|(ours, theirs)| !ours.agrees_with(theirs)) {
+            let [ours, theirs] = [ours, theirs].map(|trial| (trial.answer, trial.total));
+            return Err(format!("{work}: wendb gives {ours:?}, and {peer} {theirs:?}").into());
         }
         if theirs.is_empty() {
-            println!("| {work} | {} | | | | |", rounded(millis(ours)));
+            println!("| {work} | {} | {peer} | | | not compared |", rounded(millis(ours)));
             return Ok(None);
         }
+        let peer = if theirs.len() < ours.len() {
+            format!("{peer}, {} of {} trials", theirs.len(), ours.len())
+        } else {
+            peer.to_owned()
+        };
         let (ours, theirs) = (millis(&ours[..theirs.len().min(ours.len())]), millis(theirs));
         let ratio = theirs / ours;
         self.is_met &= target.is_none_or(|target| ratio >= target);
