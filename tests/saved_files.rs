@@ -55,10 +55,19 @@ fn no_flag_is_needed_for_a_layout() {
         CLEAN.replace("src,dst", "sourceNodeId,targetNodeId"),
         CLEAN.replace("src,dst", "From Address,To Address"),
         CLEAN.replace("src,dst,weight,ts\n", ""),
+        format!("# paid from x to\n{CLEAN}"),
         CLEAN.replace("bo,café", "src,dst,weight,ts\nbo,café"),
         "{\"src\":\"Zoë\",\"dst\":\"bo\",\"weight\":1234.5,\"ts\":\"2024-03-04\"}\n{\"dst\":\"café\",\"src\":\"bo\",\"weight\":0.25,\"ts\":\"2024-03-14\"}".to_owned(),
     ] {
         check(text, "", SEEN);
+    }
+}
+
+#[test]
+fn a_header_may_be_in_a_comment() {
+    for contents in ["# Ratings\n# source,target,time,weight\n1,2,1500,5\n", "% from to time weight\n\n1 2 1500 5\n"] {
+        let found = both(contents.as_bytes(), "", "SELECT time, CAST(weight AS BIGINT) FROM g.edges");
+        assert_eq!(found.map(|(found, _)| found), ["1500 5"; 2]);
     }
 }
 
@@ -75,6 +84,34 @@ fn no_flag_is_needed_for_numbers_and_dates_that_the_file_settles() {
 }
 
 #[test]
+fn amounts_are_numbers_if_they_have_one_currency() {
+    let amounts = |first: &str, second: &str| {
+        both(
+            format!("from|to|amount\na|b|{first}\nb|c|{second}\n").as_bytes(),
+            "",
+            "SELECT max(amount), min(amount) FROM g.edges",
+        )
+    };
+    for (found, notes) in [amounts("$1,200.50", "($900.25)"), amounts("1.200,50 €", "900,25-")].concat() {
+        assert_eq!(found, "1200.5 -900.25");
+        mentions(notes, &["'amount' is read with", "without its"]);
+    }
+    for (found, notes) in amounts("$5.50", "€7.50") {
+        assert_eq!(found, "€7.50 $5.50");
+        mentions(notes, &["'amount' stays text", "several currencies"]);
+    }
+}
+
+#[test]
+fn a_first_row_that_may_be_no_edge_is_pointed_out() {
+    refused("Report,made by a bank\nann,bo,5\nbo,cy,6\n", "", &["line 1", "--skip-lines", "--skip-bad-rows"]);
+    check("# x y\n1 2\n2 3\n", "--header --src y --dst x", "1 2 1|2 3 2");
+    for (_, notes) in both(b"person,film\nann,Alien\n", "", "SELECT 1") {
+        mentions(notes, &["line 1", "--header"]);
+    }
+}
+
+#[test]
 fn what_the_file_cannot_settle_is_never_guessed() {
     let contents = "src;dst;amount;day\na;b;1,234;3/4/2024\n";
     for (found, notes) in both(contents.as_bytes(), "", "SELECT amount, day FROM g.edges") {
@@ -83,6 +120,7 @@ fn what_the_file_cannot_settle_is_never_guessed() {
     }
     refused(contents, "--time day", &["column 'day'", "3/4/2024", "--date-order"]);
     refused(contents, "--weight amount", &["column 'amount'", "1,234", "--decimal"]);
+    refused("src;dst;weight\na;b;1.500\nb;c;7\n", "", &["column 'weight'", "1.500", "--decimal"]);
     check(contents, "--decimal comma --date-order dmy --time day", "1 a b 1.234 2024-04-03");
     check(contents, "--decimal point --date-order mdy", "1 a b 1234 2024-03-04");
 }
@@ -116,6 +154,7 @@ fn a_format_that_says_what_it_holds_is_taken_at_its_word() {
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 1 -.5\n", "true left1 right1"),
         ("% sym positive\n% 1 2 2\n1 2 1 99\n", "false 1 2"),
         ("% asym unweighted\n1 2\n", "true 1 2"),
+        ("# Undirected graph: a.txt\n# FromNodeId\tToNodeId\n1\t2\n", "false 1 2"),
         ("5 4\n2 3 4\n1 3\n1 2\n1\n\n", "false 1 2|false 1 3|false 1 4|false 2 3"),
     ] {
         assert_eq!(both(contents.as_bytes(), "", query).map(|(found, _)| found), [expected; 2]);

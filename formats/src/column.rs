@@ -5,7 +5,7 @@ use arrow::compute::{cast, concat};
 use arrow::datatypes::{DataType, Float64Type};
 use wendb_storage::{Error, KeyType, Misfit, Result, cast_exactly, cast_keys, long_keys};
 
-use crate::text::{Cells, Conventions, Demand, Fault, Readings, Spelling, convert};
+use crate::text::{Cells, Conventions, Demand, Dialect, Fault, Readings, Spelling, convert};
 
 #[derive(Debug)]
 pub(crate) struct Column {
@@ -31,7 +31,8 @@ pub(crate) struct Evidence {
     pub(crate) stored: Option<DataType>,
     /// What the user has given, and what the files have shown.
     pub(crate) conventions: [Conventions; 2],
-    pub(crate) is_comma_separated: bool,
+    /// That of the first text file.
+    pub(crate) dialect: Option<Dialect>,
     pub(crate) is_sample: bool,
 }
 
@@ -67,9 +68,9 @@ impl Column {
 
     /// Takes the spelling, and the type if that is not fixed, that fit the evidence. Returns whether it was enough.
     pub(crate) fn settle(&mut self, evidence: Evidence) -> Result<bool> {
-        let Evidence { readings, stored, conventions, is_comma_separated, is_sample } = evidence;
+        let Evidence { readings, stored, conventions, dialect, is_sample } = evidence;
         let found = match self.is_open() && self.demand != Demand::Key && !(stored.is_some() && readings.is_empty()) {
-            true => readings.spelling(self.required(), conventions, is_comma_separated),
+            true => readings.spelling(self.required(), conventions, dialect),
             false => Ok(Spelling::Plain),
         };
         self.doubt = match &found {
@@ -97,7 +98,7 @@ impl Column {
         self.spelling = match (spelling, conventions[0]) {
             _ if self.demand == Demand::Key || self.data_type.is_string() => Spelling::Plain,
             (Spelling::Plain, Conventions { decimal: Some(mark), .. }) if self.data_type.is_numeric() => {
-                Spelling::Number(mark)
+                Spelling::Number(mark, None)
             }
             (Spelling::Plain, Conventions { order: order @ Some(_), .. }) if self.data_type.is_temporal() => {
                 Spelling::Date(order)
@@ -110,8 +111,14 @@ impl Column {
     /// What was chosen, if the type does not say it all.
     pub(crate) fn note(&self) -> Option<String> {
         let spelling = self.spelling.describe().filter(|_| !self.data_type.is_integer());
-        let choice = (self.doubt.as_ref().map(|doubt| format!("stays text: {doubt}")))
-            .or(spelling.map(|spelling| format!("is read with {spelling}")));
+        let choice =
+            (self.doubt.as_ref().map(|doubt| format!("stays text: {doubt}"))).or(match (spelling, self.spelling) {
+                (Some(spelling), Spelling::Number(_, Some(sign))) => {
+                    Some(format!("is read with {spelling}, and without its {sign}"))
+                }
+                (None, Spelling::Number(_, Some(sign))) => Some(format!("is read without its {sign}")),
+                _ => spelling.map(|spelling| format!("is read with {spelling}")),
+            });
         Some(format!("column '{}' {}", self.name, choice?))
     }
 

@@ -19,6 +19,6 @@ pub mod write;
 pub use graph_files::{GraphFiles, Rows};
 pub use options::{DateOrder, DecimalMark, FileFormat, ReadOptions};
 pub use parquet_file::plain_type;
-pub use rejects::Rejects;
+pub use rejects::{Rejects, refuse_row};
 pub use stream::{Action, EdgeStream, Record, Records, StreamOptions};
 pub use table::{Fit, Table, unused_name};

@@ -80,3 +80,9 @@ impl Rejects {
         Ok(count)
     }
 }
+
+/// The error for a bad row of a text file, where there is no file of rejects.
+pub fn refuse_row(source: &Path, line: u64, cause: &str) -> Error {
+    let title = if line == 1 { "--skip-lines passes over a title, and " } else { "" };
+    Error::invalid(format!("{}, line {line}: {cause} ({title}--skip-bad-rows sets such rows aside)", source.display()))
+}

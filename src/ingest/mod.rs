@@ -214,9 +214,8 @@ impl Commits {
             let Some(bad) = rows.iter().position(|row| row.fault.is_some()).filter(|_| self.rejects.is_none()) else {
                 break (transaction, progress);
             };
-            let (path, line) = (input.path().display(), rows[bad].record().line());
-            self.failure =
-                rows[bad].fault.as_ref().map(|cause| Error::invalid(format!("{path}, line {line}: {cause}")));
+            let (path, line) = (input.path(), rows[bad].record().line());
+            self.failure = rows[bad].fault.as_ref().map(|cause| wendb_formats::refuse_row(path, line, cause));
             self.waiting.clear();
             rows.truncate(bad);
         };

@@ -13,7 +13,7 @@ const SPACING: f64 = 22.0;
 
 const STYLE: &str = "\
 text { font: 13px 'DejaVu Sans Mono', Menlo, Consolas, monospace; text-anchor: middle; dominant-baseline: central; fill: #1c2733 }
-.edge text { font-size: 12px; fill: #44505e; stroke: #fff; stroke-width: 4; stroke-linejoin: round; paint-order: stroke }
+.edge text { font-size: 12px; fill: #44505e; stroke: #fff; stroke-width: 9; stroke-linejoin: round; paint-order: stroke }
 .edge path { fill: none; stroke: transparent; stroke-width: 10 }
 .edge .line { stroke: #7d8b9b; stroke-width: 1.4 }
 .vertex rect { fill: #eaf2fc; stroke: #3b72b9; stroke-width: 1.2 }

@@ -130,10 +130,10 @@ impl Table {
         let shown: Vec<_> =
             self.columns.iter().zip(&readings).map(|(column, readings)| readings.evidence(column.required())).collect();
         let (conventions, path) = ([self.given, Conventions::common(&shown)], self.path().to_path_buf());
-        let is_comma_separated = self.layouts().any(|layout| layout.dialect == Dialect::Separated(b','));
+        let dialect = self.layouts().next().map(|layout| layout.dialect);
         let mut is_settled = true;
         for ((column, readings), stored) in self.columns.iter_mut().zip(readings).zip(stored) {
-            let evidence = Evidence { readings, stored, conventions, is_comma_separated, is_sample };
+            let evidence = Evidence { readings, stored, conventions, dialect, is_sample };
             is_settled &= column.settle(evidence).map_err(|error| error.at(path.display()))?;
         }
         self.is_guess = is_sample;

@@ -7,10 +7,10 @@ use arrow::compute::filter_record_batch;
 use wendb_storage::{Emit, Error, Meter, Result};
 
 use super::{File, Table};
-use crate::Rejects;
 use crate::column::Column;
 use crate::parquet_file::ParquetFile;
 use crate::text::{BadRow, Cells, Dialect, Fault, TextFile};
+use crate::{Rejects, refuse_row};
 
 /// Whether a read got to the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +89,7 @@ impl Table {
             for (cells, BadRow { place, cause }) in
                 flawed.iter().flat_map(|cells| cells.bad.iter().map(move |row| (cells, row)))
             {
-                let refusal = || Error::invalid(format!("{}, line {}: {cause}", path.display(), place.line));
+                let refusal = || refuse_row(path, place.line, cause);
                 rejects.as_mut().ok_or_else(refusal)?.hold(path, place.line, cause, place.of(cells.chunk()))?;
                 tally.bad += 1;
             }

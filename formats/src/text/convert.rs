@@ -43,7 +43,7 @@ impl Demand {
     pub(crate) fn rules_out(self, text: &str) -> Option<&'static str> {
         let is_allowed =
             |spelling: &Spelling| spelling.plain(text).is_some_and(|plain| self.objection(&plain).is_none());
-        self.objection(text).filter(|_| self == Self::Key || !Spelling::ALL.iter().any(is_allowed))
+        self.objection(text).filter(|_| self == Self::Key || !Spelling::all_for(text).iter().any(is_allowed))
     }
 }
 

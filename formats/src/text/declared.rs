@@ -117,6 +117,11 @@ fn konect(lines: &mut Lines<'_>) -> Result<Option<Preamble>> {
     Ok(Some(Preamble { declared, dialect: Dialect::Whitespace, width: None }))
 }
 
+/// SNAP's edge lists say on their first line if they are undirected.
+pub(super) fn snap(mut lines: Lines<'_>) -> Option<Declared> {
+    lines.next_if(|line| line.starts_with("# Undirected graph")).map(|_| Declared::new("SNAP", false, 0, None))
+}
+
 /// Takes the first lines of a file that is known to be METIS.
 pub(super) fn metis(lines: &mut Lines<'_>) -> Result<Preamble> {
     lines.skip(|line| line.starts_with('%'));

@@ -62,15 +62,38 @@ pub(super) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result
     // Rows may end with a separator, whether the header does or not.
     let reach = |width: usize| body.iter().filter(|row| row.cells.len() == width).map(Row::reach).max().unwrap_or(0);
     let is_padded = |width: &usize| header.is_some() && (reach(*width)..=*width).contains(&first.reach());
-    let width = usual_width(body).filter(is_padded).unwrap_or(first.cells.len());
-    let least = reach(width).max(first.reach()).max(hints.defaults.len().min(2).min(width));
+    // With no header, an odd first row is a bad one, and does not make all the others bad.
+    let count = |width: usize| body.iter().filter(|row| row.cells.len() == width).count();
+    let outnumbers_first = |width: &usize| header.is_none() && count(*width) > count(first.cells.len());
+    let width =
+        usual_width(body).filter(|width| is_padded(width) || outnumbers_first(width)).unwrap_or(first.cells.len());
+    let least = reach(width).max(first.reach().max(hints.defaults.len().min(2)).min(width));
+    let is_all_text = !first.cells.iter().any(|cell| is_number_or_time(cell));
     let names = names(header, least..=width, hints)?;
     Ok(Some(Layout {
         padding: width - names.len(),
+        may_have_header: header.is_none()
+            && is_all_text
+            && hints.options.header.is_none()
+            && hints.options.columns.is_none(),
         header: header.map(|header| header.written.clone()),
         title_lines: if titles > 0 { first.lines.start - 1 } else { 0 },
         ..Layout::new(dialect, names, if header.is_some() { first.lines.end } else { first.lines.start })
     }))
+}
+
+/// Whether the comment just above the rows is their header, as in `# source target time`.
+pub(super) fn is_in_comment(comment: &Row, rows: &[Row], hints: &Hints<'_>) -> bool {
+    let starts_with_values = rows.first().is_some_and(|row| row.cells.iter().any(|cell| is_number_or_time(cell)));
+    let is_named = |row: &Row| {
+        let names = row.names();
+        roles::have_ends(&names) || hints.expected.iter().any(|name| names.contains(name))
+    };
+    hints.options.header != Some(false)
+        && hints.options.columns.is_none()
+        && usual_width(rows) == Some(comment.cells.len())
+        && !rows.first().is_some_and(is_named)
+        && (is_named(comment) || (hints.options.header == Some(true) && starts_with_values))
 }
 
 /// The names of the columns, of which there may be any number in `widths`.

@@ -21,6 +21,8 @@ pub(crate) struct Layout {
     pub(super) padding: usize,
     /// The header as it was written.
     pub(super) header: Option<String>,
+    /// Whether the first row, which is taken as data, could as well be names.
+    pub(super) may_have_header: bool,
     /// The lines above the table that are no comments.
     pub(super) title_lines: u64,
     pub(crate) declared: Option<Declared>,
@@ -40,8 +42,21 @@ pub(super) struct Findings {
 
 impl Layout {
     pub(super) fn new(dialect: Dialect, names: Vec<String>, body_line: u64) -> Self {
-        let (padding, header, title_lines, declared, encoding, body_offset, findings) = Default::default();
-        Self { dialect, names, padding, header, title_lines, declared, encoding, body_offset, body_line, findings }
+        let (padding, header, may_have_header, title_lines, declared, encoding, body_offset, findings) =
+            Default::default();
+        Self {
+            dialect,
+            names,
+            padding,
+            header,
+            may_have_header,
+            title_lines,
+            declared,
+            encoding,
+            body_offset,
+            body_line,
+            findings,
+        }
     }
 
     /// Whether the file itself names its columns.
@@ -105,6 +120,7 @@ impl Layout {
             self.encoding.filter(|encoding| *encoding != UTF_8).map(|encoding| format!("in {}", encoding.name())),
         );
         let others = [
+            (self.may_have_header, format!("if line {} has the names of the columns, give --header", self.body_line)),
             (self.title_lines > 0, format!("the table starts at line {}", self.title_lines + 1)),
             (self.findings.has_western.load(Relaxed), "lines that are not UTF-8 are read as Windows-1252".to_owned()),
             (self.findings.has_repeated_header.load(Relaxed), "repeats of the header are passed over".to_owned()),

@@ -31,6 +31,11 @@ pub(super) fn integer(text: &str) -> Option<i64> {
         .or_else(|| plain_integer(text.strip_prefix('+').filter(|rest| !rest.starts_with('-'))?.as_bytes()))
 }
 
+/// One in its international form, whose plus is no sign.
+fn is_phone_number(text: &str) -> bool {
+    text.starts_with('+') && (9..=16).contains(&text.len()) && integer(text).is_some()
+}
+
 /// A number without an exponent, as its digits before and after the point.
 pub(super) struct Digits<'a> {
     pub(super) whole: &'a str,
@@ -97,6 +102,7 @@ pub(super) fn has_zone(timestamp: &str) -> bool {
 pub(crate) struct Profile {
     has_values: bool,
     not_int_key: bool,
+    not_phone: bool,
     not_boolean: bool,
     not_integer: bool,
     not_float: bool,
@@ -118,6 +124,7 @@ impl Profile {
             return;
         }
         self.has_values = true;
+        self.not_phone = self.not_phone || !is_phone_number(text);
         self.not_boolean = self.not_boolean || boolean(text).is_none();
         self.not_integer = self.not_integer || integer(text).is_none();
         self.not_float = self.not_float || float(text).is_none();
@@ -150,6 +157,7 @@ impl Profile {
     pub(crate) fn merge(&mut self, other: &Self) {
         self.has_values |= other.has_values;
         self.not_int_key |= other.not_int_key;
+        self.not_phone |= other.not_phone;
         self.not_boolean |= other.not_boolean;
         self.not_integer |= other.not_integer;
         self.not_float |= other.not_float;
@@ -183,7 +191,7 @@ impl Profile {
         // Whole numbers past 2^63 stay whole, even if a float happens to hold each of them.
         let is_float = !self.not_float && (self.has_point || digits > 76);
         match self {
-            Self { has_values: false, .. } => DataType::Utf8,
+            Self { has_values: false, .. } | Self { not_phone: false, .. } => DataType::Utf8,
             Self { not_boolean: false, .. } => DataType::Boolean,
             Self { not_integer: false, .. } => DataType::Int64,
             _ if is_float => DataType::Float64,
@@ -213,6 +221,8 @@ mod tests {
             ("9007199254740993|0.5", "DECIMAL(38,1)"),
             ("12345678901234567.89", "DECIMAL(38,2)"),
             ("1|007", "TEXT"),
+            ("+4915112345|+441234567", "TEXT"),
+            ("+4915112345|-500", "BIGINT"),
             ("1|1e999", "TEXT"),
             ("TRUE|false", "BOOLEAN"),
             ("2024-03-04", "DATE"),

@@ -1,12 +1,15 @@
 //! Reads a column in every spelling, and finds which one it is written in. Where the file cannot tell, nobody guesses.
 
+use std::collections::BTreeSet;
+
 use arrow::datatypes::DataType;
 use wendb_storage::plain_integer;
 
 use super::cells::Cell;
 use super::convert::Demand;
 use super::profile::{Profile, is_missing};
-use super::spelling::{Spelling, has_its_year, is_dotted};
+use super::scanner::Dialect;
+use super::spelling::{Spelling, currency_in, has_its_year, is_dotted};
 use crate::{DateOrder, DecimalMark};
 
 const PLAIN: usize = 0;
@@ -53,6 +56,8 @@ pub(crate) struct Readings {
     /// two digits for its year.
     doubts: [Option<String>; 3],
     has_decimal_comma: bool,
+    /// The signs that its amounts have.
+    currencies: BTreeSet<char>,
 }
 
 impl Readings {
@@ -73,9 +78,10 @@ impl Readings {
         if is_missing(text) {
             return self.each[PLAIN].profile.add(text);
         }
+        let spellings = Spelling::all_for(text);
         let plains: [_; 5] = std::array::from_fn(|nth| {
             let reading = &mut self.each[nth];
-            let plain = (!reading.is_ruled_out).then(|| Spelling::ALL[nth].plain(text)).flatten();
+            let plain = (!reading.is_ruled_out).then(|| spellings[nth].plain(text)).flatten();
             let plain = plain.filter(|plain| is_free || required.objection(plain).is_none());
             plain.iter().for_each(|plain| reading.profile.add(plain));
             reading.accepted += u64::from(plain.is_some());
@@ -91,6 +97,7 @@ impl Readings {
             doubt.get_or_insert_with(|| text.to_owned());
         }
         self.has_decimal_comma |= plains[COMMA].is_some() && text.contains(',');
+        self.currencies.extend(plains[POINT..=COMMA].iter().flatten().filter_map(|_| currency_in(text)));
     }
 
     pub(crate) fn merge(&mut self, other: Self) {
@@ -103,6 +110,7 @@ impl Readings {
         }
         self.doubts.iter_mut().zip(other.doubts).for_each(|(own, other)| *own = own.take().or(other));
         self.has_decimal_comma |= other.has_decimal_comma;
+        self.currencies.extend(other.currencies);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -111,7 +119,13 @@ impl Readings {
 
     /// What the cells rule out, if they are read in this spelling.
     pub(crate) fn profile(&self, spelling: Spelling) -> Profile {
-        let nth = Spelling::ALL.iter().position(|known| *known == spelling).unwrap_or(DAY_FIRST);
+        let nth = match spelling {
+            Spelling::Plain => PLAIN,
+            Spelling::Number(DecimalMark::Point, _) => POINT,
+            Spelling::Number(DecimalMark::Comma, _) => COMMA,
+            Spelling::Date(Some(DateOrder::MonthFirst)) => MONTH_FIRST,
+            Spelling::Date(_) => DAY_FIRST,
+        };
         let mut profile = self.each[nth].profile.clone();
         if nth <= COMMA {
             profile.merge(&self.integers.profile);
@@ -127,7 +141,7 @@ impl Readings {
             let is_possible = match spelling {
                 Spelling::Plain if data_type.is_numeric() => given.decimal != Some(DecimalMark::Comma),
                 Spelling::Plain => data_type != DataType::Utf8,
-                Spelling::Number(mark) => {
+                Spelling::Number(mark, _) => {
                     data_type.is_numeric()
                         && given.decimal.is_none_or(|given| given == mark)
                         && !self.each[PLAIN].profile.is_marked_text()
@@ -168,7 +182,7 @@ impl Readings {
         &self,
         required: Demand,
         [given, shown]: [Conventions; 2],
-        is_comma_separated: bool,
+        dialect: Option<Dialect>,
     ) -> Result<Spelling, String> {
         let (best, [number, day, year]) = (self.best(required, given), &self.doubts);
         let own = self.evidence(required);
@@ -176,21 +190,31 @@ impl Readings {
             (given.decimal.or(own.decimal).or(shown.decimal), given.order.or(own.order).or(shown.order));
         let doubt = |cell: &str, what: &str, flag: &str| Err(format!("'{cell}' could be {what}; give {flag}"));
         let (marks, orders) = ("--decimal point or --decimal comma", "--date-order dmy or --date-order mdy");
+        let currency = self.currencies.first().copied();
+        if self.currencies.len() > 1 && (best[POINT] || best[COMMA]) {
+            return Err(format!("its amounts are in several currencies: {}", String::from_iter(&self.currencies)));
+        }
+        let is_separated_by = |separator: u8| dialect == Some(Dialect::Separated(separator));
         match (best, number.as_ref().filter(|_| best[POINT] && best[COMMA])) {
             // Such a file has its decimal commas in quotes, beside which a bare 1.234 may well be plain.
-            (_, Some(cell)) if mark == Some(DecimalMark::Comma) && is_comma_separated && best[PLAIN] => {
+            (_, Some(cell)) if mark == Some(DecimalMark::Comma) && is_separated_by(b',') && best[PLAIN] => {
                 doubt(cell, "two numbers", marks)
             }
-            ([_, _, true, ..], _) if mark == Some(DecimalMark::Comma) => Ok(Spelling::Number(DecimalMark::Comma)),
+            // Spreadsheets write semicolons where the comma is the decimal mark.
+            (_, Some(cell)) if mark.is_none() && is_separated_by(b';') => doubt(cell, "two numbers", marks),
+            ([_, _, true, ..], _) if mark == Some(DecimalMark::Comma) => {
+                Ok(Spelling::Number(DecimalMark::Comma, currency))
+            }
             ([true, ..], _) => Ok(Spelling::Plain),
             (_, Some(cell)) if mark.is_none() => doubt(cell, "two numbers", marks),
-            ([_, true, ..], _) => Ok(Spelling::Number(DecimalMark::Point)),
+            ([_, true, ..], _) => Ok(Spelling::Number(DecimalMark::Point, currency)),
             ([_, _, true, ..], _) => {
                 Err("its points may or may not stand between thousands; if they do, give --decimal comma".to_owned())
             }
             ([.., false, false], _) => Ok(Spelling::Plain),
             _ => match (year.as_ref().filter(|_| given.order.is_none()), day.as_ref().filter(|_| order.is_none())) {
-                (Some(cell), _) | (_, Some(cell)) => doubt(cell, "more than one day", orders),
+                (Some(cell), _) => doubt(cell, "more than one day, since its year has two digits", orders),
+                (_, Some(cell)) => doubt(cell, "more than one day", orders),
                 _ => Ok(Spelling::Date(order)),
             },
         }

@@ -58,6 +58,7 @@ fn refuse_other_formats(head: &[u8]) -> Result<()> {
         [0xfd, b'7', b'z', b'X', b'Z', ..] | [b'B', b'Z', b'h', _, 0x31, 0x41, ..] => {
             "compressed with xz or bzip2; decompress it, or use gzip or zstd"
         }
+        _ if head.get(257..262) == Some(b"ustar") => "a tar archive; unpack it",
         _ if controls > 2 + start.len() / 20 => "binary; wendb reads text and Parquet",
         _ if matches!(head.trim_ascii_start(), [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{")) => {
             "one JSON array; write one object on each line, as `jq -c '.[]'` does"
@@ -66,6 +67,11 @@ fn refuse_other_formats(head: &[u8]) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::new(ErrorKind::Unsupported, format!("the file is {format}")))
+}
+
+/// A mark that touches its text may be a key, such as `#rust`.
+fn is_comment(line: &str) -> bool {
+    matches!(line.as_bytes(), [b'#' | b'%'] | [b'#' | b'%', b' ' | b'\t' | b'#' | b'%', ..])
 }
 
 impl Head<'_> {
@@ -118,9 +124,15 @@ impl Head<'_> {
     }
 
     fn table(mut self, hints: &Hints<'_>) -> Result<Option<Layout>> {
-        // A mark that touches its text may be a key, such as `#rust`.
-        self.lines
-            .skip(|line| matches!(line.as_bytes(), [b'#' | b'%'] | [b'#' | b'%', b' ' | b'\t' | b'#' | b'%', ..]));
+        let (declared, mut comment) = (declared::snap(self.lines), None);
+        loop {
+            let at = self.lines;
+            match self.lines.next_if(|line| line.is_empty() || is_comment(line)) {
+                Some("") => {}
+                Some(line) => comment = Some(Lines { rest: line.trim_start_matches(['#', '%']), ..at }),
+                None => break,
+            }
+        }
         let stated = self.separator_line();
         let dialect = match (hints.options.separator.or(stated), hints.options.format) {
             (Some(' '), _) | (None, Some(FileFormat::EdgeList)) => Dialect::Whitespace,
@@ -134,7 +146,12 @@ impl Head<'_> {
             }
             (None, _) => self.dialect(hints),
         };
-        header::layout(&self.sample(dialect), dialect, hints)
+        let mut rows = self.sample(dialect);
+        let comment = comment.and_then(|lines| Self { lines, is_whole: true }.sample(dialect).pop());
+        if let Some(header) = comment.filter(|comment| header::is_in_comment(comment, &rows, hints)) {
+            rows.insert(0, header);
+        }
+        Ok(header::layout(&rows, dialect, hints)?.map(|layout| Layout { declared, ..layout }))
     }
 
     /// Takes a line such as `sep=;`, with which a file tells a spreadsheet its separator.

@@ -10,13 +10,15 @@ use crate::{DateOrder, DecimalMark};
 /// What may stand between thousands, beside the mark that is not the decimal one.
 const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
+const CURRENCIES: [char; 8] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₺'];
+
 /// How the cells of a column are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Spelling {
     #[default]
     Plain,
-    /// With this decimal mark, and perhaps with thousands set apart.
-    Number(DecimalMark),
+    /// With this decimal mark, and perhaps with thousands set apart and with this currency's sign.
+    Number(DecimalMark, Option<char>),
     /// In any usual way. With no order, only a date that can mean one day.
     Date(Option<DateOrder>),
 }
@@ -24,8 +26,8 @@ pub(crate) enum Spelling {
 impl Spelling {
     pub(super) const ALL: [Self; 5] = [
         Self::Plain,
-        Self::Number(DecimalMark::Point),
-        Self::Number(DecimalMark::Comma),
+        Self::Number(DecimalMark::Point, None),
+        Self::Number(DecimalMark::Comma, None),
         Self::Date(Some(DateOrder::DayFirst)),
         Self::Date(Some(DateOrder::MonthFirst)),
     ];
@@ -36,7 +38,10 @@ impl Spelling {
         match self {
             Self::Plain => Some(text.into()),
             _ if is_missing(text) => Some(text.into()),
-            Self::Number(mark) => number(text, mark),
+            Self::Number(mark, currency) => match currency.and_then(|sign| without_sign(text, sign)) {
+                Some(bare) => number(&bare, mark).map(|plain| plain.into_owned().into()),
+                None => number(text, mark),
+            },
             Self::Date(Some(order)) => time(text, order).map(Cow::Owned),
             Self::Date(None) => match [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| time(text, order)) {
                 [Some(one), Some(other)] if one != other && !is_dotted(text) => None,
@@ -45,11 +50,18 @@ impl Spelling {
         }
     }
 
+    /// Each spelling, with the currency that a cell has.
+    pub(super) fn all_for(text: &str) -> [Self; 5] {
+        let currency = currency_in(text);
+        Self::ALL
+            .map(|spelling| if let Self::Number(mark, _) = spelling { Self::Number(mark, currency) } else { spelling })
+    }
+
     /// How it differs from the plain one.
     pub(crate) fn describe(self) -> Option<&'static str> {
         match self {
-            Self::Number(DecimalMark::Comma) => Some("decimal commas"),
-            Self::Number(DecimalMark::Point) => Some("decimal points"),
+            Self::Number(DecimalMark::Comma, _) => Some("decimal commas"),
+            Self::Number(DecimalMark::Point, _) => Some("decimal points"),
             Self::Date(Some(DateOrder::DayFirst)) => Some("the day first"),
             Self::Date(Some(DateOrder::MonthFirst)) => Some("the month first"),
             Self::Plain | Self::Date(None) => None,
@@ -59,7 +71,7 @@ impl Spelling {
 
 /// Whether a cell is a number or a time in any spelling.
 pub(super) fn is_number_or_time(text: &str) -> bool {
-    Spelling::ALL
+    Spelling::all_for(text)
         .iter()
         .filter_map(|spelling| spelling.plain(text))
         .any(|plain| profile::is_number(&plain) || profile::timestamp(&plain).is_some())
@@ -75,13 +87,26 @@ pub(super) fn has_its_year(written: &str, plain: &str) -> bool {
     plain.get(..4).is_some_and(|year| written.contains(year))
 }
 
+pub(super) fn currency_in(text: &str) -> Option<char> {
+    text.chars().find(|letter| CURRENCIES.contains(letter))
+}
+
+/// The cell without a currency's sign, if it has one that is not among its digits.
+fn without_sign(text: &str, sign: char) -> Option<String> {
+    let (before, after) = text.split_once(sign)?;
+    let has_digits = |part: &str| part.contains(|letter: char| letter.is_ascii_digit());
+    (has_digits(before) != has_digits(after)).then(|| [before.trim_end(), after.trim_start()].concat())
+}
+
 fn number(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     let [decimal, other] = if mark == DecimalMark::Point { ['.', ','] } else { [',', '.'] };
     if !text.contains(other) && (Digits::of(text).is_some() || profile::float(text).is_some()) {
         return Some(text.into());
     }
-    let (sign, unsigned) =
-        text.strip_prefix(['-', '−']).map_or(("", text.strip_prefix('+').unwrap_or(text)), |rest| ("-", rest));
+    // Accounts put a debit in brackets, or its minus last. With no decimals, that may as well be a footnote or a range.
+    let debit = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).or(text.strip_suffix('-'));
+    let negative = text.strip_prefix(['-', '−']).or(debit.filter(|amount| amount.contains(decimal)));
+    let (sign, unsigned) = negative.map_or(("", text.strip_prefix('+').unwrap_or(text)), |rest| ("-", rest));
     let (whole, fraction) = unsigned.split_once(decimal).map_or((unsigned, None), |(whole, rest)| (whole, Some(rest)));
     let mut plain = sign.to_owned();
     match whole.chars().find(|letter| *letter == other || GROUP_MARKS.contains(letter)) {
@@ -159,6 +184,12 @@ mod tests {
             (point, "−1'234.5", Some("-1234.5")),
             (point, "12,34,567", Some("1234567")),
             (point, "1,5", None),
+            (point, "(1,200.50)", Some("-1200.50")),
+            (point, "(3)", None),
+            (point, "$5", None),
+            (Spelling::Number(DecimalMark::Point, Some('$')), "-$ 1,200.50", Some("-1200.50")),
+            (Spelling::Number(DecimalMark::Point, Some('$')), "1$5", None),
+            (Spelling::Number(DecimalMark::Comma, Some('€')), "12,50- €", Some("-12.50")),
             (point, "0,125", None),
             (point, "1,234 567", None),
             (comma, "1.234,5", Some("1234.5")),
