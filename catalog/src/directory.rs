@@ -7,7 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use wendb_migrations::{IDENTITY, IDENTITY_MAGIC};
 use wendb_storage::{
-    DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, read_file, replace_file,
+    DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, directory_of, read_file,
+    replace_file,
 };
 
 const LOCK: &str = "lock";
@@ -129,7 +130,7 @@ impl Directory {
 
     /// Makes the directory's own name durable.
     pub(crate) fn sync_parent(&self) -> Result<()> {
-        self.sync(self.path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")))
+        self.sync(directory_of(&self.path))
     }
 
     pub(crate) fn graph_files(&self) -> Result<Vec<FileNumber>> {

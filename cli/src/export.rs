@@ -78,10 +78,8 @@ impl Export {
     }
 
     fn graphml(&self, runner: &Runner) -> wendb::Result<usize> {
-        let shape =
-            |table: &str| runner.start(&format!("SELECT * FROM {table}($1) LIMIT 0"), &[self.graph.as_str().into()]);
-        let start =
-            GraphMl::start(shape("vertices")?.schema(), shape("edges")?.schema(), runner.is_directed(&self.graph)?);
+        let (vertices, edges) = (runner.columns(&self.graph, "vertices")?, runner.columns(&self.graph, "edges")?);
+        let start = GraphMl::start(&vertices, &edges, runner.is_directed(&self.graph)?);
         let (mut file, mut document, mut count) = (OutputFile::create(&self.file)?, GraphMl::default(), 0);
         file.put(start)?;
         runner.each(self.rows(runner, "vertices", "id")?, |rows| file.put(document.vertices(rows)?))?;

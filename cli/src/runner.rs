@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures::TryStreamExt;
 use tokio::runtime::Runtime;
 use wendb::arrow::array::RecordBatch;
+use wendb::arrow::datatypes::SchemaRef;
 use wendb::datafusion::common::ScalarValue;
 use wendb::{Database, RowStream, Session};
 use wendb_formats::write::CellTexts;
@@ -73,6 +74,11 @@ impl Runner {
             }
         }
         Ok(Texts { names, rows })
+    }
+
+    /// The columns of a graph's `edges` or `vertices`.
+    pub(crate) fn columns(&self, graph: &str, table: &str) -> wendb::Result<SchemaRef> {
+        Ok(SchemaRef::clone(self.start(&format!("SELECT * FROM {table}($1) LIMIT 0"), &[graph.into()])?.schema()))
     }
 
     pub(crate) fn is_directed(&self, graph: &str) -> wendb::Result<bool> {

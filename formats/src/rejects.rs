@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use tempfile::SpooledTempFile;
-use wendb_storage::{Error, IoContext, Result};
+use wendb_storage::{Disk, Error, IoContext, OsDisk, Result, directory_of};
 
 const HEADER: &[u8] = b"file,line,cause,row\n";
 const HELD_IN_MEMORY: usize = 1 << 20;
@@ -35,8 +35,8 @@ impl Rejects {
             return Err(Error::invalid(format!("{path} exists and is not a file of rejects; name a new one")));
         }
         if metadata.is_file() {
-            let dir = path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."));
-            File::open(dir).and_then(|dir| dir.sync_all()).doing("sync", dir)?;
+            let dir = directory_of(path);
+            OsDisk.sync_dir(dir).doing("sync", dir)?;
         }
         Ok(Self { file, path: path.into(), held: SpooledTempFile::new(HELD_IN_MEMORY), count: 0, first: None })
     }

@@ -163,6 +163,11 @@ impl DiskFile for File {
     }
 }
 
+/// The directory that a path is in, which for a bare name is the current one.
+pub fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."))
+}
+
 /// A held lock.
 #[derive(Debug)]
 struct Locked(File);

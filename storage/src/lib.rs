@@ -33,7 +33,7 @@ pub use budget::{Budget, Reservation};
 pub use build::{Builder, Built, Renumbering, check_edges};
 pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
-pub use disk::{Disk, DiskFile, DiskLock, OsDisk, read_file, replace_file};
+pub use disk::{Disk, DiskFile, DiskLock, OsDisk, directory_of, read_file, replace_file};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
 pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp, restamp, stamped_format};
 pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};

@@ -6,7 +6,7 @@ use super::geometry::Point;
 use crate::failure::harmless;
 
 /// The width of one letter of a label. The font is a monospaced one, so that this is known.
-pub(super) const LETTER: f64 = 7.9;
+const LETTER: f64 = 7.9;
 /// A longer label loses its middle.
 const LABEL_LETTERS: usize = 24;
 
@@ -53,7 +53,7 @@ impl Picture {
 impl Vertex {
     /// From its centre to a corner of its box.
     pub(super) fn reach(&self) -> Point {
-        Point::new((console::measure_text_width(&label(&self.key)) as f64 * LETTER / 2.0 + 10.0).max(14.0), 14.0)
+        Point::new((label_width(&self.key) / 2.0 + 10.0).max(14.0), 14.0)
     }
 }
 
@@ -70,4 +70,9 @@ pub(super) fn label(text: &str) -> String {
         true => letters[..LABEL_LETTERS - 9].iter().chain(&['…']).chain(&letters[letters.len() - 8..]).collect(),
         false => letters.into_iter().collect(),
     }
+}
+
+/// The width in pixels of a text's [`label`].
+pub(super) fn label_width(text: &str) -> f64 {
+    console::measure_text_width(&label(text)) as f64 * LETTER
 }

@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::geometry::Point;
-use super::picture::{LETTER, Picture, label};
+use super::picture::{Picture, label_width};
 
 /// The width at which a chain turns, and small parts go on to the next row.
 const PAGE_WIDTH: f64 = 1000.0;
@@ -22,9 +22,7 @@ pub(super) fn centres(picture: &Picture) -> Vec<Point> {
         neighbors[dst].insert(src);
     }
     let reaches: Vec<Point> = picture.vertices.iter().map(|vertex| vertex.reach()).collect();
-    let longest_label =
-        picture.edges.iter().map(|edge| console::measure_text_width(&label(&edge.label))).max().unwrap_or(0);
-    let edge_length = 56.0 + LETTER * longest_label as f64;
+    let edge_length = 56.0 + picture.edges.iter().map(|edge| label_width(&edge.label)).fold(0.0, f64::max);
 
     let (mut centres, mut is_placed) = (vec![Point::default(); reaches.len()], vec![false; reaches.len()]);
     let (mut corner, mut bottom, mut page_width) =

@@ -216,10 +216,11 @@ impl<'a> Graph<'a> {
     }
 
     fn edges_among(&self, picture: &Picture) -> Result<Texts, Failure> {
-        let keys = self.runner.start("SELECT id FROM vertices($1) LIMIT 0", &[self.name.as_str().into()])?;
-        let typed = picture.vertices.iter().filter_map(|vertex| {
-            ScalarValue::try_from_string(vertex.key.clone(), keys.schema().field(0).data_type()).ok()
-        });
+        let columns = self.runner.columns(&self.name, "vertices")?;
+        let typed = picture
+            .vertices
+            .iter()
+            .filter_map(|vertex| ScalarValue::try_from_string(vertex.key.clone(), columns.field(0).data_type()).ok());
         self.edges(&["src", "dst"], typed.collect())
     }
 }

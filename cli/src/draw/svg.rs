@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use wendb_formats::write::Escaped;
 
 use super::geometry::Point;
-use super::picture::{Details, Edge, LETTER, Picture, Vertex, label};
+use super::picture::{Details, Edge, Picture, Vertex, label, label_width};
 
 const MARGIN: f64 = 24.0;
 /// Between the middles of parallel edges.
@@ -33,7 +33,7 @@ pub(super) fn document(picture: &Picture, centres: &[Point]) -> String {
     let mut body = String::new();
     for edge in &picture.edges {
         let ([nth, count], [src, dst]) = (bundles.entry(pair(edge)).or_default(), edge.ends);
-        let half_label = Point::new(console::measure_text_width(&label(&edge.label)) as f64 * LETTER / 2.0, 8.0);
+        let half_label = Point::new(label_width(&edge.label) / 2.0, 8.0);
         let lane = (*nth as f64 - (*count - 1) as f64 / 2.0) * if src < dst { 1.0 } else { -1.0 };
         let (path, middle) =
             if src == dst { ring(boxes[src], *nth) } else { curve([boxes[src], boxes[dst]], lane, *count) };

@@ -98,12 +98,9 @@ impl Shell<'_> {
         let database = &self.runner.database;
         for graph in if name.is_empty() { database.graphs()? } else { vec![database.graph(name)?] } {
             for table in ["edges", "vertices"] {
-                let rows = self.runner.start(&format!("SELECT * FROM {table}($1) LIMIT 0"), &[graph.name().into()])?;
-                let columns = rows
-                    .schema()
-                    .fields()
-                    .iter()
-                    .map(|field| format!("{} {}", field.name(), sql_name(field.data_type())));
+                let schema = self.runner.columns(graph.name(), table)?;
+                let columns =
+                    schema.fields().iter().map(|field| format!("{} {}", field.name(), sql_name(field.data_type())));
                 print(
                     &(harmless(&format!("{}.{table} ({})", graph.name(), columns.collect::<Vec<_>>().join(", ")))
                         + "\n"),

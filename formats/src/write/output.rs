@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
-use wendb_storage::{Error, IoContext, Result};
+use wendb_storage::{Error, IoContext, Result, directory_of};
 
 /// It is compressed if its name ends in `.gz` or `.zst`. Until it is finished, a file of that name stays as it was.
 pub struct OutputFile {
@@ -38,7 +38,7 @@ impl OutputFile {
         if old.as_ref().is_some_and(|old| !old.is_file()) {
             return Err(Error::invalid(format!("{} exists and is not a file", name.display())));
         }
-        let dir = path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."));
+        let dir = directory_of(&path);
         fs::metadata(dir).doing("write", name)?;
         let permissions = old.map_or(Permissions::from_mode(0o666), |old| old.permissions());
         let draft = tempfile::Builder::new()
