@@ -1,6 +1,7 @@
 //! The analyzer rule that ties every graph table and function in a plan to one state of the database.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -90,8 +91,11 @@ fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
         (_, Some(graph)) if schema.fields() != node.schema.fields() => return Err(stale_plan(graph.name())),
         _ => Arc::new(CallTable { call, input: node.input.clone(), schema, scope: scope.clone() }),
     };
-    LogicalPlanBuilder::scan(TableReference::bare(function.name), provider_as_source(table), None)
-        .and_then(LogicalPlanBuilder::build)
+    // DataFusion takes two scans of the same name for the same rows, and would run only one of two such subqueries.
+    static CALLS: AtomicU64 = AtomicU64::new(1);
+    let name = TableReference::bare(format!("{}#{}", function.name, CALLS.fetch_add(1, Relaxed)));
+    LogicalPlanBuilder::scan(name, provider_as_source(table), None)
+        .and_then(|scan| scan.alias(TableReference::bare(function.name))?.build())
         .ours()
 }
 
