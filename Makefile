@@ -24,7 +24,7 @@ build: setup
 	cargo build --locked --release
 
 bench: build
-	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models; do target/release/wendb-bench $$name || status=1; done; \
+	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters; do target/release/wendb-bench $$name || status=1; done; \
 	target/release/wendb-bench scale --scale 24 --memory 512 || status=1; exit $$status
 
 setup:

@@ -56,9 +56,8 @@ impl<Q: Analytic> Query<Q> {
 
     fn run_as(&self, ticket: &Ticket, cancel: &Cancel) -> Result<Q::Output> {
         ticket.run(|workers| {
-            let (view, counters) = self.start()?;
-            let view =
-                View { workers: workers.clone(), cancel: cancel.clone(), progress: ticket.progress().clone(), ..view };
+            let (workers, cancel, progress) = (workers.clone(), cancel.clone(), ticket.progress().clone());
+            let (view, counters) = self.start_from(View { workers, cancel, progress, ..self.snapshot.view(false)? })?;
             self.what.compute(&Context { view: &view, graph: self.snapshot.graph()?, counters: &counters })
         })
     }

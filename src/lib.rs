@@ -26,6 +26,7 @@
 //! can also be spawned as a [`Job`], and [`program`] is for writing your own.
 
 mod analytics;
+mod cycles;
 mod database;
 mod edge;
 mod graph;
@@ -38,6 +39,7 @@ pub mod program;
 mod query;
 mod session;
 mod spec;
+mod temporal;
 mod transaction;
 mod vertex_values;
 mod writer;
@@ -53,6 +55,7 @@ pub use wendb_sql_udf::{RowStream, Script};
 pub use wendb_storage::{Activity, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
 pub use analytics::{Betweenness, Bfs, ForestEdge, KhopCount, PageRank, RandomWalks, Simulation, Sssp};
+pub use cycles::{Cycle, Cycles};
 pub use database::{Database, Options};
 pub use edge::{Edge, Values};
 pub use graph::{Graph, Snapshot};
@@ -60,10 +63,11 @@ pub use import::{Import, Imported};
 pub use ingest::{Commits, Ingest, Ingested};
 pub use job::{Analytic, Job};
 pub use layout::Layout;
-pub use paths::{BestPath, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
+pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
 pub use query::Query;
 pub use session::{Rows, Session, register};
 pub use spec::GraphSpec;
+pub use temporal::{Arrival, TemporalPath, TemporalReach, TimedPath, TimedStep};
 pub use transaction::{Committed, Transaction};
 pub use vertex_values::VertexValues;
 pub use writer::{Receipt, Writer, WriterOptions};

@@ -16,6 +16,16 @@ impl Snapshot {
         Query::new(self, BestPath { ends: [source.into(), target.into()], goal: Goal::Widest, max_hops: None })
     }
 
+    /// The `count` cheapest paths between two vertices that repeat no vertex. Parallel edges make distinct paths.
+    pub fn k_shortest_paths(
+        &self,
+        source: impl Into<Key>,
+        target: impl Into<Key>,
+        count: u64,
+    ) -> Query<KShortestPaths> {
+        Query::new(self, KShortestPaths { ends: [source.into(), target.into()], count, max_hops: None })
+    }
+
     /// The cost of the cheapest path for each of many pairs. Pairs that share an end share a search.
     pub fn path_costs<K: Into<Key>>(&self, pairs: impl IntoIterator<Item = (K, K)>) -> Query<PathCosts> {
         let pairs = pairs.into_iter().map(|(source, target)| [source.into(), target.into()]).collect();
@@ -51,17 +61,38 @@ impl Query<BestPath> {
     /// The path, if there is one. An unknown key is an error.
     pub fn run(&self) -> Result<Option<Path>> {
         let (view, counters) = self.start_search()?;
-        let (source, target) = (self.vertex(&view, &self.what.ends[0])?, self.vertex(&view, &self.what.ends[1])?);
+        let [source, target] = self.ends(&view, &self.what.ends)?;
         let Some(hops) = PathFinder::new(&view, self.what.goal)?.within(self.what.max_hops).path(source, target)?
         else {
             return Ok(None);
         };
-        let mut keys = keys_of(&view, [source].into_iter().chain(hops.iter().map(|hop| hop.to)))?.into_iter();
-        let first = keys.next().map(|vertex| Step { vertex, edge_id: None, weight: None, cost: 0.0 });
-        let rest = keys.zip(&hops).zip(Hop::costs(&hops));
-        let rest =
-            rest.map(|((vertex, hop), cost)| Step { vertex, edge_id: Some(hop.edge), weight: Some(hop.weight), cost });
-        Ok(Some(Path { steps: first.into_iter().chain(rest).collect(), stats: counters.stats() }))
+        Path::new(&view, source, &hops, counters.stats()).map(Some)
+    }
+}
+
+/// The query of [`Snapshot::k_shortest_paths`].
+#[derive(Clone, Debug)]
+pub struct KShortestPaths {
+    ends: [Key; 2],
+    count: u64,
+    max_hops: Option<u64>,
+}
+
+impl Query<KShortestPaths> {
+    /// Counts only paths of at most this many edges.
+    pub fn max_hops(mut self, hops: u64) -> Self {
+        self.what.max_hops = Some(hops);
+        self
+    }
+
+    /// The paths, cheapest first. An unknown key is an error.
+    pub fn run(&self) -> Result<Vec<Path>> {
+        let ((view, counters), mut paths) = (self.start_search()?, Vec::new());
+        let ends = self.ends(&view, &self.what.ends)?;
+        wendb_engine::k_shortest_paths(&view, ends, self.what.count, self.what.max_hops, |hops| {
+            Path::new(&view, ends[0], hops, Stats::default()).map(|path| paths.push(path))
+        })?;
+        Ok(paths.into_iter().map(|path| Path { stats: counters.stats(), ..path }).collect())
     }
 }
 
@@ -73,6 +104,15 @@ pub struct Path {
 }
 
 impl Path {
+    fn new(view: &View, source: VertexId, hops: &[Hop], stats: Stats) -> Result<Self> {
+        let mut keys = keys_of(view, [source].into_iter().chain(hops.iter().map(|hop| hop.to)))?.into_iter();
+        let first = keys.next().map(|vertex| Step { vertex, edge_id: None, weight: None, cost: 0.0 });
+        let rest = keys.zip(hops).zip(Hop::costs(hops));
+        let rest =
+            rest.map(|((vertex, hop), cost)| Step { vertex, edge_id: Some(hop.edge), weight: Some(hop.weight), cost });
+        Ok(Self { steps: first.into_iter().chain(rest).collect(), stats })
+    }
+
     /// The source, then each vertex in turn.
     pub fn steps(&self) -> &[Step] {
         &self.steps

@@ -65,7 +65,7 @@ impl<T> fmt::Debug for Program<T> {
     }
 }
 
-/// A running program's graph, with the direction and the weights that its query chose.
+/// A running program's graph, with the direction, the weights and the filters that its query chose.
 pub struct Context<'a> {
     pub(crate) view: &'a View,
     pub(crate) graph: &'a GraphState,
@@ -73,7 +73,7 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// The vertex that has a key. An unknown key is an error.
+    /// The vertex that has a key. An unknown key is an error. One that a filter leaves out has no edges.
     pub fn vertex(&self, key: impl Into<Key>) -> Result<Vertex> {
         self.graph.vertex(&self.view.snapshot, &key.into())
     }
@@ -84,8 +84,8 @@ impl Context<'_> {
     }
 
     /// The number of vertices.
-    pub fn vertex_count(&self) -> u64 {
-        self.graph.vertex_count()
+    pub fn vertex_count(&self) -> Result<u64> {
+        Ok(self.view.snapshot.shown_vertex_count()? as u64)
     }
 
     /// Passes every vertex, with its key, in the order of the keys.

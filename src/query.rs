@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use wendb_catalog::Table;
 use wendb_engine::View;
-use wendb_storage::{Counters, VertexId};
+use wendb_storage::{Counters, Narrowing, VertexId};
 
 use crate::{Direction, Key, Result, Snapshot};
 
@@ -14,13 +15,25 @@ pub struct Query<Q> {
     pub(crate) snapshot: Snapshot,
     direction: Direction,
     weighted: bool,
+    weight: Option<String>,
+    filter: Option<String>,
+    vertex_filter: Option<String>,
     pruning: bool,
     pub(crate) what: Q,
 }
 
 impl<Q> Query<Q> {
     pub(crate) fn new(snapshot: &Snapshot, what: Q) -> Self {
-        Self { snapshot: snapshot.clone(), direction: Direction::Out, weighted: true, pruning: true, what }
+        Self {
+            snapshot: snapshot.clone(),
+            direction: Direction::Out,
+            weighted: true,
+            weight: None,
+            filter: None,
+            vertex_filter: None,
+            pruning: true,
+            what,
+        }
     }
 
     /// Which way edges are followed. The default is [`Direction::Out`].
@@ -32,6 +45,22 @@ impl<Q> Query<Q> {
     /// and random walks.
     pub fn weighted(self, weighted: bool) -> Self {
         Self { weighted, ..self }
+    }
+
+    /// Weighs edges by another numeric column. It is an error if an edge that passes the filters has NULL there.
+    pub fn weight(self, column: impl Into<String>) -> Self {
+        Self { weight: Some(column.into()), weighted: true, ..self }
+    }
+
+    /// Uses only the edges for which an SQL condition on their columns is true, such as `amount > 100`.
+    pub fn filter(self, condition: impl Into<String>) -> Self {
+        Self { filter: Some(condition.into()), ..self }
+    }
+
+    /// Uses only the vertices for which an SQL condition on their columns is true, and the edges between those. A source
+    /// or a target that it leaves out gives an empty result.
+    pub fn vertex_filter(self, condition: impl Into<String>) -> Self {
+        Self { vertex_filter: Some(condition.into()), ..self }
     }
 
     /// Whether a path search uses the graph's sketch and bounds. The default is true, and the answers are the same.
@@ -50,9 +79,27 @@ impl<Q> Query<Q> {
     }
 
     pub(crate) fn start_on(&self, is_guided: bool) -> Result<(View, Arc<Counters>)> {
-        let (view, counters) = (self.snapshot.view(is_guided)?, Arc::<Counters>::default());
+        self.start_from(self.snapshot.view(is_guided)?)
+    }
+
+    pub(crate) fn start_from(&self, view: View) -> Result<(View, Arc<Counters>)> {
+        let (schema, counters) = (self.snapshot.graph()?.schema(), Arc::<Counters>::default());
+        let compile = |text: &Option<String>, table, name| {
+            let predicate = text.as_deref().map(|text| wendb_sql_udf::predicate(text, table, schema));
+            predicate.transpose().map_err(|error| error.at(name))
+        };
+        let narrowing = Narrowing {
+            edges: compile(&self.filter, Table::Edges, "filter")?,
+            vertices: compile(&self.vertex_filter, Table::Vertices, "vertex_filter")?,
+            weight: self.weight.clone(),
+        };
         let snapshot = view.snapshot.counted_in(Arc::clone(&counters));
-        Ok((View { snapshot, direction: self.direction, weighted: self.weighted, ..view }, counters))
+        let view = View { snapshot, direction: self.direction, weighted: self.weighted, ..view };
+        Ok((view.narrowed(&narrowing)?, counters))
+    }
+
+    pub(crate) fn ends(&self, view: &View, [source, target]: &[Key; 2]) -> Result<[VertexId; 2]> {
+        Ok([self.vertex(view, source)?, self.vertex(view, target)?])
     }
 
     pub(crate) fn vertex(&self, view: &View, key: &Key) -> Result<VertexId> {

@@ -87,7 +87,10 @@ struct Computed<V, T> {
 
 impl<V: Value + Send + Sync, T> Results<T> for Computed<V, T> {
     fn get(&self, key: Key) -> Result<Option<T>> {
-        let value = self.view.snapshot.keys(false)?.vertex(key)?.and_then(|vertex| self.values.get(vertex));
+        let value = match self.view.snapshot.keys(false)?.vertex(key)? {
+            Some(vertex) if self.view.snapshot.shows(vertex)? => self.values.get(vertex),
+            _ => None,
+        };
         Ok((self.present)(&self.view, value.into_iter().collect())?.pop())
     }
 

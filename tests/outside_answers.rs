@@ -248,3 +248,23 @@ fn each_public_file_imports_with_its_published_counts() {
     }
     assert_eq!(dir.csv("SELECT count(*) AS n FROM 'bad.csv'"), "n\n2\n");
 }
+
+#[test]
+fn earliest_arrivals_among_college_messages_match() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    let file = shared.join("data/snap-temporal/CollegeMsg.txt.gz");
+    dir.run(&["import", "db", "g", file.to_str().unwrap(), "--columns", "src,dst,ts"]).success();
+    let expected = &table(&shared.join("expected/collegemsg-reach.csv"), ',')[1..];
+    assert!(expected.len() > 1000);
+    in_each_mode(&dir, |session, mode| {
+        for rows in expected.chunk_by(|a, b| a[0] == b[0]) {
+            let source = &rows[0][0];
+            let arrivals: HashMap<_, _> = rows.iter().map(|row| (row[1].clone(), row[2].clone())).collect();
+            assert!(by_vertex(session, &format!("temporal_reach('g', {source})")) == arrivals, "{source} with {mode}");
+            for row in rows.iter().step_by(300) {
+                let sql = format!("SELECT max(time) FROM temporal_path('g', {source}, {})", row[1]);
+                assert_eq!(session.text(&sql), row[2], "{sql} with {mode}");
+            }
+        }
+    });
+}

@@ -1,6 +1,7 @@
 //! wendb's benchmarks. Each prints a Markdown table, and exits with status 1 if it misses a target.
 
 mod commits;
+mod filters;
 mod graphs;
 mod kronecker;
 mod models;
@@ -56,6 +57,8 @@ enum Benchmark {
     Refresh(refresh::Refresh),
     /// Find components, paged, under each of the three programming models
     Models(models::Models),
+    /// Search and analyse under filters, and find cycles through a hub
+    Filters,
 }
 
 fn main() -> Result<ExitCode> {
@@ -71,6 +74,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Pruning(pruning) => pruning.run(dir.path())?,
         Benchmark::Refresh(refresh) => refresh.run(dir.path())?,
         Benchmark::Models(models) => models.run(dir.path())?,
+        Benchmark::Filters => filters::run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

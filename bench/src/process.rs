@@ -42,7 +42,16 @@ pub(crate) fn measure(command: &mut Command) -> Result<Measured> {
 
 /// The most memory that this process has held, as Linux counts it.
 pub(crate) fn own_peak_bytes() -> Result<u64> {
+    own_bytes("VmHWM:")
+}
+
+/// The memory that it holds now, without the pages of mapped files.
+pub(crate) fn own_allocated_bytes() -> Result<u64> {
+    own_bytes("RssAnon:")
+}
+
+fn own_bytes(name: &str) -> Result<u64> {
     let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("/proc/self/status has no VmHWM")?;
-    Ok(peak.trim_end_matches("kB").trim().parse::<u64>()? << 10)
+    let size = status.lines().find_map(|line| line.strip_prefix(name)).ok_or("/proc/self/status lacks a line")?;
+    Ok(size.trim_end_matches("kB").trim().parse::<u64>()? << 10)
 }

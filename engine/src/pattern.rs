@@ -68,7 +68,9 @@ impl Pattern {
             let labels = cast(rows.column(1), &DataType::Utf8)
                 .map_err(|_| Error::invalid(format!("column '{name}' cannot hold labels, since it cannot be text")))?;
             for (vertex, label) in keys.vertices(rows.column(0))?.into_iter().flatten().zip(labels.as_string::<i32>()) {
-                visit(vertex, self.nodes_that(|node| node.label.is_none() || node.label.as_deref() == label));
+                if view.snapshot.shows(vertex)? {
+                    visit(vertex, self.nodes_that(|node| node.label.is_none() || node.label.as_deref() == label));
+                }
             }
             view.cancel.check()
         })

@@ -4,7 +4,10 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow::array::Array;
-use wendb_storage::{Cursor, EdgeLookup, Error, Key, Lists, Reservation, Result, Side, Snapshot, VertexId, Wants};
+use wendb_storage::{
+    Cursor, EdgeId, EdgeLookup, Error, Flaws, Key, Lists, Narrowing, Reservation, Result, Side, Snapshot, VertexId,
+    Wants,
+};
 
 use crate::{Cancel, Guide, Latencies, Progress, State, Workers};
 
@@ -66,6 +69,32 @@ impl View {
         }
     }
 
+    /// The same view of a part of the graph, perhaps weighed by another column. It fails if that lacks a weight.
+    pub fn narrowed(self, narrowing: &Narrowing) -> Result<Self> {
+        if narrowing.weight.is_some() && !self.weighted {
+            return Err(Error::invalid("give weight or weighted => false, not both"));
+        }
+        let snapshot = self.snapshot.narrowed(narrowing)?;
+        // Lower bounds hold for any part of the graph, but not for other weights. No refresh would help either kind.
+        let guide = self.guide.filter(|_| !snapshot.is_reweighted());
+        let latencies = self.latencies.filter(|_| !snapshot.is_reweighted() && !snapshot.is_filtered());
+        let view = Self { snapshot, guide, latencies, ..self };
+        if let Some(column) = narrowing.weight.as_ref().filter(|_| view.snapshot.is_reweighted())
+            && let Some((id, weight)) = view.flaws()?.unusable
+        {
+            let (edge, value) = (view.describe(id)?, if weight.is_nan() { "NULL or NaN" } else { "infinite" });
+            return Err(Error::invalid(format!(
+                "{edge} has no weight, since its '{column}' is {value}; leave such edges out with a filter"
+            )));
+        }
+        Ok(view)
+    }
+
+    /// The same view, with the times of its edges. It fails if the graph has none.
+    pub fn timed(self) -> Result<Self> {
+        Ok(Self { snapshot: self.snapshot.timed()?, ..self })
+    }
+
     /// The lists that lead onwards from a vertex. If there are two, each holds the vertex's loops.
     pub(crate) fn forward(&self) -> Result<Vec<Lists<'_>>> {
         self.lists([Side::Out, Side::In])
@@ -112,9 +141,9 @@ impl View {
         })
     }
 
-    /// Which numbers are vertices of this version.
+    /// Which numbers are vertices of this version that no filter hides.
     pub fn presence(&self) -> Result<State<bool>> {
-        let are_all = self.snapshot.vertex_count() == self.snapshot.vertex_bound();
+        let are_all = self.snapshot.shown_vertex_count()? == self.snapshot.vertex_bound();
         let mut is_present = State::new(self, |_| are_all)?;
         if !are_all {
             self.each_key(|vertex, _, _| is_present[vertex] = true)?;
@@ -134,7 +163,7 @@ impl View {
 
     /// Whether any edge may weigh other than 1.
     pub(crate) fn has_weights(&self) -> bool {
-        self.weighted && self.snapshot.schema().weight.is_some()
+        self.weighted && self.snapshot.has_weights()
     }
 
     /// What a cursor must read to weigh edges.
@@ -142,20 +171,27 @@ impl View {
         Wants { weights: self.has_weights(), ids: false }
     }
 
+    pub(crate) fn flaws(&self) -> Result<Flaws> {
+        if self.has_weights() { self.snapshot.flaws(&|| self.cancel.check()) } else { Ok(Flaws::default()) }
+    }
+
     /// Fails, naming an edge, if any weight is negative.
     pub(crate) fn refuse_negative_weights(&self) -> Result<()> {
-        let negative = if self.has_weights() { self.snapshot.negative_edge()? } else { None };
-        let Some((id, weight)) = negative else { return Ok(()) };
+        let Some((id, weight)) = self.flaws()?.negative else { return Ok(()) };
+        Err(Error::invalid(format!(
+            "{} has the negative weight {weight}, which this function cannot use; \
+             leave such edges out with a filter, or pass weighted => false to count every edge as 1",
+            self.describe(id)?
+        )))
+    }
+
+    fn describe(&self, edge: EdgeId) -> Result<String> {
         let mut ends = String::new();
-        let lookup = EdgeLookup::of_ids([id.0 as i64]);
-        self.snapshot.find_edges(&lookup, &[1, 2], &mut |row| {
+        self.snapshot.find_edges(&EdgeLookup::of_ids([edge.0 as i64]), &[1, 2], &mut |row| {
             ends = format!("from {} to {}", Key::in_column(row.column(0), 0), Key::in_column(row.column(1), 0));
             Ok(())
         })?;
-        Err(Error::invalid(format!(
-            "edge {id} {ends} has the negative weight {weight}, which this function cannot use; \
-             pass weighted => false to count every edge as 1"
-        )))
+        Ok(format!("edge {edge} {ends}"))
     }
 }
 

@@ -19,7 +19,7 @@ use wendb_storage::{Error, Result};
 
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
-use crate::functions::{self, Body, Call, Function, Kind, Output, Parameter};
+use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::input::Input;
 use crate::rows_exec::{RowsExec, Run};
@@ -162,9 +162,7 @@ impl TableProvider for CallTable {
         _limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
         let (mut call, schema) = (self.call.clone(), self.schema());
-        if call.function.parameters().any(|parameter| matches!(parameter.kind, Kind::Pairs | Kind::Predicate)) {
-            call.input = Some(Arc::new(Input::new(self.input.clone(), session).theirs()?));
-        }
+        call.input = self.input.clone().map(|query| Input::new(query, session).map(Arc::new)).transpose().theirs()?;
         let produce = move |run: Run<'_>| {
             let emit = &mut |batch: datafusion::arrow::array::RecordBatch| (run.emit)(batch.project(run.projection)?);
             call.run(run.counters, run.cancel, &mut Output { schema: Arc::clone(&schema), emit })

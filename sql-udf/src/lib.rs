@@ -18,6 +18,7 @@ mod literals;
 mod lookup;
 mod memory;
 mod planner;
+mod predicate;
 mod recursion;
 mod relations;
 mod row_stream;
@@ -38,6 +39,7 @@ use datafusion::prelude::SessionContext;
 use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
 
+pub use predicate::predicate;
 pub use row_stream::RowStream;
 pub use script::Script;
 pub use session::Session;
@@ -47,7 +49,7 @@ use scope::Source;
 
 /// Adds a database's tables and functions to a host's context. The host's own planners and tables stay in place.
 pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
-    register_source(context, &Arc::new(Source::new(database.clone())))
+    register_source(context, &Arc::new(Source::new(database.clone(), context)))
 }
 
 fn register_source(context: &SessionContext, source: &Arc<Source>) -> Result<()> {

@@ -2,27 +2,32 @@
 
 use std::any::Any;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
-use parking_lot::Mutex;
-use wendb_catalog::{Database, Jobs, State};
+use datafusion::execution::SessionState;
+use datafusion::prelude::SessionContext;
+use parking_lot::{Mutex, RwLock};
+use wendb_catalog::{Database, Jobs, State, Table};
 use wendb_engine::{Cancel, Progress, Workers};
-use wendb_storage::{Counters, Error, Result};
+use wendb_storage::{Counters, Error, GraphSchema, Predicate, Result};
 
 use crate::error::IntoDataFusion;
+use crate::predicate;
 
 /// Where a context's statements get their state from.
 pub(crate) struct Source {
     pub(crate) database: Database,
     /// Between `BEGIN` and its end, what the transaction sees.
     pub(crate) in_transaction: Mutex<Option<Arc<State>>>,
+    /// The context holds this, so this may not hold the context.
+    session: Weak<RwLock<SessionState>>,
 }
 
 impl Source {
-    pub(crate) fn new(database: Database) -> Self {
-        Self { database, in_transaction: Mutex::default() }
+    pub(crate) fn new(database: Database, context: &SessionContext) -> Self {
+        Self { database, in_transaction: Mutex::default(), session: context.state_weak_ref() }
     }
 
     pub(crate) fn state(&self) -> Result<Arc<State>> {
@@ -34,6 +39,7 @@ impl Source {
     pub(crate) fn new_scope(&self, state: Arc<State>, parameters: &[ScalarValue], options: &ConfigOptions) -> Scope {
         Scope {
             state,
+            session: self.session.clone(),
             is_pruning: crate::settings::is_pruning(options),
             workers: self.database.workers().clone(),
             jobs: Arc::clone(self.database.jobs()),
@@ -63,6 +69,7 @@ impl fmt::Debug for Source {
 #[derive(Clone)]
 pub(crate) struct Scope {
     pub(crate) state: Arc<State>,
+    pub(crate) session: Weak<RwLock<SessionState>>,
     pub(crate) workers: Workers,
     pub(crate) jobs: Arc<Jobs>,
     pub(crate) progress: Progress,
@@ -74,6 +81,14 @@ pub(crate) struct Scope {
 }
 
 impl Scope {
+    /// A predicate with the session's functions, or with ours if a host's plan has outlived its context.
+    pub(crate) fn predicate(&self, text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
+        match self.session.upgrade() {
+            Some(session) => predicate::compile(text, table, graph, &session.read_recursive()),
+            None => predicate::predicate(text, table, graph),
+        }
+    }
+
     /// The value of a placeholder such as `$1`.
     pub(crate) fn parameter(&self, placeholder: &str) -> Option<ScalarValue> {
         self.parameters.get(placeholder.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)?).cloned()

@@ -26,6 +26,13 @@ use crate::statements::parse::parse;
 use crate::statements::{Command, Write};
 use crate::{RowStream, literals};
 
+/// The settings that decide what our SQL means.
+pub(crate) fn config() -> SessionConfig {
+    let mut config = SessionConfig::new();
+    config.options_mut().sql_parser.map_string_types_to_utf8view = false;
+    config
+}
+
 /// Runs SQL. It keeps its own settings, views, prepared statements and transaction.
 pub struct Session {
     context: SessionContext,
@@ -47,9 +54,9 @@ impl Session {
     /// A session on a database.
     pub fn new(database: &Database) -> Result<Self> {
         let (budget, threads) = (database.io().budget(), database.workers().count());
-        let mut config = SessionConfig::new().with_information_schema(true).with_target_partitions(threads);
+        let mut config = config().with_information_schema(true).with_target_partitions(threads);
         let options = config.options_mut();
-        options.sql_parser.map_string_types_to_utf8view = false;
+
         options.execution.sort_spill_reservation_bytes = (budget.limit() / (16 * threads)).min(10 << 20);
         let (catalog_name, schema_name) =
             (options.catalog.default_catalog.clone(), options.catalog.default_schema.clone());
@@ -59,7 +66,7 @@ impl Session {
         let (context, catalog) = (SessionContext::new_with_config_rt(config, runtime), MemoryCatalogProvider::new());
         catalog.register_schema(&schema_name, Arc::new(SchemaWithFiles::new(database.workers().clone()))).ours()?;
         context.register_catalog(catalog_name, Arc::new(catalog));
-        let source = Arc::new(Source::new(database.clone()));
+        let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
         context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
         Ok(Self { context, source, transaction: Mutex::default() })

@@ -1,9 +1,10 @@
 //! The memory budget that everything in one database shares.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 
 use bytesize::ByteSize;
+use parking_lot::Mutex;
 
 use crate::{Error, ErrorKind, Result};
 
@@ -12,12 +13,18 @@ use crate::{Error, ErrorKind, Result};
 pub struct Budget {
     limit: usize,
     used: Arc<AtomicUsize>,
+    spares: Arc<Mutex<Vec<Weak<dyn Spare>>>>,
+}
+
+/// Holds reservations that are only nice to have.
+pub(crate) trait Spare: Send + Sync {
+    fn give_up(&self);
 }
 
 impl Budget {
     /// A budget of `limit` bytes.
     pub fn new(limit: usize) -> Self {
-        Self { limit, used: Arc::default() }
+        Self { limit, used: Arc::default(), spares: Arc::default() }
     }
 
     /// The whole budget, in bytes.
@@ -28,6 +35,14 @@ impl Budget {
     /// The bytes that nothing has reserved.
     pub fn free(&self) -> usize {
         self.limit.saturating_sub(self.used.load(Relaxed))
+    }
+
+    /// Has `spare` give up its memory before anyone is refused.
+    pub(crate) fn with_spare<S: Spare + 'static>(&self, spare: S) -> Arc<S> {
+        let (spare, mut spares) = (Arc::new(spare), self.spares.lock());
+        spares.retain(|spare| spare.strong_count() > 0);
+        spares.push(Arc::downgrade(&spare) as _);
+        spare
     }
 
     /// A reservation of nothing yet. Errors name it as `purpose`.
@@ -63,9 +78,13 @@ impl Reservation {
             self.force(bytes);
             return Ok(());
         };
-        let Budget { limit, used } = &self.budget;
-        let grow = |used: usize| used.checked_add(more).filter(|total| total <= limit);
-        used.fetch_update(Relaxed, Relaxed, grow).map_err(|used| self.refusal(bytes, used - self.bytes))?;
+        let Budget { limit, used, spares } = &self.budget;
+        let grow = || used.fetch_update(Relaxed, Relaxed, |used| used.checked_add(more).filter(|total| total <= limit));
+        if grow().is_err() {
+            let spares = spares.lock().clone();
+            spares.iter().filter_map(Weak::upgrade).for_each(|spare| spare.give_up());
+            grow().map_err(|used| self.refusal(bytes, used - self.bytes))?;
+        }
         self.bytes = bytes;
         Ok(())
     }

@@ -23,7 +23,9 @@ mod memory;
 mod overlay;
 pub mod rows;
 mod schema;
+mod shelf;
 mod snapshot;
+mod time;
 
 use std::ops::Range;
 
@@ -44,8 +46,10 @@ pub use memory::return_freed_memory;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, MAX_COLUMNS, VERTEX_COLUMNS, can_be_time, check_column_count};
 pub use snapshot::{
-    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Replay, Snapshot, Wants,
+    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Flaws, Keys, Lists, Mark, Narrowing, Partition, Predicate, Replay,
+    Snapshot, Wants,
 };
+pub use time::Time;
 
 /// The most rows in a batch of results.
 pub const BATCH_ROWS: usize = 8192;

@@ -22,7 +22,7 @@ pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<Value
     view.each_key(|vertex, keys, row| {
         sources.entries[places.next().unwrap_or_default()] = (of_key(seed, keys, row), vertex)
     })?;
-    let (all, sources) = (view.snapshot.vertex_count(), &mut sources.entries);
+    let (all, sources) = (view.snapshot.shown_vertex_count()?, &mut sources.entries);
     sources.truncate(all);
     sources.sort_unstable();
     sources.truncate(samples.map_or(all, |samples| samples as usize));

@@ -3,8 +3,10 @@
 pub(crate) mod betweenness;
 pub(crate) mod bfs;
 pub(crate) mod cores;
+pub(crate) mod cycles;
 pub(crate) mod degrees;
 pub(crate) mod independent_set;
+pub(crate) mod k_shortest_paths;
 pub(crate) mod khop_count;
 pub(crate) mod label_propagation;
 pub(crate) mod many_pairs;
@@ -17,5 +19,6 @@ pub(crate) mod scc;
 pub(crate) mod simulation;
 pub(crate) mod spanning_forest;
 pub(crate) mod sssp;
+pub(crate) mod temporal;
 pub(crate) mod triangles;
 pub(crate) mod wcc;

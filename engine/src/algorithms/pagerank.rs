@@ -49,7 +49,7 @@ impl PageRank {
 
 /// The score of each vertex. They sum to 1.
 pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
-    let even = 1.0 / view.snapshot.vertex_count() as f64;
+    let even = 1.0 / view.snapshot.shown_vertex_count()? as f64;
     view.workers.pool().install(|| iterate(view, settings, settings.rounds()?, |_| even))
 }
 
@@ -63,7 +63,7 @@ pub(crate) fn iterate(
     view.refuse_negative_weights()?;
     view.expect_state(if view.has_weights() { 24 } else { 16 })?;
     let (outflow, incoming) = (Outflow::new(view)?, view.backward()?);
-    let (damping, even) = (settings.damping, 1.0 / view.snapshot.vertex_count() as f64);
+    let (damping, even) = (settings.damping, 1.0 / view.snapshot.shown_vertex_count()? as f64);
     // What flows out of each vertex along each unit of weight, in the last round and in this one.
     let (mut shares, mut next) = (State::new(view, start)?, State::new(view, |_| 0.0)?);
     let (mut dangling, _) = Step { kept: 1.0, jump: 0.0 }.finish(&outflow, 0, &mut shares.entries, &next.entries);
@@ -154,7 +154,7 @@ impl<'a> Outflow<'a> {
             let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
             return Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")));
         }
-        if snapshot.vertex_count() < snapshot.vertex_bound() {
+        if snapshot.shown_vertex_count()? < snapshot.vertex_bound() {
             let exists = view.presence()?;
             sums.entries
                 .iter_mut()

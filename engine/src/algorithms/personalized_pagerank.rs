@@ -19,6 +19,10 @@ pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: PageRa
     if holders.is_empty() {
         return Err(Error::invalid("personalized_pagerank needs at least one source"));
     }
+    let shown = holders
+        .into_iter()
+        .filter_map(|source| view.snapshot.shows(source).map(|shows| shows.then_some(source)).transpose());
+    let mut holders = shown.collect::<Result<Vec<_>>>()?;
     view.refuse_negative_weights()?;
     view.expect_state(36)?;
     let (sources, sides) = (holders.clone(), view.forward()?);

@@ -27,6 +27,9 @@ pub fn random_walks(
     mut visit: impl FnMut(&[WalkRow]) -> Result<()>,
 ) -> Result<()> {
     view.refuse_negative_weights()?;
+    if !view.snapshot.shows(source)? {
+        return Ok(());
+    }
     let mut crew = Crew::<Vec<Hop>>::new(view, &view.forward()?, Wants { ids: true, ..view.wants() })?;
     let together = (ROWS / steps.saturating_add(1)).max(1);
     for first in (0..walks).step_by(together as usize) {

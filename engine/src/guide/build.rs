@@ -82,7 +82,7 @@ impl Guide {
         scores.put(&guide)?;
         for measure in Measure::ALL {
             let applies = measure == Measure::Hops
-                || (view.has_weights() && (measure == Measure::Width || snapshot.negative_edge()?.is_none()));
+                || (view.has_weights() && (measure == Measure::Width || view.flaws()?.negative.is_none()));
             if applies && snapshot.edge_count() > 0 {
                 guide.plan.aids[measure as usize].used = add(&mut guide, measure)?;
                 guide.plan.aids[measure as usize].was_tried = true;

@@ -66,13 +66,11 @@ pub(crate) struct SketchReader<'a> {
 }
 
 impl Guide {
-    /// An old version may lack any edge of the base, so it goes without.
+    /// An old version or a filtered view may lack any edge of the base, so it goes without.
     pub(crate) fn sketch(&self, view: &View, measure: Measure) -> Option<SketchReader<'_>> {
-        let sketch = self
-            .aids(measure)
-            .sketch
-            .as_ref()
-            .filter(|_| self.aids(measure).used.sketch && !view.snapshot.is_rewound())?;
+        let sketch = self.aids(measure).sketch.as_ref().filter(|_| {
+            self.aids(measure).used.sketch && !view.snapshot.is_rewound() && !view.snapshot.is_filtered()
+        })?;
         Some(SketchReader { sketch, measure, chunks: ChunkReader::new(&self.chunks) })
     }
 }

@@ -51,8 +51,7 @@ impl Guide {
     /// The time of a search for the cheapest path of each probe, on any version over this guide's base.
     pub fn time_probes(self: &Arc<Self>, view: &View, clock: &dyn Clock) -> Result<Vec<Duration>> {
         let view = View { guide: Some(Arc::clone(self)), ..view.clone() };
-        let measure =
-            if view.snapshot.negative_edge()?.is_some() { Measure::Hops } else { usual_measure(&view.snapshot) };
+        let measure = if view.flaws()?.negative.is_some() { Measure::Hops } else { usual_measure(&view.snapshot) };
         let mut finder = PathFinder::measuring(&view, Goal::Cheapest, measure)?;
         let time = |pair| {
             let started = clock.now();

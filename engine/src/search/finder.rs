@@ -7,7 +7,7 @@
 
 use wendb_storage::{Cursor, Error, Result, VertexId, Wants};
 
-use super::{Aim, Best, Hop, Measure, Route, Tree, Walker};
+use super::{Aim, Best, Detour, Hop, Measure, Route, Tree, Walker};
 use crate::View;
 use crate::guide::Bounds;
 use crate::view::cursors;
@@ -31,7 +31,7 @@ pub struct PathFinder<'a> {
     view: &'a View,
     goal: Goal,
     measure: Measure,
-    max_hops: Option<u32>,
+    pub(super) max_hops: Option<u32>,
     /// From the source, and from the target.
     walkers: [Walker<'a>; 2],
     /// For naming edges.
@@ -113,7 +113,7 @@ impl<'a> PathFinder<'a> {
     pub fn route(&mut self, source: VertexId, target: VertexId) -> Result<Option<Route>> {
         let view = self.view;
         let mut find = || {
-            let best = self.retrying(|finder| finder.search([source, target], None))?;
+            let best = self.retrying(|finder| finder.search([source, target], None, None))?;
             self.shortened(best)
         };
         match &view.latencies {
@@ -154,7 +154,7 @@ impl<'a> PathFinder<'a> {
             let fresh = || finder.tree(ends[end], None).map(|tree| Shared { tree, end, spent: 0 });
             let (mut kept, mut own) = (shared.take().map_or_else(fresh, Ok)?, finder.tree(ends[1 - end], None)?);
             let trees = if end == 0 { [&mut kept.tree, &mut own] } else { [&mut own, &mut kept.tree] };
-            let route = finder.grow(trees, Turns::Shared { end, pairs: pairs as u64, spent: kept.spent })?;
+            let route = finder.grow(trees, Turns::Shared { end, pairs: pairs as u64, spent: kept.spent }, None)?;
             *shared = Some(Shared { spent: kept.spent + own.work, ..kept });
             Ok(route)
         })?;
@@ -169,11 +169,11 @@ impl<'a> PathFinder<'a> {
     /// What it takes to search for a path, or to give up after `most_work`.
     pub(crate) fn effort(&mut self, ends: [VertexId; 2], most_work: u64) -> Result<Effort> {
         self.most_work = most_work;
-        self.search(ends, None).map(|_| self.effort)
+        self.search(ends, None, None).map(|_| self.effort)
     }
 
     /// Runs a search again without the guide, if a later one has replaced that in the middle of it.
-    fn retrying<T>(&mut self, mut search: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn retrying<T>(&mut self, mut search: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
         match search(self) {
             Err(_) if self.is_guided && self.view.usable_guide().is_none() => {
                 self.is_guided = false;
@@ -193,10 +193,10 @@ impl<'a> PathFinder<'a> {
             return Ok(best);
         };
         let ends = [route.source, route.steps[route.steps.len() - 1].0];
-        let shortest =
-            Self::measuring(self.view, Goal::Cheapest, Measure::Hops)?.retrying(|finder| finder.search(ends, None))?;
+        let shortest = Self::measuring(self.view, Goal::Cheapest, Measure::Hops)?
+            .retrying(|finder| finder.search(ends, None, None))?;
         match shortest.filter(|route| route.steps.len() <= limit as usize) {
-            Some(_) if self.measure != Measure::Hops => self.retrying(|finder| finder.search(ends, Some(limit))),
+            Some(_) if self.measure != Measure::Hops => self.retrying(|finder| finder.search(ends, Some(limit), None)),
             shortest => Ok(shortest),
         }
     }
@@ -205,7 +205,12 @@ impl<'a> PathFinder<'a> {
         Tree::new(root, self.measure, max_hops, self.view.snapshot.budget())
     }
 
-    fn search(&mut self, ends: [VertexId; 2], max_hops: Option<u32>) -> Result<Option<Route>> {
+    pub(super) fn search(
+        &mut self,
+        ends: [VertexId; 2],
+        max_hops: Option<u32>,
+        detour: Option<&Detour<'_>>,
+    ) -> Result<Option<Route>> {
         let mut bounds =
             self.view.usable_guide().map_or(Ok(None), |guide| guide.bounds(self.view, self.measure, ends))?;
         let setup = bounds.as_ref().map_or(0, Bounds::setup_work);
@@ -216,20 +221,36 @@ impl<'a> PathFinder<'a> {
                 tree.start_at(lean);
             }
         }
-        let route = self.grow([&mut forward, &mut backward], bounds.map_or(Turns::Even, Turns::Bounded));
+        let route = self.grow([&mut forward, &mut backward], bounds.map_or(Turns::Even, Turns::Bounded), detour);
         self.effort = Effort { work: setup + forward.work + backward.work, opened: forward.opened + backward.opened };
         route
     }
 
-    fn grow(&mut self, [forward, backward]: [&mut Tree; 2], mut turns: Turns<'a>) -> Result<Option<Route>> {
-        let measure = self.measure;
-
+    fn grow(
+        &mut self,
+        [forward, backward]: [&mut Tree; 2],
+        mut turns: Turns<'a>,
+        detour: Option<&Detour<'_>>,
+    ) -> Result<Option<Route>> {
+        // A vertex that is hidden has no edges, but would still be a path to itself.
+        if forward.root() == backward.root() && !self.view.snapshot.shows(forward.root())? {
+            return Ok(None);
+        }
+        let (measure, limit) = (self.measure, detour.and_then(|detour| detour.limit));
         let looseness = if let Turns::Bounded(bounds) = &turns { bounds.looseness() } else { 0.0 };
         let mut best = match (forward.best_at(backward.root(), 0), backward.best_at(forward.root(), 0)) {
             (Some((label, value)), _) => Best { value: Some(value), labels: [label, 0] },
             (_, Some((label, value))) => Best { value: Some(value), labels: [0, label] },
-            _ => Best::default(),
+            _ => Best { value: limit, ..Best::default() },
         };
+        if let Some(Detour { behind, ways, .. }) = detour {
+            forward.bar(&behind[..behind.len() - 1])?;
+            backward.bar(behind)?;
+            let bounds = if let Turns::Bounded(bounds) = &mut turns { Some((bounds, 0)) } else { None };
+            let (other, beyond) = (Some((&*backward, 1)), measure.empty());
+            let mut aim = Aim { best: &mut best, other, beyond, bounds, share: 0.5, keeps_all: false };
+            self.walkers[0].set_out(forward, ways, &mut aim)?;
+        }
         while let (Some(ahead), Some(behind)) = (forward.peek(), backward.peek()) {
             let (tasks, dues) = ([ahead, behind], [ahead.due(), behind.due()]);
             if !best.loses_to(measure.join(dues[0], dues[1]) - looseness)
@@ -258,7 +279,7 @@ impl<'a> PathFinder<'a> {
             let mut aim = Aim { best: &mut best, other: Some((other, 1 - end)), beyond, bounds, share: 0.5, keeps_all };
             self.walkers[end].perform(tree, tasks[end], &mut aim)?;
         }
-        Ok(best.value.map(|_| joined([forward, backward], best.labels)))
+        Ok((best.value != limit).then(|| joined([forward, backward], best.labels)))
     }
 }
 

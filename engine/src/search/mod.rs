@@ -4,12 +4,14 @@
 //! measure if the task mattered to it. A [`Walker`] performs them. State is in hash tables, so a query costs what it
 //! touches and nothing is the size of the graph.
 
+mod detour;
 mod finder;
 mod measure;
 mod route;
 mod tree;
 mod walker;
 
+pub(crate) use detour::Detour;
 pub(crate) use finder::{Effort, Shared};
 pub use finder::{Goal, PathFinder};
 pub(crate) use measure::Measure;

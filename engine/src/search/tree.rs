@@ -194,6 +194,15 @@ impl Tree {
         Some(nth)
     }
 
+    /// Keeps the search from some vertices that it has not come to, by giving each a label that nothing beats.
+    pub(super) fn bar(&mut self, vertices: &[VertexId]) -> Result<()> {
+        self.make_room(vertices.len())?;
+        for &vertex in vertices {
+            self.offer(Label { value: f64::NEG_INFINITY, vertex, hops: 0, weight: 0.0, parent: NONE, rival: NONE });
+        }
+        Ok(())
+    }
+
     /// The vertices from a label's back to the root, each with the weight of the edge towards the root.
     pub(super) fn way_back(&self, label: u32) -> impl Iterator<Item = (VertexId, f64)> {
         std::iter::successors(self.labels.get(label as usize), |label| self.labels.get(label.parent as usize))

@@ -3,7 +3,7 @@
 use wendb_storage::{BLOCK_SLOTS, BlockId, Cursor, Edges, Lists, Result, VertexId};
 
 use super::tree::{Label, Stage, Task};
-use super::{Measure, Tree};
+use super::{Hop, Measure, Tree};
 use crate::View;
 use crate::guide::{Bounds, SketchReader};
 use crate::view::cursors;
@@ -142,6 +142,15 @@ impl<'a> Walker<'a> {
             Stage::Sketch { position, side } => self.follow_sketch(&mut step, side.into(), position.into()),
             Stage::List { side } => self.read(&mut step, side.into(), |is_stored| is_stored),
         }
+    }
+
+    /// Performs the root's task, which must be the only one, as if these were all its edges.
+    pub(super) fn set_out(&mut self, tree: &mut Tree, ways: &[Hop], aim: &mut Aim<'_, 'a>) -> Result<()> {
+        let Some(task) = tree.peek() else { return Ok(()) };
+        tree.pop();
+        tree.make_room(ways.len())?;
+        let mut step = Step { measure: self.measure, from: tree.label(task), tree, aim, task };
+        ways.iter().try_for_each(|way| step.follow(way.to, way.weight))
     }
 
     /// Follows the edges in the base, or in the overlay, or both.

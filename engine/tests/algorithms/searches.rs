@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use wendb_engine::{Direction, Goal, Guide, Hop, PairSearch, Parts, PathFinder, View, nearest};
+use wendb_engine::{Direction, Goal, Guide, Hop, PairSearch, Parts, PathFinder, View, k_shortest_paths, nearest};
 use wendb_storage::Key;
 
 use crate::as_arc;
@@ -176,4 +176,27 @@ fn pairs_that_share_an_end_get_the_paths_that_they_would_alone() {
             }
         }
     });
+}
+
+#[test]
+fn alternatives_cost_the_same_with_any_guide_and_with_none() {
+    let mut total = 0;
+    guided_changes(1000..1008, |case, guide| {
+        let (arcs, keys, parts) = (case.arcs(case.view.weighted), [case.any_key(), case.any_key()], any_parts(case));
+        let landmarks = Parts { landmarks: true, ..parts };
+        let [plain, guided, bounded] = [case.view.clone(), guided(case, guide, parts), guided(case, guide, landmarks)]
+            .map(|view| {
+                let mut costs = Vec::new();
+                let keep = |hops: &[Hop]| {
+                    check_path(case, &arcs, keys, hops);
+                    costs.push(Hop::costs(hops).last());
+                    Ok(())
+                };
+                k_shortest_paths(&view, keys.map(|key| case.vertex(key)), 4, Some(200), keep).unwrap();
+                costs
+            });
+        assert!(plain.is_sorted() && plain == guided && plain == bounded, "{case}: {plain:?}, {guided:?}, {bounded:?}");
+        total += plain.len();
+    });
+    assert!(total > 30, "{total}");
 }

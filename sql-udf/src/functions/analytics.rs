@@ -4,10 +4,14 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, StringArray, UInt32Array};
 use datafusion::arrow::compute::take;
+use wendb_catalog::Table;
 use wendb_engine::{Pattern, View, bfs, khop_count, random_walks, simulation, sssp};
+use wendb_storage::Narrowing;
 
 use super::Column::{Double, Int, Key, Text};
-use super::parameters::{AS_OF, DIRECTION, GRAPH, SEED, SOURCE, VERSION, WEIGHTED, parameter};
+use super::parameters::{
+    AS_OF, DIRECTION, FILTER, GRAPH, SEED, SOURCE, VERSION, VERTEX_FILTER, WEIGHT, WEIGHTED, parameter,
+};
 use super::{Body, Function, Kind, Parameter, doubles, ints};
 
 const MAX_HOPS: Parameter = parameter("max_hops", Kind::Count, "go no further than this many edges");
@@ -15,7 +19,7 @@ const MAX_HOPS: Parameter = parameter("max_hops", Kind::Count, "go no further th
 pub(super) static BFS: Function = Function {
     name: "bfs",
     arguments: &[GRAPH, SOURCE],
-    options: &[DIRECTION, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("hops", Int)],
         run: |call, out| {
@@ -33,7 +37,7 @@ const MAX_COST: Parameter = parameter("max_cost", Kind::Number, "leave out the v
 pub(super) static SSSP: Function = Function {
     name: "sssp",
     arguments: &[GRAPH, SOURCE],
-    options: &[DIRECTION, WEIGHTED, MAX_COST, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_COST, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("cost", Double)],
         run: |call, out| {
@@ -49,24 +53,20 @@ pub(super) static SSSP: Function = Function {
 const HOPS: Parameter = parameter("hops", Kind::Count, "");
 const AMONG: Parameter = parameter(
     "among",
-    Kind::Predicate,
+    Kind::Predicate(Table::Vertices),
     "count only the vertices for whose rows this SQL condition is true, as in `'risky'`",
 );
 
 pub(super) static KHOP_COUNT: Function = Function {
     name: "khop_count",
     arguments: &[GRAPH, HOPS],
-    options: &[DIRECTION, AMONG, VERSION, AS_OF],
+    options: &[DIRECTION, AMONG, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("count", Int)],
         run: |call, out| {
             let view = call.view()?;
-            let among = match call.text(&AMONG) {
-                Some(predicate) => {
-                    call.input()?.vertices_where(&view, predicate).map_err(|error| error.at("khop_count: among"))?
-                }
-                None => view.presence()?,
-            };
+            let among = Narrowing { vertices: call.predicate(&AMONG), ..Narrowing::default() };
+            let among = View { snapshot: view.snapshot.narrowed(&among)?, ..view.clone() }.presence()?;
             khop_count(&view, call.count(&HOPS).unwrap_or_default(), &among)?
                 .rows(|keys, counts| out.push([keys, ints(counts.into_iter().map(u64::from))]))
         },
@@ -84,11 +84,11 @@ const BY_WEIGHT: Parameter =
 pub(super) static RANDOM_WALKS: Function = Function {
     name: "random_walks",
     arguments: &[GRAPH, SOURCE, WALKS, STEPS],
-    options: &[DIRECTION, BY_WEIGHT, SEED, VERSION, AS_OF],
+    options: &[DIRECTION, BY_WEIGHT, WEIGHT, SEED, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("walk", Int), ("step", Int), ("vertex", Key)],
         run: |call, out| {
-            let view = View { weighted: call.boolean(&BY_WEIGHT) == Some(true), ..call.view()? };
+            let view = call.unweighted_view()?;
             let ([walks, steps, seed], mut keys) =
                 ([WALKS, STEPS, SEED].map(|count| call.count(&count).unwrap_or_default()), view.snapshot.keys(false)?);
             random_walks(&view, call.vertex(&view, &SOURCE)?, [walks, steps], seed, |rows| {
@@ -116,7 +116,7 @@ const LABELS: Parameter = parameter(
 pub(super) static SIMULATION: Function = Function {
     name: "simulation",
     arguments: &[GRAPH, PATTERN],
-    options: &[DIRECTION, LABELS, VERSION, AS_OF],
+    options: &[DIRECTION, LABELS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("node", Text), ("vertex", Key)],
         run: |call, out| {

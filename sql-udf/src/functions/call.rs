@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::ArrayRef;
 use datafusion::common::ScalarValue;
 use wendb_catalog::{GraphState, Jobs, State};
 use wendb_engine::{Cancel, View};
-use wendb_storage::{Counters, Error, KeyType, Result, Snapshot, Version, VertexId};
+use wendb_storage::{Counters, Error, KeyType, Narrowing, Predicate, Result, Snapshot, Version, VertexId};
 
-use super::parameters::{AS_OF, DIRECTION, VERSION, Value, WEIGHTED};
-use super::{Body, Function, Output, Parameter};
+use super::parameters::{AS_OF, DIRECTION, FILTER, VERSION, VERTEX_FILTER, Value, WEIGHT, WEIGHTED};
+use super::{Body, Function, Kind, Output, Parameter};
 use crate::input::Input;
 use crate::scope::Scope;
 
@@ -18,7 +19,7 @@ pub(crate) struct Call {
     scope: Scope,
     pub(crate) graph: Option<Arc<GraphState>>,
     values: Vec<(&'static str, Value)>,
-    /// For the arguments that are SQL, once there is a session to run them in.
+    /// For an argument that is a query, once there is a session to run it in.
     pub(crate) input: Option<Arc<Input>>,
 }
 
@@ -29,11 +30,14 @@ impl Call {
         for (parameter, value) in function.parameters().zip(given) {
             let Some(value) = value else { continue };
             let keys = call.graph.as_ref().map_or(KeyType::Text, |graph| graph.schema().key_type);
-            match parameter.accept(value, keys).map_err(|error| error.at(function.usage()))? {
-                Value::Text(name) if parameter.kind == super::Kind::Graph => {
-                    call.graph = Some(Arc::clone(scope.state.graph(&name)?))
+            match (parameter.accept(value, keys).map_err(|error| error.at(function.usage()))?, parameter.kind) {
+                (Value::Text(name), Kind::Graph) => call.graph = Some(Arc::clone(scope.state.graph(&name)?)),
+                (Value::Text(text), Kind::Predicate(table)) => {
+                    let predicate = scope.predicate(&text, table, call.graph()?.schema());
+                    let place = || format!("{}: {}", function.usage(), parameter.name);
+                    call.values.push((parameter.name, Value::Predicate(predicate.map_err(|error| error.at(place()))?)));
                 }
-                value => call.values.push((parameter.name, value)),
+                (value, _) => call.values.push((parameter.name, value)),
             }
         }
         call.graph = match (&call.graph, call.count(&VERSION), call.value(&AS_OF)) {
@@ -83,12 +87,17 @@ impl Call {
 
     /// The graph, as the common options say to see it.
     pub(super) fn view(&self) -> Result<View> {
-        Ok(self.with_options(self.graph()?.view(&self.scope.workers)?))
+        self.with_options(self.graph()?.view(&self.scope.workers)?)
+    }
+
+    /// The same, for a function that uses weights only if it is told to.
+    pub(super) fn unweighted_view(&self) -> Result<View> {
+        Ok(View { weighted: self.boolean(&WEIGHTED).unwrap_or(self.text(&WEIGHT).is_some()), ..self.view()? })
     }
 
     /// The same, with its guide.
     pub(super) fn guided_view(&self) -> Result<View> {
-        Ok(self.with_options(self.graph()?.guided_view(&self.scope.workers)?))
+        self.with_options(self.graph()?.guided_view(&self.scope.workers)?)
     }
 
     /// The view for a path search.
@@ -105,7 +114,7 @@ impl Call {
         self.values.iter().map(|(name, _)| *name).find(|name| others.iter().all(|other| other.name != *name))
     }
 
-    fn with_options(&self, mut view: View) -> View {
+    fn with_options(&self, mut view: View) -> Result<View> {
         view.snapshot = self.counted(&view.snapshot);
         view.cancel = self.scope.cancel.clone();
         view.progress = self.scope.progress.clone();
@@ -113,7 +122,8 @@ impl Call {
         if let Some(Value::Direction(direction)) = self.value(&DIRECTION) {
             view.direction = *direction;
         }
-        view
+        let (edges, vertices) = (self.predicate(&FILTER), self.predicate(&VERTEX_FILTER));
+        view.narrowed(&Narrowing { edges, vertices, weight: self.text(&WEIGHT).map(str::to_owned) })
     }
 
     /// The vertex that a key argument names.
@@ -128,6 +138,14 @@ impl Call {
 
     pub(super) fn text(&self, parameter: &Parameter) -> Option<&str> {
         if let Value::Text(text) = self.value(parameter)? { Some(text) } else { None }
+    }
+
+    pub(super) fn predicate(&self, parameter: &Parameter) -> Option<Arc<dyn Predicate>> {
+        if let Value::Predicate(predicate) = self.value(parameter)? { Some(Arc::clone(predicate)) } else { None }
+    }
+
+    pub(super) fn edge_time(&self, parameter: &Parameter) -> Option<&ArrayRef> {
+        if let Value::EdgeTime(time) = self.value(parameter)? { Some(time) } else { None }
     }
 
     pub(super) fn count(&self, parameter: &Parameter) -> Option<u64> {

@@ -9,6 +9,7 @@ mod paths;
 mod ranks;
 mod reference;
 mod structure;
+mod tracing;
 
 use std::sync::Arc;
 
@@ -26,12 +27,16 @@ use crate::graph_table::marked_schema;
 use crate::text_keys::key_field;
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 34] = [
+pub(crate) static ALL: [&Function; 38] = [
     &paths::SHORTEST_PATH,
     &pairs::SHORTEST_PATHS,
     &pairs::PATH_COST,
     &pairs::REACHABLE,
     &paths::WIDEST_PATH,
+    &paths::K_SHORTEST_PATHS,
+    &tracing::TEMPORAL_PATH,
+    &tracing::TEMPORAL_REACH,
+    &tracing::CYCLES,
     &paths::NEAREST,
     &paths::NEIGHBORS,
     &analytics::BFS,
@@ -112,6 +117,8 @@ pub(crate) enum Column {
     Text,
     Boolean,
     Time,
+    /// The type of the graph's time column.
+    EdgeTime,
     /// All the columns of `g.edges`.
     EdgeColumns,
 }
@@ -191,6 +198,10 @@ impl Function {
                 (Column::Int, _) => fields.push(plain(DataType::Int64)),
                 (Column::Double, _) => fields.push(plain(DataType::Float64)),
                 (Column::Boolean, _) => fields.push(plain(DataType::Boolean)),
+                (Column::EdgeTime, _) => {
+                    let column = graph.and_then(GraphSchema::time_column);
+                    fields.push(plain(column.map_or(parameters::TIME, |column| column.data_type().clone())))
+                }
                 (Column::Time, _) => fields.push(plain(parameters::TIME)),
             }
         }

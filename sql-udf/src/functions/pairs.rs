@@ -8,7 +8,9 @@ use wendb_engine::{Goal, Hop, Pair, PairSearch, View};
 use wendb_storage::{Result, cast_keys};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, TARGET, VERSION, WEIGHTED, parameter};
+use super::parameters::{
+    AS_OF, DIRECTION, FILTER, GRAPH, SOURCE, TARGET, VERSION, VERTEX_FILTER, WEIGHT, WEIGHTED, parameter,
+};
 use super::paths::{MAX_HOPS, cost_so_far, path_columns};
 use super::{Body, Call, Function, Kind, Output};
 
@@ -30,7 +32,7 @@ pub(crate) fn vertex_pairs(call: &Call, view: &View, [sources, targets]: [&Array
 pub(super) static SHORTEST_PATHS: Function = Function {
     name: "shortest_paths",
     arguments: &[GRAPH, parameter("pairs", Kind::Pairs, "")],
-    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Table {
         columns: &[
             ("source", Key),
@@ -79,7 +81,7 @@ fn shortest_paths(call: &Call, out: &mut Output<'_>) -> Result<()> {
 pub(super) static PATH_COST: Function = Function {
     name: "path_cost",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Scalar {
         returns: DataType::Float64,
         goal: Goal::Cheapest,
@@ -93,7 +95,7 @@ pub(super) static PATH_COST: Function = Function {
 pub(super) static REACHABLE: Function = Function {
     name: "reachable",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Scalar {
         returns: DataType::Boolean,
         goal: Goal::Any,

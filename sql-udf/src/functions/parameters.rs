@@ -1,11 +1,14 @@
 //! The arguments and options that functions take, and the values that each accepts.
 
+use std::sync::Arc;
+
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type, TimeUnit, TimestampMicrosecondType, UInt64Type};
 use datafusion::common::ScalarValue;
+use wendb_catalog::Table;
 use wendb_engine::Direction;
-use wendb_storage::{Error, Key, KeyType, Result, cast_exactly, cast_for_column, cast_keys};
+use wendb_storage::{Error, Key, KeyType, Predicate, Result, cast_exactly, cast_for_column, cast_keys};
 
 use crate::error::FromDataFusion;
 
@@ -24,19 +27,23 @@ pub(crate) enum Kind {
     /// A key, or an array of them.
     Keys,
     Text,
-    /// Text that is SQL.
-    Predicate,
+    /// Text that is a condition on the rows of this table.
+    Predicate(Table),
     Count,
     Number,
     Boolean,
     Direction,
     Time,
+    /// A value of the graph's time column.
+    EdgeTime,
     /// A query with two columns of keys.
     Pairs,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) enum Value {
+    Predicate(Arc<dyn Predicate>),
+    EdgeTime(ArrayRef),
     Text(String),
     Keys(Vec<Key>),
     Count(u64),
@@ -54,10 +61,19 @@ pub(super) const fn parameter(name: &'static str, kind: Kind, help: &'static str
 pub(super) const GRAPH: Parameter = parameter("graph", Kind::Graph, "");
 pub(super) const SOURCE: Parameter = parameter("source", Kind::Key, "");
 pub(super) const TARGET: Parameter = parameter("target", Kind::Key, "");
+pub(super) const VERTEX: Parameter = parameter("vertex", Kind::Key, "");
 pub(super) const DIRECTION: Parameter =
     parameter("direction", Kind::Direction, "which way edges are followed: `'out'` (the default), `'in'` or `'both'`");
 pub(super) const WEIGHTED: Parameter = parameter("weighted", Kind::Boolean, "`false` makes every edge weigh 1");
 
+pub(super) const WEIGHT: Parameter = parameter("weight", Kind::Text, "weigh edges by this numeric column");
+pub(super) const FILTER: Parameter = parameter(
+    "filter",
+    Kind::Predicate(Table::Edges),
+    "use only the edges for which this [condition](sql.md#filters) is true",
+);
+pub(super) const VERTEX_FILTER: Parameter =
+    parameter("vertex_filter", Kind::Predicate(Table::Vertices), "likewise for vertices");
 pub(super) const SEED: Parameter =
     parameter("seed", Kind::Count, "the same seed, keys and edge ids give the same result; the default is 0");
 pub(super) const VERSION: Parameter = parameter("version", Kind::Count, "read this version");
@@ -75,7 +91,8 @@ impl Parameter {
         let text = || value.try_as_str().flatten().unwrap_or_default();
         let accepted = match self.kind {
             _ if value.is_null() => None,
-            Kind::Graph | Kind::Text | Kind::Predicate if is_text => Some(Value::Text(text().to_owned())),
+            Kind::Graph | Kind::Text | Kind::Predicate(_) if is_text => Some(Value::Text(text().to_owned())),
+            Kind::EdgeTime => Some(Value::EdgeTime(Arc::clone(&array))),
             Kind::Direction if is_text => Some(Value::Direction(text().parse()?)),
             Kind::Key | Kind::Keys => {
                 let list = array.as_list_opt::<i32>().filter(|_| self.kind == Kind::Keys).map(|list| list.value(0));
@@ -117,7 +134,8 @@ impl Kind {
             Self::Key => "the key of a vertex",
             Self::Keys => "the key of a vertex, or an array of keys",
             Self::Text => "text, in single quotes",
-            Self::Predicate => "a condition in single quotes, such as 'risky AND age < 30'",
+            Self::EdgeTime => "a time or a number, as the graph's time column has",
+            Self::Predicate(_) => "a condition in single quotes, such as 'risky AND age < 30'",
             Self::Count => "a whole number, 0 or more",
             Self::Number => "a number",
             Self::Boolean => "true or false",

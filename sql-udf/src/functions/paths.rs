@@ -4,11 +4,13 @@ use std::iter::once;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array};
-use wendb_engine::{Goal, Hop, Pair, PathFinder, nearest, neighbors};
+use wendb_engine::{Goal, Hop, Pair, PathFinder, k_shortest_paths, nearest, neighbors};
 use wendb_storage::{BATCH_ROWS, Keys, Result, VertexId};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{AS_OF, DIRECTION, GRAPH, SOURCE, TARGET, VERSION, WEIGHTED, parameter};
+use super::parameters::{
+    AS_OF, DIRECTION, FILTER, GRAPH, SOURCE, TARGET, VERSION, VERTEX, VERTEX_FILTER, WEIGHT, WEIGHTED, parameter,
+};
 use super::{Body, Call, Function, Kind, Output, Parameter, doubles, ints};
 
 pub(super) const MAX_HOPS: Parameter =
@@ -17,7 +19,7 @@ pub(super) const MAX_HOPS: Parameter =
 pub(super) static SHORTEST_PATH: Function = Function {
     name: "shortest_path",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("step", Int), ("vertex", Key), ("edge_id", Int), ("weight", Double), ("cost", Double)],
         run: |call, out| one_path(call, out, Goal::Cheapest, cost_so_far),
@@ -31,7 +33,7 @@ pub(super) static SHORTEST_PATH: Function = Function {
 pub(super) static WIDEST_PATH: Function = Function {
     name: "widest_path",
     arguments: &[GRAPH, SOURCE, TARGET],
-    options: &[DIRECTION, WEIGHTED, MAX_HOPS, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("step", Int), ("vertex", Key), ("edge_id", Int), ("weight", Double), ("width", Double)],
         run: |call, out| {
@@ -75,10 +77,39 @@ pub(super) fn path_columns(keys: &mut Keys<'_>, paths: &[(Pair, Vec<Hop>)], so_f
 
 const K: Parameter = parameter("k", Kind::Count, "");
 
+pub(super) static K_SHORTEST_PATHS: Function = Function {
+    name: "k_shortest_paths",
+    arguments: &[GRAPH, SOURCE, TARGET, K],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, MAX_HOPS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
+    body: Body::Table {
+        columns: &[
+            ("path", Int),
+            ("step", Int),
+            ("vertex", Key),
+            ("edge_id", Int),
+            ("weight", Double),
+            ("cost", Double),
+        ],
+        run: |call, out| {
+            let view = call.search_view()?;
+            let pair = [call.vertex(&view, &SOURCE)?, call.vertex(&view, &TARGET)?];
+            let (mut keys, mut path) = (view.snapshot.keys(false)?, 0);
+            k_shortest_paths(&view, pair, call.count(&K).unwrap_or_default(), call.count(&MAX_HOPS), |hops| {
+                path += 1;
+                let steps = path_columns(&mut keys, &[(pair, hops.to_vec())], cost_so_far)?;
+                out.push(once(ints(std::iter::repeat_n(path, 1 + hops.len()))).chain(steps).collect::<Vec<_>>())
+            })
+        },
+    },
+    help: "The `k` cheapest paths that repeat no vertex, cheapest first and numbered from 1, in rows like those of \
+           `shortest_path`. Parallel edges make distinct paths. Each takes a search for every edge of the one before.",
+    example: "SELECT * FROM k_shortest_paths('pay', 'ann', 'hal', 3)",
+};
+
 pub(super) static NEAREST: Function = Function {
     name: "nearest",
     arguments: &[GRAPH, SOURCE, K],
-    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("cost", Double)],
         run: |call, out| {
@@ -96,12 +127,10 @@ pub(super) static NEAREST: Function = Function {
     example: "SELECT * FROM nearest('pay', 'ann', 3)",
 };
 
-const VERTEX: Parameter = parameter("vertex", Kind::Key, "");
-
 pub(super) static NEIGHBORS: Function = Function {
     name: "neighbors",
     arguments: &[GRAPH, VERTEX],
-    options: &[DIRECTION, WEIGHTED, VERSION, AS_OF],
+    options: &[DIRECTION, WEIGHTED, WEIGHT, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Table {
         columns: &[("vertex", Key), ("edge_id", Int), ("weight", Double)],
         run: |call, out| {

@@ -4,13 +4,15 @@ use wendb_engine::{PageRank, View, betweenness, cached_pagerank, degrees, pagera
 use wendb_storage::{Error, Result};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{AS_OF, DIRECTION, GRAPH, SEED, SOURCE, VERSION, WEIGHTED, parameter};
+use super::parameters::{
+    AS_OF, DIRECTION, FILTER, GRAPH, SEED, SOURCE, VERSION, VERTEX_FILTER, WEIGHT, WEIGHTED, parameter,
+};
 use super::{Body, Call, Function, Kind, Parameter, doubles, ints};
 
 pub(super) static DEGREES: Function = Function {
     name: "degrees",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("out_degree", Int), ("in_degree", Int)],
         run: |call, out| {
@@ -44,7 +46,19 @@ const CACHED: Parameter = parameter(
 pub(super) static PAGERANK: Function = Function {
     name: "pagerank",
     arguments: &[GRAPH],
-    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, CACHED, VERSION, AS_OF],
+    options: &[
+        DIRECTION,
+        BY_WEIGHT,
+        WEIGHT,
+        DAMPING,
+        TOLERANCE,
+        ITERATIONS,
+        CACHED,
+        FILTER,
+        VERTEX_FILTER,
+        VERSION,
+        AS_OF,
+    ],
     body: Body::Job {
         columns: &[("vertex", Key), ("score", Double)],
         run: |call, out| {
@@ -66,8 +80,7 @@ pub(super) static PAGERANK: Function = Function {
 };
 
 fn ranking(call: &Call) -> Result<(View, PageRank)> {
-    let (view, usual) =
-        (View { weighted: call.boolean(&BY_WEIGHT) == Some(true), ..call.view()? }, PageRank::default());
+    let (view, usual) = (call.unweighted_view()?, PageRank::default());
     let [damping, tolerance] = [(DAMPING, usual.damping), (TOLERANCE, usual.tolerance)]
         .map(|(option, usual)| call.number(&option).unwrap_or(usual));
     Ok((view, PageRank { damping, tolerance, iterations: call.count(&ITERATIONS) }))
@@ -78,7 +91,7 @@ const SOURCES: Parameter = parameter(SOURCE.name, Kind::Keys, "");
 pub(super) static PERSONALIZED_PAGERANK: Function = Function {
     name: "personalized_pagerank",
     arguments: &[GRAPH, SOURCES],
-    options: &[DIRECTION, BY_WEIGHT, DAMPING, TOLERANCE, ITERATIONS, VERSION, AS_OF],
+    options: &[DIRECTION, BY_WEIGHT, WEIGHT, DAMPING, TOLERANCE, ITERATIONS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("score", Double)],
         run: |call, out| {
@@ -97,7 +110,7 @@ const SAMPLES: Parameter = parameter("samples", Kind::Count, "estimate the score
 pub(super) static BETWEENNESS: Function = Function {
     name: "betweenness",
     arguments: &[GRAPH],
-    options: &[DIRECTION, SAMPLES, SEED, VERSION, AS_OF],
+    options: &[DIRECTION, SAMPLES, SEED, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("score", Double)],
         run: |call, out| {

@@ -7,7 +7,7 @@ use wendb_engine::{
 use wendb_storage::{Result, VertexId};
 
 use super::Column::{Double, Int, Key};
-use super::parameters::{AS_OF, GRAPH, SEED, VERSION, WEIGHTED, parameter};
+use super::parameters::{AS_OF, FILTER, GRAPH, SEED, VERSION, VERTEX_FILTER, WEIGHT, WEIGHTED, parameter};
 use super::{Body, Call, Function, Kind, Output, Parameter, doubles, ints};
 
 /// Rows of a vertex, and the vertex that its group is named after.
@@ -20,7 +20,7 @@ fn groups(call: &Call, out: &mut Output<'_>, find: impl FnOnce(&View) -> Result<
 pub(super) static WCC: Function = Function {
     name: "wcc",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job { columns: &[("vertex", Key), ("component", Key)], run: |call, out| groups(call, out, wcc) },
     help: "Connected components, with direction ignored. Each is named by the smallest key in it.",
     example: "SELECT component, count(*) FROM wcc('pay') GROUP BY component",
@@ -29,7 +29,7 @@ pub(super) static WCC: Function = Function {
 pub(super) static SCC: Function = Function {
     name: "scc",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job { columns: &[("vertex", Key), ("component", Key)], run: |call, out| groups(call, out, scc) },
     help: "Strongly connected components: the vertices that all reach each other. Each is named by the smallest key in it.",
     example: "SELECT component, count(*) FROM scc('pay') GROUP BY component",
@@ -40,7 +40,7 @@ const ITERATIONS: Parameter = parameter("iterations", Kind::Count, "the number o
 pub(super) static LABEL_PROPAGATION: Function = Function {
     name: "label_propagation",
     arguments: &[GRAPH],
-    options: &[ITERATIONS, VERSION, AS_OF],
+    options: &[ITERATIONS, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("label", Key)],
         run: |call, out| groups(call, out, |view| label_propagation(view, call.count(&ITERATIONS).unwrap_or(10))),
@@ -54,7 +54,7 @@ pub(super) static LABEL_PROPAGATION: Function = Function {
 pub(super) static CORE_NUMBERS: Function = Function {
     name: "core_numbers",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("core", Int)],
         run: |call, out| {
@@ -70,7 +70,7 @@ const K: Parameter = parameter("k", Kind::Count, "");
 pub(super) static K_CORE: Function = Function {
     name: "k_core",
     arguments: &[GRAPH, K],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key)],
         run: |call, out| k_core(&call.view()?, call.count(&K).unwrap_or_default())?.rows(|keys, _| out.push([keys])),
@@ -82,7 +82,7 @@ pub(super) static K_CORE: Function = Function {
 pub(super) static TRIANGLES: Function = Function {
     name: "triangles",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("triangles", Int)],
         run: |call, out| triangles(&call.view()?)?.rows(|keys, counts| out.push([keys, ints(counts)])),
@@ -94,7 +94,7 @@ pub(super) static TRIANGLES: Function = Function {
 pub(super) static CLUSTERING: Function = Function {
     name: "clustering",
     arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
+    options: &[FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key), ("coefficient", Double)],
         run: |call, out| clustering(&call.view()?)?.rows(|keys, shares| out.push([keys, doubles(shares)])),
@@ -107,7 +107,7 @@ pub(super) static CLUSTERING: Function = Function {
 pub(super) static INDEPENDENT_SET: Function = Function {
     name: "independent_set",
     arguments: &[GRAPH],
-    options: &[SEED, VERSION, AS_OF],
+    options: &[SEED, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("vertex", Key)],
         run: |call, out| {
@@ -121,7 +121,7 @@ pub(super) static INDEPENDENT_SET: Function = Function {
 pub(super) static SPANNING_FOREST: Function = Function {
     name: "spanning_forest",
     arguments: &[GRAPH],
-    options: &[WEIGHTED, VERSION, AS_OF],
+    options: &[WEIGHTED, WEIGHT, FILTER, VERTEX_FILTER, VERSION, AS_OF],
     body: Body::Job {
         columns: &[("edge_id", Int), ("src", Key), ("dst", Key), ("weight", Double)],
         run: |call, out| {

@@ -117,7 +117,14 @@ impl<'a> EdgeRows<'a> {
         roles.chain([&mut self.neighbors, &mut self.ids]).for_each(|reader| reader.expect(slots.clone()));
     }
 
-    fn add_slots(&mut self, vertex: VertexId, slots: Range<u64>, first_row: Option<u64>, emit: Emit<'_>) -> Result<()> {
+    /// Adds a part of a list. `first_row` is its row on the out side, if that is known for all that is added.
+    pub(crate) fn add_slots(
+        &mut self,
+        vertex: VertexId,
+        slots: Range<u64>,
+        first_row: Option<u64>,
+        emit: Emit<'_>,
+    ) -> Result<()> {
         let mut start = slots.start;
         while start < slots.end {
             let end = slots.end.min(start + (self.batch_rows - self.pending_rows) as u64);
@@ -185,11 +192,7 @@ impl<'a> EdgeRows<'a> {
             return Ok(Vec::new());
         }
         if self.rows.is_empty() {
-            let ids = self.edge_ids()?;
-            let places = ids.iter().map(|id| self.base.locator_place(*id as u64, self.counters));
-            let places = places.collect::<Result<Vec<_>>>()?;
-            let mut locator = self.base.column(self.base.layout.locator.rows, None, self.counters);
-            self.rows = bytemuck::cast_vec(locator.gather(places.into_iter())?);
+            self.rows = self.base.rows_at(self.side, &self.pending, self.counters)?;
         }
         let Some(columns) = self.base.edge_columns(self.counters)? else { return Ok(Vec::new()) };
         Ok(wanted.iter().copied().zip(columns.take(&self.rows, &wanted, self.counters)?).collect())
@@ -207,6 +210,28 @@ fn read<T>(
 }
 
 impl Base {
+    /// The row on the out side of each entry in some parts of one side's lists.
+    pub(crate) fn rows_at(
+        &self,
+        side: Side,
+        lists: &[(VertexId, Range<u64>)],
+        counters: &Counters,
+    ) -> Result<Vec<u64>> {
+        if side == Side::Out {
+            let index = &self.adjacency(side, counters)?.index;
+            let rows = |(vertex, slots): &(VertexId, Range<u64>)| {
+                let first = index.first_row(*vertex) + slots.start - index.slots(*vertex).start;
+                first..first + (slots.end - slots.start)
+            };
+            return Ok(lists.iter().flat_map(rows).collect());
+        }
+        let mut ids = self.edge_ids(side, counters);
+        let coding = ids.coding();
+        let ids = read(&mut ids, lists, |code| coding.integer(code) as u64)?;
+        let places = ids.into_iter().map(|id| self.locator_place(id, counters)).collect::<Result<Vec<_>>>()?;
+        Ok(bytemuck::cast_vec(self.column(self.layout.locator.rows, None, counters).gather(places.into_iter())?))
+    }
+
     /// The id and the row at each of the locator's `places`.
     pub(crate) fn locator_entries(
         &self,

@@ -73,6 +73,13 @@ impl ListIndex {
         first..last + 1
     }
 
+    /// The row of the first entry of a vertex's list.
+    pub(crate) fn first_row(&self, vertex: VertexId) -> u64 {
+        let group = vertex.index() / GROUP_VERTICES;
+        let before = ((group * GROUP_VERTICES) as u32..vertex.0).map(|earlier| self.degree(VertexId(earlier)));
+        self.groups()[group][2] + before.sum::<u64>()
+    }
+
     /// The vertex whose list holds `row`, and the row's slot.
     pub(crate) fn locate(&self, row: u64) -> (VertexId, u64) {
         let group = self.groups().partition_point(|[.., first_row]| *first_row <= row) - 1;

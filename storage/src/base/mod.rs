@@ -28,6 +28,7 @@ pub(crate) use role::{RoleCoding, RoleProfile, as_floats};
 pub(crate) use user_columns::{UserColumns, UserColumnsLayout};
 
 use crate::file::{BlockFile, Loaded, Section, SectionReader};
+use crate::snapshot::BaseOutcomes;
 use crate::{Counters, DatabaseId, FileSeal, GraphSchema, Io, Lazy, Result, Side};
 
 /// The description of a base's sections, which is itself the last of them.
@@ -74,6 +75,7 @@ pub struct Base {
     lookups: AtomicU64,
     edge_columns: Lazy<UserColumns>,
     vertex_columns: Lazy<UserColumns>,
+    pub(crate) outcomes: BaseOutcomes,
 }
 
 impl Base {
@@ -90,6 +92,7 @@ impl Base {
             lookups: 0.into(),
             edge_columns: Lazy::default(),
             vertex_columns: Lazy::default(),
+            outcomes: BaseOutcomes::default(),
         })
     }
 

@@ -11,6 +11,7 @@ use arrow::datatypes::Int64Type;
 use super::Layer;
 use crate::base::{as_floats, bits_for};
 use crate::rows::{batch_bytes, widen};
+use crate::snapshot::Memos;
 use crate::{Budget, Reservation, Result, Side, VertexId};
 
 /// Stands for a row that a merge leaves out.
@@ -30,6 +31,7 @@ pub(crate) struct EdgeRun {
     /// The weight's position in `rows`.
     weight_column: Option<usize>,
     sides: [RunLists; 2],
+    pub(crate) outcomes: Memos,
     memory: Reservation,
 }
 
@@ -122,6 +124,7 @@ impl EdgeRun {
             has_loops,
             weight_column,
             sides,
+            outcomes: Memos::default(),
             memory,
         })
     }

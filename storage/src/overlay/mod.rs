@@ -14,7 +14,8 @@ use arrow::buffer::BooleanBuffer;
 pub(crate) use edge_run::EdgeRun;
 pub(crate) use vertex_run::{VertexRun, VertexRuns};
 
-use crate::{Budget, EdgeId, Lazy, Result, Version};
+use crate::snapshot::VersionOutcomes;
+use crate::{Budget, Result, Version};
 
 /// A run is merged into the one below until that is this many times its size.
 const SIZE_RATIO: usize = 4;
@@ -30,7 +31,7 @@ pub(crate) struct Overlay {
     pub(crate) removed: Vec<Layer>,
     pub(crate) vertices: Arc<VertexRuns>,
     pub(crate) cut: Option<Cut>,
-    pub(crate) negative_edge: Arc<Lazy<Option<(EdgeId, f64)>>>,
+    pub(crate) outcomes: Arc<VersionOutcomes>,
 }
 
 /// Hides all that came after a version.

@@ -13,6 +13,7 @@ use hashbrown::HashTable;
 
 use crate::key::{KeyColumn, KeyRef};
 use crate::rows::{batch_bytes, widen};
+use crate::snapshot::VertexOutcomes;
 use crate::{Budget, Lazy, Reservation, Result, Version, VertexId};
 
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
@@ -90,6 +91,7 @@ pub(crate) struct VertexRuns {
     /// Oldest first.
     pub(crate) runs: Vec<Arc<VertexRun>>,
     merged: Lazy<(Arc<VertexRun>, Vec<u32>)>,
+    pub(crate) outcomes: VertexOutcomes,
 }
 
 impl VertexRuns {
@@ -99,7 +101,7 @@ impl VertexRuns {
         super::push(&mut runs, Arc::new(run), budget, size, |older, newer| {
             VertexRun::merge(&[older, newer], budget).map(Arc::new)
         })?;
-        Ok(Self { runs, merged: Lazy::default() })
+        Ok(Self { runs, ..Self::default() })
     }
 
     /// The run and the row of a key's newest entry.

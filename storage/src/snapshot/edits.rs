@@ -87,7 +87,7 @@ impl Snapshot {
 
     fn overlay_mut(&mut self) -> &mut Overlay {
         let overlay = Arc::make_mut(&mut self.overlay);
-        overlay.negative_edge = Arc::default();
+        overlay.outcomes = Arc::default();
         overlay
     }
 

@@ -101,9 +101,9 @@ impl<'a> Lists<'a> {
         self.side
     }
 
-    /// False at an old version, whose lists must be read to be counted.
+    /// False at an old version and under a filter, whose lists must be read to be counted.
     pub fn has_exact_degrees(&self) -> bool {
-        self.snapshot.overlay.cut.is_none()
+        self.snapshot.overlay.cut.is_none() && !self.snapshot.is_filtered()
     }
 
     /// Every [`BlockId`] on this side is below this.

@@ -5,6 +5,7 @@ mod delta;
 mod edge_table;
 mod edits;
 mod keys;
+mod lens;
 mod lists;
 mod replay;
 mod verify;
@@ -18,11 +19,13 @@ pub use delta::AddedEdges;
 pub use edge_table::EdgeLookup;
 pub use edits::{Edit, Mark};
 pub use keys::Keys;
+pub(crate) use lens::{BaseOutcomes, Memos, VersionOutcomes, VertexOutcomes};
+pub use lens::{Flaws, Narrowing, Predicate};
 pub use lists::Lists;
 pub use replay::Replay;
 
 use crate::overlay::Overlay;
-use crate::{BATCH_ROWS, Base, Budget, Counters, EdgeId, GraphSchema, IoMode, Result, Side, VertexId};
+use crate::{BATCH_ROWS, Base, Budget, Counters, GraphSchema, IoMode};
 
 /// A graph at one version. Cloning is cheap.
 #[derive(Clone)]
@@ -35,6 +38,7 @@ pub struct Snapshot {
     vertices: u64,
     edges: u64,
     counters: Arc<Counters>,
+    lens: Option<Arc<lens::Lens>>,
 }
 
 /// One of several scans that together cover a table.
@@ -69,6 +73,7 @@ impl Snapshot {
             vertices: layout.vertices.into(),
             edges: layout.edges,
             counters: Arc::default(),
+            lens: None,
             base,
         }
     }
@@ -109,7 +114,7 @@ impl Snapshot {
         self.vertices as usize
     }
 
-    /// The length of an array of vertex state: every [`VertexId`] is below it. Numbers below it that belong to no
+    /// The length of an array of vertex state: every [`VertexId`](crate::VertexId) is below it. Numbers below it that belong to no
     /// vertex of this version have no edges, and are never given out.
     pub fn vertex_bound(&self) -> usize {
         self.vertex_bound as usize
@@ -135,28 +140,6 @@ impl Snapshot {
         self.base.layout.may_have_loops || self.overlay.added.iter().any(|layer| layer.run.has_loops)
     }
 
-    /// An edge whose weight is below zero, with that weight.
-    pub fn negative_edge(&self) -> Result<Option<(EdgeId, f64)>> {
-        let find = || {
-            let mut layers = self.overlay.added.iter().filter(|layer| layer.run.has_negative_weight);
-            let recent = layers.find_map(|layer| {
-                let row = layer
-                    .run
-                    .weights
-                    .iter()
-                    .enumerate()
-                    .position(|(row, weight)| *weight < 0.0 && layer.is_live(row))?;
-                Some((EdgeId(layer.run.ids[row] as u64), layer.run.weights[row]))
-            });
-            if recent.is_none() && self.base.layout.has_negative_weight {
-                self.scan_for_negative_edge()
-            } else {
-                Ok(recent)
-            }
-        };
-        self.overlay.negative_edge.get_or_load(find).copied()
-    }
-
     pub(crate) fn base(&self) -> &Base {
         &self.base
     }
@@ -180,22 +163,7 @@ impl Snapshot {
 
     /// Only the base's edges, less those that have gone. Its count of edges is not to be used.
     pub(crate) fn without_added_edges(&self) -> Self {
-        let overlay = Overlay { added: Vec::new(), negative_edge: Arc::default(), ..Overlay::clone(&self.overlay) };
+        let overlay = Overlay { added: Vec::new(), outcomes: Arc::default(), ..Overlay::clone(&self.overlay) };
         Self { overlay: Arc::new(overlay), ..self.clone() }
-    }
-
-    fn scan_for_negative_edge(&self) -> Result<Option<(EdgeId, f64)>> {
-        let (mut cursor, mut found) = (self.lists(Side::Out)?.cursor(Wants { weights: true, ids: true })?, None);
-        cursor.expect(0..self.vertex_bound);
-        for vertex in (0..self.vertex_bound).map(VertexId) {
-            cursor.visit(vertex, |edges| {
-                let negative = edges.weights.iter().position(|weight| *weight < 0.0);
-                found = found.or(negative.map(|nth| (edges.ids[nth], edges.weights[nth])));
-            })?;
-            if found.is_some() {
-                break;
-            }
-        }
-        Ok(found)
     }
 }

@@ -21,7 +21,7 @@ use crate::{BATCH_ROWS, Emit, Key, Result, VertexId, batches};
 const OURS: usize = 2;
 
 /// The positions in a record of some columns of `g.vertices`.
-fn in_records(projection: &[usize]) -> Vec<usize> {
+pub(super) fn in_records(projection: &[usize]) -> Vec<usize> {
     projection.iter().map(|column| column + 1).collect()
 }
 
@@ -87,7 +87,7 @@ impl Snapshot {
     }
 
     /// Passes every vertex and its key to `visit` in the order of the keys, a batch at a time.
-    pub fn in_key_order(&self, mut visit: impl FnMut(&[VertexId], ArrayRef) -> Result<()>) -> Result<()> {
+    pub(super) fn all_in_key_order(&self, mut visit: impl FnMut(&[VertexId], ArrayRef) -> Result<()>) -> Result<()> {
         let (mut reader, count) = (self.keys(false)?, u64::from(self.base.layout.vertices));
         let merged = self.overlay.vertices.merged(self.budget())?;
         let recent = merged.map(|(run, _)| run.as_ref());
@@ -163,7 +163,7 @@ impl Snapshot {
         Ok(Some(current))
     }
 
-    fn stored_records(
+    pub(super) fn stored_records(
         &self,
         keys: &mut Keys<'_>,
         ranks: &[u64],
@@ -190,7 +190,7 @@ impl Snapshot {
     }
 }
 
-fn recent_records(
+pub(super) fn recent_records(
     run: &VertexRun,
     rows: impl Iterator<Item = usize>,
     projection: &[usize],

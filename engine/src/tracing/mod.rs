@@ -1,0 +1,8 @@
+//! What searches in time order, and searches for cycles, have in common.
+
+mod horizon;
+mod legs;
+
+pub(crate) use horizon::Horizon;
+pub(crate) use legs::Legs;
+pub use legs::{Leg, Window};

@@ -1,0 +1,150 @@
+//! A formula's words for the edges of one side, wherever their rows are stored.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::UInt64Array;
+use arrow::compute::take;
+
+use super::memo::Page;
+use super::{Formula, Memo};
+use crate::base::{EdgeRows, UserColumnsLayout};
+use crate::overlay::EdgeRun;
+use crate::rows::{assemble, project};
+use crate::{BLOCK_SLOTS, BlockId, EDGE_COLUMNS, Emit, Lists, Result, Side, VertexId};
+
+/// A block of the in side has rows all over Parquet. A cursor looks up so many pieces alone before it takes whole blocks.
+const LONE_PIECES: u32 = 1024;
+
+pub(crate) struct Derived<'a> {
+    lists: Lists<'a>,
+    formula: &'a Formula,
+    by_slot: Arc<Memo>,
+    /// If the formula reads Parquet, whose pages are read whole and lie in the order of the out side.
+    by_row: Option<Arc<Memo>>,
+    /// For each layer of the overlay.
+    by_run: Vec<Option<Arc<Memo>>>,
+    lone_pieces: u32,
+}
+
+/// Consecutive slots of one vertex's list.
+type Stretch = (VertexId, Range<u64>);
+
+impl<'a> Derived<'a> {
+    pub(super) fn new(lists: Lists<'a>, formula: &'a Formula) -> Result<Self> {
+        let (base, budget) = (&lists.snapshot.base, lists.snapshot.budget());
+        let slots = lists.index.block_count() as u64 * BLOCK_SLOTS;
+        let by_slot = base.outcomes.by_slot[lists.side as usize]
+            .get_or_make(formula, budget, || Ok(Memo::new(formula, slots, BLOCK_SLOTS, budget)))?;
+        let is_read = |column: &usize| formula.columns().contains(&(EDGE_COLUMNS.len() + column));
+        let by_row =
+            base.layout.edge_columns.as_ref().filter(|parquet| parquet.columns.iter().any(is_read)).map(|parquet| {
+                let page_rows = UserColumnsLayout::batch_rows(parquet.row_bytes) as u64;
+                base.outcomes
+                    .by_row
+                    .get_or_make(formula, budget, || Ok(Memo::new(formula, base.layout.edges, page_rows, budget)))
+            });
+        let lone_pieces = if by_row.is_some() && lists.side == Side::In { LONE_PIECES } else { 0 };
+        Ok(Self {
+            lists,
+            formula,
+            by_slot,
+            by_row: by_row.transpose()?,
+            by_run: vec![None; lists.added.len()],
+            lone_pieces,
+        })
+    }
+
+    /// Passes the place among `slots`, which lie in one block, of each edge that passes this test, until `is_done`.
+    /// `None` if the block's outcome is not at hand.
+    #[inline(always)]
+    pub(crate) fn any_kept(&self, slots: &Range<u64>, mut is_done: impl FnMut(usize) -> bool) -> Option<bool> {
+        let (first, count) = ((slots.start % BLOCK_SLOTS) as usize, (slots.end - slots.start) as usize);
+        let page = self.by_slot.kept(slots.start / BLOCK_SLOTS)?;
+        Some(page.any_passing(first..first + count, |nth| is_done(nth - first)))
+    }
+
+    /// Replaces `words` with those of the edges at `places` after slot `first`, in one block of a vertex's list.
+    pub(crate) fn of_stored(
+        &mut self,
+        (vertex, first): (VertexId, u64),
+        places: &[u32],
+        words: &mut Vec<u64>,
+    ) -> Result<()> {
+        let slot = |place: &u32| first + u64::from(*place);
+        words.clear();
+        if places.is_empty() {
+            return Ok(());
+        }
+        self.lone_pieces = self.lone_pieces.saturating_sub(1);
+        if let Some(page) = self.block(first / BLOCK_SLOTS) {
+            words.extend(places.iter().map(|place| self.by_slot.word(page, slot(place))));
+        } else {
+            let runs = places.chunk_by(|a, b| a + 1 == *b);
+            *words = self.work_out(
+                &runs.map(|run| (vertex, slot(&run[0])..slot(&run[run.len() - 1]) + 1)).collect::<Vec<_>>(),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The same for rows of the overlay's `nth` layer.
+    pub(crate) fn of_recent(&mut self, nth: usize, rows: &[u64]) -> Result<Vec<u64>> {
+        let (run, formula, budget) = (&self.lists.added[nth].run, self.formula, self.lists.snapshot.budget());
+        let make = || Ok(Memo::new(formula, run.ids.len() as u64, BLOCK_SLOTS, budget));
+        let memo = self.by_run[nth].take().map_or_else(|| run.outcomes.get_or_make(formula, budget, make), Ok)?;
+        let words = memo.gather(rows, |rows| self.work_out_recent(run, rows));
+        self.by_run[nth] = Some(memo);
+        words
+    }
+
+    fn block(&self, nth: u64) -> Option<&Page> {
+        let work_out = |block: Range<u64>| {
+            let (index, mut words) = (self.lists.index, vec![0; BLOCK_SLOTS as usize]);
+            let inside =
+                |vertex| (vertex, index.slots(vertex).start.max(block.start)..index.slots(vertex).end.min(block.end));
+            let owners = index.owners(BlockId(nth as u32)).map(VertexId);
+            let stretches: Vec<Stretch> = owners.map(inside).filter(|(_, slots)| !slots.is_empty()).collect();
+            let slots = stretches.iter().flat_map(|(_, slots)| slots.clone());
+            slots.zip(self.work_out(&stretches)?).for_each(|(slot, word)| words[(slot - block.start) as usize] = word);
+            Ok(words)
+        };
+        self.by_slot.kept(nth).or_else(|| (self.lone_pieces == 0).then(|| self.by_slot.page(nth, work_out))?)
+    }
+
+    fn work_out(&self, stretches: &[Stretch]) -> Result<Vec<u64>> {
+        let (side, snapshot) = (self.lists.side, self.lists.snapshot);
+        let Some(by_row) = &self.by_row else {
+            return self.read(side, |rows, emit| {
+                stretches.iter().try_for_each(|(vertex, slots)| rows.add_slots(*vertex, slots.clone(), None, emit))
+            });
+        };
+        by_row.gather(&snapshot.base.rows_at(side, stretches, &snapshot.counters)?, |wanted| {
+            let mut runs = wanted.chunk_by(|a, b| a + 1 == *b);
+            self.read(Side::Out, |rows, emit| {
+                runs.try_for_each(|run| rows.add_rows(run[0]..run[0] + run.len() as u64, emit))
+            })
+        })
+    }
+
+    /// The words of the base's rows that `select` adds.
+    fn read(&self, side: Side, select: impl FnOnce(&mut EdgeRows<'_>, Emit<'_>) -> Result<()>) -> Result<Vec<u64>> {
+        let (snapshot, columns, mut words) = (self.lists.snapshot, self.formula.columns(), Vec::new());
+        let schema = Arc::new(snapshot.schema.edge_table().project(columns)?);
+        let mut rows = EdgeRows::new(&snapshot.base, side, (columns, schema), false, &snapshot.counters)?;
+        let emit = &mut |batch| self.formula.apply(&batch, &mut words);
+        select(&mut rows, emit)?;
+        rows.flush(emit)?;
+        Ok(words)
+    }
+
+    fn work_out_recent(&self, run: &EdgeRun, rows: &[u64]) -> Result<Vec<u64>> {
+        let (columns, rows, mut words) = (self.formula.columns(), UInt64Array::from(rows.to_vec()), Vec::new());
+        let schema = Arc::new(self.lists.snapshot.schema.edge_table().project(columns)?);
+        let whole = project(&run.rows, columns.iter().copied(), &schema)?;
+        let taken = whole.columns().iter().map(|column| take(column, &rows, None)).collect::<Result<_, _>>()?;
+        self.lists.snapshot.counters.add_traversal(0, rows.len() as u64);
+        self.formula.apply(&assemble(&schema, taken, rows.len())?, &mut words)?;
+        Ok(words)
+    }
+}

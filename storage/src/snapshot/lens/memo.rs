@@ -1,0 +1,121 @@
+//! A formula's words for numbered rows, worked out a page at a time as they are asked for.
+//!
+//! A page is not kept if memory is short, nor if the formula fails on it: the row at fault may be one that has been
+//! deleted, or that a search never comes to. Then just the rows that are wanted are worked out, each time.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use parking_lot::Mutex;
+
+use super::Formula;
+use crate::{Budget, Reservation, Result};
+
+/// Places for pages are made this many at a time, so that a query that touches few pays for few.
+const GROUP_PAGES: usize = 64;
+/// A memo takes at most this share of the budget, and leaves as much free.
+const BUDGET_SHARE: usize = 4;
+
+type Group = [OnceLock<Option<Page>>; GROUP_PAGES];
+
+pub(crate) struct Memo {
+    groups: Box<[OnceLock<Box<Group>>]>,
+    rows: u64,
+    page_rows: u64,
+    is_test: bool,
+    budget: Budget,
+    memory: Mutex<Reservation>,
+}
+
+/// A bit for each row if the formula is a test, and otherwise a word.
+pub(super) struct Page(pub(super) Box<[u64]>);
+
+impl Memo {
+    /// `page_rows` is a power of 2.
+    pub(super) fn new(formula: &Formula, rows: u64, page_rows: u64, budget: &Budget) -> Self {
+        Self {
+            groups: (0..rows.div_ceil(page_rows * GROUP_PAGES as u64)).map(|_| OnceLock::new()).collect(),
+            rows,
+            page_rows,
+            is_test: matches!(formula, Formula::Test(_)),
+            budget: budget.clone(),
+            memory: Mutex::new(budget.empty("the outcome of a filter")),
+        }
+    }
+
+    /// The `nth` page, if it has been kept.
+    #[inline(always)]
+    pub(super) fn kept(&self, nth: u64) -> Option<&Page> {
+        self.groups.get(nth as usize / GROUP_PAGES)?.get()?[nth as usize % GROUP_PAGES].get()?.as_ref()
+    }
+
+    /// The `nth` page, if it can be kept. `work_out` gives a word for each of its rows.
+    pub(super) fn page(&self, nth: u64, work_out: impl FnOnce(Range<u64>) -> Result<Vec<u64>>) -> Option<&Page> {
+        let group = self.groups[nth as usize / GROUP_PAGES].get_or_init(|| Box::new([const { OnceLock::new() }; _]));
+        let place = &group[nth as usize % GROUP_PAGES];
+        if place.get().is_none() && !self.has_room() {
+            return None;
+        }
+        let make = || {
+            let words = work_out(nth * self.page_rows..self.rows.min((nth + 1) * self.page_rows)).ok()?;
+            let packed = |bits: &[u64]| bits.iter().rev().fold(0, |word, bit| word << 1 | bit);
+            let page = Page(if self.is_test { words.chunks(64).map(packed).collect() } else { words.into() });
+            let mut memory = self.memory.lock();
+            let bytes = memory.bytes() + size_of_val(&*page.0) + 2 * size_of::<OnceLock<Option<Page>>>();
+            memory.force(bytes);
+            Some(page)
+        };
+        place.get_or_init(make).as_ref()
+    }
+
+    fn has_room(&self) -> bool {
+        let share = self.budget.limit() / BUDGET_SHARE;
+        self.memory.lock().bytes() < share && self.budget.free() > share
+    }
+
+    /// A row's word, from its page.
+    #[inline(always)]
+    pub(super) fn word(&self, page: &Page, row: u64) -> u64 {
+        let nth = (row & (self.page_rows - 1)) as usize;
+        if self.is_test { page.0[nth / 64] >> (nth % 64) & 1 } else { page.0[nth] }
+    }
+
+    /// The words of distinct rows, which come in any order. `work_out` gives those of rows that ascend.
+    pub(super) fn gather(&self, rows: &[u64], work_out: impl Fn(&[u64]) -> Result<Vec<u64>>) -> Result<Vec<u64>> {
+        let (mut words, mut rest) = (vec![0; rows.len()], Vec::new());
+        for (place, row) in rows.iter().enumerate() {
+            let nth = row >> self.page_rows.ilog2();
+            match self.kept(nth).or_else(|| self.page(nth, |rows| work_out(&rows.collect::<Vec<_>>()))) {
+                Some(page) => words[place] = self.word(page, *row),
+                None => rest.push((*row, place)),
+            }
+        }
+        if !rest.is_empty() {
+            rest.sort_unstable();
+            let found = work_out(&rest.iter().map(|(row, _)| *row).collect::<Vec<_>>())?;
+            rest.iter().zip(found).for_each(|((_, place), word)| words[*place] = word);
+        }
+        Ok(words)
+    }
+}
+
+impl Page {
+    /// Passes each of a test's `rows` that passes, counted from the page's first, until `is_done`. Returns whether it was.
+    #[inline(always)]
+    pub(super) fn any_passing(&self, rows: Range<usize>, mut is_done: impl FnMut(usize) -> bool) -> bool {
+        let mut start = rows.start;
+        while start < rows.end {
+            // Reading across two words lets a short list take one turn wherever it lies.
+            let pair = u128::from(*self.0.get(start / 64 + 1).unwrap_or(&0)) << 64 | u128::from(self.0[start / 64]);
+            let mut bits = (pair >> (start % 64)) as u64 & u64::MAX >> 64_usize.saturating_sub(rows.end - start);
+            while bits != 0 {
+                if is_done(start + bits.trailing_zeros() as usize) {
+                    return true;
+                }
+                bits &= bits - 1;
+            }
+            start += 64;
+        }
+        false
+    }
+}
