@@ -102,10 +102,10 @@ fn compare_with_a_copy(seed: u64, edges: usize) -> usize {
     let (dir, mut random) = (Dir::new(), Rng::with_seed(seed));
     let io = [IoMode::Mmap, IoMode::Pread][seed as usize % 2];
     let session = dir.open_with(Database::options().io(io).buffer_pool(256 << 10).threads(2)).session();
-    let (history, directed, mut rows) = (history(&mut random, edges), seed % 5 > 0, 0);
+    let (history, directed, mut rows) = (history(&mut random, edges), !seed.is_multiple_of(5), 0);
     make(&session, ("g", "amount", directed), &history, [2, 5, history.len()][seed as usize % 3]);
     // The second meets what the first has left, and so must not be misled by another version's.
-    let edge_filter = Some(EDGE_FILTERS[random.usize(..EDGE_FILTERS.len())]).filter(|_| seed % 4 > 0);
+    let edge_filter = Some(EDGE_FILTERS[random.usize(..EDGE_FILTERS.len())]).filter(|_| seed % 4 >= 1);
     let vertex_filter = Some(VERTEX_FILTERS[random.usize(..VERTEX_FILTERS.len())]).filter(|_| seed % 4 < 2);
     for version in [history.len(), random.usize(2..history.len())] {
         let (weight, mut options) = (["amount", "fee"][random.usize(..2)], format!(", version => {version}"));
