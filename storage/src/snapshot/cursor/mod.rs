@@ -9,7 +9,7 @@ mod stored;
 use std::ops::Range;
 
 pub use edges::{Edges, Wants};
-use stored::divide;
+use stored::{divide, first_piece};
 
 use super::Lists;
 use super::lens::Sifter;
@@ -62,6 +62,8 @@ struct Buffers {
     times: Vec<u64>,
     /// Room for a block of mapped weights.
     decoded: Vec<f64>,
+    /// Room for a block of neighbours, if a filter picks among mapped ones and no other column is wanted.
+    kept: Vec<VertexId>,
 }
 
 impl<'a> Cursor<'a> {
@@ -76,6 +78,9 @@ impl<'a> Cursor<'a> {
             .filter(|_| !wants.ids && sifter.is_none())
             .map(|neighbors| (neighbors, weights.as_ref().and_then(SlotReader::mapped)));
         let decoded = vec![0.0; if matches!(mapped, Some((_, Some(_)))) { BLOCK_SLOTS as usize } else { 0 }];
+        let is_bare = |sifter: &Sifter<'_>| weights.is_none() && sifter.weight.is_none() && sifter.time.is_none();
+        let only_picks = unsifted.is_some() && !wants.ids && !hides_edges && sifter.as_ref().is_some_and(is_bare);
+        let kept = vec![VertexId(0); if only_picks { BLOCK_SLOTS as usize } else { 0 }];
         Ok(Self {
             lists,
             places: lists.index.places(),
@@ -90,7 +95,7 @@ impl<'a> Cursor<'a> {
             sifter,
             unsifted,
             divisor: base.layout.weight.map_or(1.0, |role| role.divisor),
-            buffers: Buffers { decoded, ..Buffers::default() },
+            buffers: Buffers { decoded, kept, ..Buffers::default() },
             vertices_expanded: 0,
             edges_scanned: 0,
         })
@@ -114,7 +119,12 @@ impl<'a> Cursor<'a> {
     pub fn any(&mut self, vertex: VertexId, mut is_wanted: impl FnMut(VertexId) -> bool) -> Result<bool> {
         let slots = self.places.slots(vertex);
         self.vertices_expanded += 1;
-        let Some(neighbors) = self.plain_neighbors(&slots) else { return self.any_in(vertex, slots, is_wanted) };
+        let Some(neighbors) = self.plain_neighbors(&slots) else {
+            let is_whole = self.lists.added.is_empty() && first_piece(&slots) == slots;
+            let known = is_whole
+                .then(|| if slots.is_empty() { Some(false) } else { self.any_sifted(vertex, &slots, &mut is_wanted) });
+            return known.flatten().map_or_else(|| self.any_in(vertex, slots, is_wanted), Ok);
+        };
         let found = neighbors.iter().position(|to| is_wanted(*to));
         self.edges_scanned += found.map_or(neighbors.len(), |nth| nth + 1) as u64;
         Ok(found.is_some() || (!self.lists.added.is_empty() && self.any_in(vertex, 0..0, is_wanted)?))
@@ -137,15 +147,13 @@ impl<'a> Cursor<'a> {
                 .or_else(|| neighbors.any(|to| is_wanted(*to)).then_some(neighbors.len()));
         };
         while unread.is_none() && !slots.is_empty() {
-            let end = slots.end.min((slots.start / BLOCK_SLOTS + 1) * BLOCK_SLOTS);
-            let piece = slots.start..end;
-            let sifted = self.sifter.as_ref().filter(|_| !self.hides_edges).zip(self.sifted_neighbors(&piece));
-            match sifted.and_then(|(sifter, all)| sifter.any_known((vertex, &piece, all), &mut is_wanted)) {
+            let piece = first_piece(&slots);
+            slots.start = piece.end;
+            match self.any_sifted(vertex, &piece, &mut is_wanted) {
                 Some(true) => return Ok(true),
-                Some(false) => self.edges_scanned += end - slots.start,
+                Some(false) => {}
                 None => look(self.current_piece(vertex, piece)?, &mut unread, &mut is_wanted),
             }
-            slots.start = end;
         }
         if unread.is_none() {
             self.visit_recent(vertex, None, &mut |edges| look(edges, &mut unread, &mut is_wanted))?;
@@ -213,6 +221,9 @@ impl<'a> Cursor<'a> {
         mut vertices: impl Iterator<Item = (VertexId, T)>,
         visit: &mut impl FnMut(T, Edges<'_>),
     ) -> Result<()> {
+        if !self.buffers.kept.is_empty() {
+            return self.visit_sifted(vertices, visit);
+        }
         let is_plain = |(neighbors, weights): &Mapped<'_>| {
             !self.hides_edges && neighbors.is_all_verified() && weights.is_none_or(|weights| weights.is_all_verified())
         };

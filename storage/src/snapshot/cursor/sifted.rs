@@ -5,14 +5,56 @@
 
 use std::ops::Range;
 
-use super::stored::{read_ids, read_neighbors, read_weights};
+use super::stored::{first_piece, read_ids, read_neighbors, read_weights};
 use super::{Buffers, Cursor, Edges};
 use crate::{EdgeId, Result, VertexId};
 
 impl<'a> Cursor<'a> {
+    /// Passes lists of which only the far ends are wanted. Those whose outcome is known take a few instructions an edge.
+    #[inline(always)]
+    pub(super) fn visit_sifted<T: Copy>(
+        &mut self,
+        vertices: impl Iterator<Item = (VertexId, T)>,
+        visit: &mut impl FnMut(T, Edges<'_>),
+    ) -> Result<()> {
+        for (vertex, value) in vertices {
+            let mut slots = self.places.slots(vertex);
+            self.vertices_expanded += 1;
+            while !slots.is_empty() {
+                let piece = first_piece(&slots);
+                slots.start = piece.end;
+                let known = self.sifted_neighbors(&piece).zip(self.sifter.as_ref());
+                match known.and_then(|(all, sifter)| sifter.keep_known((vertex, &piece, all), &mut self.buffers.kept)) {
+                    Some(count) => {
+                        self.edges_scanned += piece.end - piece.start;
+                        if count > 0 {
+                            visit(value, Edges { neighbors: &self.buffers.kept[..count], ..Edges::NONE });
+                        }
+                    }
+                    None => self.visit_pieces(vertex, piece, &mut |edges| visit(value, edges))?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether any edge in slots of one block passes and `is_wanted`. `None` unless the outcome of all is known.
+    #[inline(always)]
+    pub(super) fn any_sifted(
+        &mut self,
+        vertex: VertexId,
+        slots: &Range<u64>,
+        is_wanted: &mut impl FnMut(VertexId) -> bool,
+    ) -> Option<bool> {
+        let sifter = self.sifter.as_ref().filter(|_| !self.hides_edges)?;
+        let found = sifter.any_known((vertex, slots, self.sifted_neighbors(slots)?), is_wanted)?;
+        self.edges_scanned += if found { 1 } else { slots.end - slots.start };
+        Some(found)
+    }
+
     /// For slots of one block. With `has_hidden`, [`find_hidden`](Self::find_hidden) has just marked some.
     pub(super) fn sifted_piece(&mut self, vertex: VertexId, slots: Range<u64>, has_hidden: bool) -> Result<Edges<'_>> {
-        let (mapped, sifter) = (self.sifted_neighbors(&slots), &mut self.sifter);
+        let (mapped, sifter) = (self.sifted_neighbors(&slots), &self.sifter);
         let Buffers { neighbors, weights, ids, is_hidden, places, words, times, .. } = &mut self.buffers;
         let is_all_hidden = has_hidden && !is_hidden.contains(&false);
         if is_all_hidden || !sifter.as_ref().map_or(Ok(true), |sifter| sifter.shows(vertex))? {
@@ -36,14 +78,14 @@ impl<'a> Cursor<'a> {
         let (piece, mut is_weighed) = ((vertex, slots.start), false);
         if let Some(sifter) = sifter {
             sifter.keep_shown(all, places)?;
-            if let Some(filter) = sifter.filter.as_mut().filter(|_| !is_tested) {
+            if let Some(filter) = sifter.filter.as_ref().filter(|_| !is_tested) {
                 filter.of_stored(piece, places, words)?;
                 keep_passing(places, words);
             }
-            if let Some(weight) = &mut sifter.weight {
+            if let Some(weight) = &sifter.weight {
                 is_weighed = weight.of_stored(piece, places, words).map(|()| true)?;
             }
-            sifter.time.iter_mut().try_for_each(|time| time.of_stored(piece, places, times))?;
+            sifter.time.iter().try_for_each(|time| time.of_stored(piece, places, times))?;
         }
         if places.is_empty() {
             return Ok(Edges::NONE);

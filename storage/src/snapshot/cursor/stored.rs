@@ -42,15 +42,19 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline(never)]
-    fn visit_pieces(&mut self, vertex: VertexId, slots: Range<u64>, visit: &mut impl FnMut(Edges<'_>)) -> Result<()> {
+    pub(super) fn visit_pieces(
+        &mut self,
+        vertex: VertexId,
+        mut slots: Range<u64>,
+        visit: &mut impl FnMut(Edges<'_>),
+    ) -> Result<()> {
         if slots.end > slots.start + BLOCK_SLOTS {
             self.expect_slots(slots.clone());
         }
-        let mut start = slots.start;
-        while start < slots.end {
-            let end = slots.end.min((start / BLOCK_SLOTS + 1) * BLOCK_SLOTS);
-            visit(self.current_piece(vertex, start..end)?);
-            start = end;
+        while !slots.is_empty() {
+            let piece = first_piece(&slots);
+            slots.start = piece.end;
+            visit(self.current_piece(vertex, piece)?);
         }
         Ok(())
     }
@@ -104,6 +108,12 @@ impl<'a> Cursor<'a> {
             times: &[],
         })
     }
+}
+
+/// Those of some slots that are in the same block as the first.
+#[inline(always)]
+pub(super) fn first_piece(slots: &Range<u64>) -> Range<u64> {
+    slots.start..slots.end.min((slots.start / BLOCK_SLOTS + 1) * BLOCK_SLOTS)
 }
 
 #[inline(always)]

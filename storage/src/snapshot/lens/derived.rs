@@ -13,8 +13,9 @@ use crate::overlay::EdgeRun;
 use crate::rows::{assemble, project};
 use crate::{BLOCK_SLOTS, BlockId, EDGE_COLUMNS, Emit, Lists, Result, Side, VertexId};
 
-/// A block of the in side has rows all over Parquet. A cursor looks up so many pieces alone before it takes whole blocks.
-const LONE_PIECES: u32 = 1024;
+/// A block of the in side has rows all over Parquet, so this many pieces are looked up alone before whole blocks are.
+/// By then most of a large column's pages have been read in any case.
+const LONE_PIECES: u64 = 1024;
 
 pub(crate) struct Derived<'a> {
     lists: Lists<'a>,
@@ -24,7 +25,6 @@ pub(crate) struct Derived<'a> {
     by_row: Option<Arc<Memo>>,
     /// For each layer of the overlay.
     by_run: Vec<Option<Arc<Memo>>>,
-    lone_pieces: u32,
 }
 
 /// Consecutive slots of one vertex's list.
@@ -44,15 +44,7 @@ impl<'a> Derived<'a> {
                     .by_row
                     .get_or_make(formula, budget, || Ok(Memo::new(formula, base.layout.edges, page_rows, budget)))
             });
-        let lone_pieces = if by_row.is_some() && lists.side == Side::In { LONE_PIECES } else { 0 };
-        Ok(Self {
-            lists,
-            formula,
-            by_slot,
-            by_row: by_row.transpose()?,
-            by_run: vec![None; lists.added.len()],
-            lone_pieces,
-        })
+        Ok(Self { lists, formula, by_slot, by_row: by_row.transpose()?, by_run: vec![None; lists.added.len()] })
     }
 
     /// Passes the place among `slots`, which lie in one block, of each edge that passes this test, until `is_done`.
@@ -66,7 +58,7 @@ impl<'a> Derived<'a> {
 
     /// Replaces `words` with those of the edges at `places` after slot `first`, in one block of a vertex's list.
     pub(crate) fn of_stored(
-        &mut self,
+        &self,
         (vertex, first): (VertexId, u64),
         places: &[u32],
         words: &mut Vec<u64>,
@@ -76,7 +68,7 @@ impl<'a> Derived<'a> {
         if places.is_empty() {
             return Ok(());
         }
-        self.lone_pieces = self.lone_pieces.saturating_sub(1);
+
         if let Some(page) = self.block(first / BLOCK_SLOTS) {
             words.extend(places.iter().map(|place| self.by_slot.word(page, slot(place))));
         } else {
@@ -109,7 +101,9 @@ impl<'a> Derived<'a> {
             slots.zip(self.work_out(&stretches)?).for_each(|(slot, word)| words[(slot - block.start) as usize] = word);
             Ok(words)
         };
-        self.by_slot.kept(nth).or_else(|| (self.lone_pieces == 0).then(|| self.by_slot.page(nth, work_out))?)
+        let is_scattered = self.by_row.is_some() && self.lists.side == Side::In;
+        let is_due = || !is_scattered || self.by_slot.count_miss() > LONE_PIECES;
+        self.by_slot.kept(nth).or_else(|| is_due().then(|| self.by_slot.page(nth, work_out))?)
     }
 
     fn work_out(&self, stretches: &[Stretch]) -> Result<Vec<u64>> {

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
@@ -23,6 +24,7 @@ pub(crate) struct Memo {
     rows: u64,
     page_rows: u64,
     is_test: bool,
+    misses: AtomicU64,
     budget: Budget,
     memory: Mutex<Reservation>,
 }
@@ -38,6 +40,7 @@ impl Memo {
             rows,
             page_rows,
             is_test: matches!(formula, Formula::Test(_)),
+            misses: AtomicU64::new(0),
             budget: budget.clone(),
             memory: Mutex::new(budget.empty("the outcome of a filter")),
         }
@@ -66,6 +69,11 @@ impl Memo {
             Some(page)
         };
         place.get_or_init(make).as_ref()
+    }
+
+    /// Notes that a page was wanted and not there, and returns how often that has been so.
+    pub(super) fn count_miss(&self) -> u64 {
+        self.misses.fetch_add(1, Ordering::Relaxed) + 1
     }
 
     fn has_room(&self) -> bool {

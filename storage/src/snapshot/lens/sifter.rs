@@ -37,6 +37,33 @@ impl<'a> Sifter<'a> {
         self.vertices.map_or(Ok(()), |filter| filter.keep_shown(self.lists.snapshot, neighbors, places))
     }
 
+    /// Copies to `kept` the far ends of those of a piece's edges that pass, and returns how many there are. `None` if
+    /// something has yet to be worked out.
+    #[inline(always)]
+    pub(crate) fn keep_known(
+        &self,
+        (vertex, slots, neighbors): (VertexId, &Range<u64>, &[VertexId]),
+        kept: &mut [VertexId],
+    ) -> Option<usize> {
+        let mut count = 0;
+        // With no branch, since which pass is as good as random.
+        let mut keep = |to: VertexId, passes: bool| {
+            kept[count] = to;
+            count += usize::from(passes);
+            false
+        };
+        match (self.vertices.map(VertexFilter::complete), &self.filter) {
+            (None, edges) => edges.as_ref()?.any_kept(slots, |nth| keep(neighbors[nth], true))?,
+            (Some(None), _) => return None,
+            (Some(Some(marks)), _) if !marks.is_shown(vertex) => false,
+            (Some(Some(marks)), None) => neighbors.iter().any(|to| keep(*to, marks.is_shown(*to))),
+            (Some(Some(marks)), Some(edges)) => {
+                edges.any_kept(slots, |nth| keep(neighbors[nth], marks.is_shown(neighbors[nth])))?
+            }
+        };
+        Some(count)
+    }
+
     /// Passes the far ends of those of a piece's edges that pass, until one `is_wanted`, and returns whether one was.
     /// `None` if something has yet to be worked out.
     #[inline(always)]
