@@ -1,6 +1,6 @@
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint build bench setup
+.PHONY: demo test lint build wheel bench setup
 
 # Imports the sample of payments, and finds the cheapest way from ann to hal.
 demo: setup
@@ -11,17 +11,22 @@ demo: setup
 
 test: setup
 	cargo test --locked --features sled
+	scripts/python test
 
 lint: setup
 	cargo fmt --all --check
-	cargo clippy --locked --all-targets --features sled -- --deny warnings
+	cargo clippy --locked --workspace --all-targets --features sled -- --deny warnings
 	cargo clippy --locked -p wendb-catalog --no-default-features --features sled -- --deny warnings
 	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --no-deps
-	scripts/lint-python
+	scripts/python lint
 
 # The optimised binary, at target/release/wendb.
 build: setup
 	cargo build --locked --release
+
+# The Python package, in target/wheels.
+wheel: setup
+	scripts/python wheel
 
 bench: build
 	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters; do target/release/wendb-bench $$name || status=1; done; \

@@ -1,10 +1,11 @@
-//! Importing a graph from files.
+//! Importing a graph from files, or from Arrow batches.
 
 use std::path::PathBuf;
 
-use wendb_formats::{Fit, GraphFiles, ReadOptions, Rejects, Rows};
+use datafusion::arrow::array::RecordBatchReader;
+use wendb_formats::{ArrowRows, Fit, GraphFiles, Origin, ReadOptions, Rejects, Rows};
 
-use crate::{Database, Error, ErrorKind, Graph, Layout, Result};
+use crate::{Cancel, Database, Error, ErrorKind, Graph, Layout, Result};
 
 /// An import that is being described.
 ///
@@ -15,8 +16,9 @@ use crate::{Database, Error, ErrorKind, Graph, Layout, Result};
 pub struct Import {
     database: Database,
     graph: String,
-    files: Vec<PathBuf>,
-    vertices: Option<PathBuf>,
+    files: Vec<Origin>,
+    vertices: Option<Origin>,
+    cancel: Cancel,
     layout: Layout,
     rejects: Option<PathBuf>,
     if_exists: IfExists,
@@ -47,12 +49,13 @@ pub struct Imported {
 
 impl Import {
     pub(crate) fn new(database: &Database, graph: &str) -> Self {
-        let (files, vertices, layout, rejects) = Default::default();
+        let (files, vertices, cancel, layout, rejects) = Default::default();
         Self {
             database: database.clone(),
             graph: graph.to_owned(),
             files,
             vertices,
+            cancel,
             layout,
             rejects,
             if_exists: IfExists::Refuse,
@@ -61,13 +64,30 @@ impl Import {
 
     /// Adds a file of edges; `-` is standard input. All the files must have the same columns.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.files.push(path.into());
+        self.files.push(Origin::File(path.into()));
+        self
+    }
+
+    /// Adds edges that are in memory, or that a program makes. They are treated as those of a Parquet file, but are
+    /// read only once.
+    pub fn batches(mut self, edges: impl RecordBatchReader + Send + 'static) -> Self {
+        self.files.push(Origin::Batches(ArrowRows::new(edges)));
         self
     }
 
     /// A file of vertices, whose first column is the key.
     pub fn vertices(self, path: impl Into<PathBuf>) -> Self {
-        Self { vertices: Some(path.into()), ..self }
+        Self { vertices: Some(Origin::File(path.into())), ..self }
+    }
+
+    /// Likewise, as batches.
+    pub fn vertex_batches(self, vertices: impl RecordBatchReader + Send + 'static) -> Self {
+        Self { vertices: Some(Origin::Batches(ArrowRows::new(vertices))), ..self }
+    }
+
+    /// Lets another thread stop the import, at any time before its commit.
+    pub fn cancel_with(self, cancel: &Cancel) -> Self {
+        Self { cancel: cancel.clone(), ..self }
     }
 
     /// Which column of the edge files is what.
@@ -119,7 +139,7 @@ impl Import {
                 Some(_) => transaction.require_schema(name, files.schema())?,
                 None => transaction.create_graph(name, files.schema().clone())?,
             }
-            let fit = files.read(rejects.as_mut(), |rows| match rows {
+            let fit = files.read(rejects.as_mut(), |rows| match self.cancel.check().map(|()| rows)? {
                 Rows::Edges(columns) => {
                     transaction.insert_edges(name, columns).map(|ids| edges += (ids.end - ids.start) as u64)
                 }
@@ -129,6 +149,7 @@ impl Import {
                 if let Some(first) = rejects.as_ref().and_then(Rejects::first).filter(|_| edges == 0) {
                     return Err(first.clone().at("every row is bad"));
                 }
+                transaction.finish_loads(&self.cancel)?;
                 // Before the commit, so that a crash may repeat a reject but cannot lose one.
                 let rejected = rejects.as_mut().map_or(Ok(0), Rejects::write)?;
                 let graph = transaction.commit()?.graph(name)?.clone();

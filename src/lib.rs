@@ -52,7 +52,7 @@ pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
 pub use wendb_formats::{DateOrder, DecimalMark, FileFormat};
 pub use wendb_sql_udf::{RowStream, Script};
-pub use wendb_storage::{Activity, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
+pub use wendb_storage::{Activity, Cancel, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
 pub use analytics::{Betweenness, Bfs, ForestEdge, KhopCount, PageRank, RandomWalks, Simulation, Sssp};
 pub use cycles::{Cycle, Cycles};

@@ -9,7 +9,7 @@ use datafusion::common::ScalarValue;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 
-use crate::{Database, Result, RowStream, Stats};
+use crate::{Database, Result, RowStream, Stats, Transaction};
 
 /// Adds a database's tables and functions to the host's own DataFusion context.
 ///
@@ -19,11 +19,11 @@ pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
 }
 
 /// Runs SQL, one statement at a time. It keeps its own settings, views, prepared statements and transaction.
-pub struct Session(Result<wendb_sql_udf::Session>);
+pub struct Session(Result<wendb_sql_udf::Session>, Database);
 
 impl Session {
     pub(crate) fn new(database: &Database) -> Self {
-        Self(wendb_sql_udf::Session::new(&database.0))
+        Self(wendb_sql_udf::Session::new(&database.0), database.clone())
     }
 
     /// Whether a `BEGIN` has not yet been ended. Dropping the session then rolls the transaction back.
@@ -38,19 +38,32 @@ impl Session {
 
     /// Runs a statement to its end, with values for `$1`, `$2` and so on, such as `&["ann".into(), 7.into()]`.
     pub async fn sql_with(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Rows> {
-        let mut stream = self.stream(sql, parameters).await?;
-        let batches = (&mut stream).try_collect().await?;
-        Ok(Rows {
-            schema: SchemaRef::clone(stream.schema()),
-            batches,
-            changed: stream.changed(),
-            stats: stream.stats(),
-        })
+        Rows::collect(self.stream(sql, parameters).await?).await
+    }
+
+    /// Runs a query or a write in a transaction, which it sees and adds to. If a write fails, the transaction cannot
+    /// commit.
+    pub async fn sql_in(&self, transaction: &mut Transaction, sql: &str, parameters: &[ScalarValue]) -> Result<Rows> {
+        Rows::collect(self.inner()?.execute_in(transaction.lend(&self.1)?, sql, parameters).await?).await
     }
 
     /// Starts a statement whose rows are taken as they come, so that they need not fit in memory.
     pub async fn stream(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
-        self.0.as_ref().map_err(Clone::clone)?.execute(sql, parameters).await
+        self.inner()?.execute(sql, parameters).await
+    }
+
+    /// Makes some batches a table of this session, in place of any table or view of that name. They are not copied.
+    pub fn register(&self, name: &str, schema: SchemaRef, batches: Vec<RecordBatch>) -> Result<()> {
+        self.inner()?.set_table(name, Some((schema, batches))).map(drop)
+    }
+
+    /// Removes a table or a view of this session, and returns whether there was one.
+    pub fn unregister(&self, name: &str) -> Result<bool> {
+        self.inner()?.set_table(name, None)
+    }
+
+    fn inner(&self) -> Result<&wendb_sql_udf::Session> {
+        self.0.as_ref().map_err(Clone::clone)
     }
 }
 
@@ -70,6 +83,16 @@ pub struct Rows {
 }
 
 impl Rows {
+    async fn collect(mut stream: RowStream) -> Result<Self> {
+        let batches = (&mut stream).try_collect().await?;
+        Ok(Self {
+            schema: SchemaRef::clone(stream.schema()),
+            batches,
+            changed: stream.changed(),
+            stats: stream.stats(),
+        })
+    }
+
     /// The columns. A statement that is not a query has none.
     pub fn schema(&self) -> &SchemaRef {
         &self.schema

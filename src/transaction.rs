@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchReader};
 use datafusion::common::ScalarValue;
 use wendb_catalog::State;
+use wendb_formats::{ArrowRows, GraphFiles, Origin, ReadOptions, Rows};
 use wendb_storage::rows::collect;
 use wendb_storage::{BATCH_ROWS, EDGE_COLUMNS, EdgeLookup};
 
@@ -57,6 +58,11 @@ impl Transaction {
         Ok(Graph::named(&self.database, name))
     }
 
+    /// The graph of this name, in any letter case, which this transaction may have created.
+    pub fn graph(&self, name: &str) -> Result<Graph> {
+        self.inner.as_ref().map_err(Clone::clone)?.schema(name).map(|_| Graph::named(&self.database, name))
+    }
+
     /// Drops a graph and its history.
     pub fn drop_graph(&mut self, graph: &Graph) -> Result<()> {
         self.on(graph)?.drop_graph(graph.name())
@@ -82,6 +88,22 @@ impl Transaction {
             self.flushed()?;
         }
         Ok(id)
+    }
+
+    /// Adds many edges, whose columns are matched by name as in an [import](Database::import). Returns how many.
+    pub fn add_edges(&mut self, graph: &Graph, edges: impl RecordBatchReader + Send + 'static) -> Result<u64> {
+        let (database, origin, mut checked) =
+            (self.database.0.clone(), Origin::Batches(ArrowRows::new(edges)), Vec::new());
+        let (inner, work) = (self.on(graph)?, (database.workers().pool(), database.io().activities()));
+        let files = GraphFiles::open(&[origin], &ReadOptions::default(), Some(inner.schema(graph.name())?), work)?;
+        // No type is a guess, so all rows fit or it is an error. None is added until all are known to be good.
+        let _ = files.read(None, |rows| {
+            checked.extend(if let Rows::Edges(columns) = rows { Some(columns) } else { None });
+            Ok(())
+        })?;
+        let mut added = checked.into_iter().map(|columns| inner.insert_edges(graph.name(), columns));
+        let count = added.try_fold(0, |count, ids| ids.map(|ids| count + (ids.end - ids.start) as u64));
+        count.inspect_err(|error| self.inner = Err(error.clone()))
     }
 
     /// Changes some of the user's columns of an edge.
@@ -144,6 +166,15 @@ impl Transaction {
     pub fn commit(mut self) -> Result<Committed> {
         self.flushed()?;
         Ok(Committed::new(&*self.inner?.commit()?))
+    }
+
+    /// For SQL to run in.
+    pub(crate) fn lend(&mut self, database: &Database) -> Result<&mut Result<wendb_catalog::Transaction>> {
+        if !self.database.0.is_same(&database.0) {
+            return Err(Error::invalid("the transaction is another database's"));
+        }
+        self.flushed()?;
+        Ok(&mut self.inner)
     }
 
     fn on(&mut self, graph: &Graph) -> Result<&mut wendb_catalog::Transaction> {

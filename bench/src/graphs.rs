@@ -6,6 +6,7 @@ use fastrand::Rng;
 use tokio::runtime::Runtime;
 use wendb::arrow::array::AsArray;
 use wendb::arrow::datatypes::{Float64Type, Int64Type};
+use wendb::datafusion::common::ScalarValue;
 use wendb::{Database, Graph, Rows, Session};
 
 use crate::Result;
@@ -41,7 +42,11 @@ impl Sql {
     }
 
     pub(crate) fn ask(&self, sql: &str) -> Result<Rows> {
-        Ok(self.runtime.block_on(self.session.sql(sql))?)
+        self.ask_with(sql, &[])
+    }
+
+    pub(crate) fn ask_with(&self, sql: &str, parameters: &[ScalarValue]) -> Result<Rows> {
+        Ok(self.runtime.block_on(self.session.sql_with(sql, parameters))?)
     }
 
     /// The columns of a query that gives `N` of `BIGINT`.

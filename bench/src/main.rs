@@ -9,6 +9,7 @@ mod overlay;
 mod peers;
 mod process;
 mod pruning;
+mod python;
 mod refresh;
 mod roads;
 mod scale;
@@ -59,6 +60,8 @@ enum Benchmark {
     Models(models::Models),
     /// Search and analyse under filters, and find cycles through a hub
     Filters,
+    /// Query and import from Python, beside the same from Rust and from Parquet
+    Python(python::Python),
 }
 
 fn main() -> Result<ExitCode> {
@@ -75,6 +78,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Refresh(refresh) => refresh.run(dir.path())?,
         Benchmark::Models(models) => models.run(dir.path())?,
         Benchmark::Filters => filters::run(dir.path())?,
+        Benchmark::Python(python) => python.run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

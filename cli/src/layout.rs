@@ -3,6 +3,7 @@
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use wendb::{DateOrder, DecimalMark, FileFormat, KeyType, Layout};
+use wendb_formats::Named;
 
 #[derive(Args)]
 #[command(next_help_heading = "Columns")]
@@ -35,7 +36,7 @@ pub(crate) struct LayoutFlags {
     #[arg(long)]
     undirected: bool,
     /// The type of a new graph's keys [default: int if every key is a plain integer]
-    #[arg(long, value_name = "TYPE", value_parser = one_of(&[("int", KeyType::Int), ("text", KeyType::Text)]))]
+    #[arg(long, value_name = "TYPE", value_parser = one_of::<KeyType>())]
     keys: Option<KeyType>,
     /// The first row is a header
     #[arg(long, help_heading = GUESSES)]
@@ -47,7 +48,7 @@ pub(crate) struct LayoutFlags {
     #[arg(long, help_heading = GUESSES, value_name = "N")]
     skip_lines: Option<u64>,
     /// The format of a file of text
-    #[arg(long, help_heading = GUESSES, value_parser = one_of(&FORMATS))]
+    #[arg(long, help_heading = GUESSES, value_parser = one_of::<FileFormat>())]
     format: Option<FileFormat>,
     /// What stands between cells: one character, tab or space
     #[arg(long, help_heading = GUESSES, value_name = "CHARACTER", value_parser = separator)]
@@ -56,27 +57,20 @@ pub(crate) struct LayoutFlags {
     #[arg(long, help_heading = GUESSES, value_name = "NAME")]
     encoding: Option<String>,
     /// What stands before the fraction of a number
-    #[arg(long, help_heading = GUESSES, value_name = "MARK", value_parser = one_of(&MARKS))]
+    #[arg(long, help_heading = GUESSES, value_name = "MARK", value_parser = one_of::<DecimalMark>())]
     decimal: Option<DecimalMark>,
     /// Whether 3/4/2024 has the day or the month first
-    #[arg(long, help_heading = GUESSES, value_name = "ORDER", value_parser = one_of(&ORDERS))]
+    #[arg(long, help_heading = GUESSES, value_name = "ORDER", value_parser = one_of::<DateOrder>())]
     date_order: Option<DateOrder>,
 }
 
 const GUESSES: &str = "Where a guess is wrong";
-const FORMATS: [(&str, FileFormat); 4] = [
-    ("csv", FileFormat::Csv),
-    ("edge-list", FileFormat::EdgeList),
-    ("jsonl", FileFormat::JsonLines),
-    ("metis", FileFormat::Metis),
-];
-const MARKS: [(&str, DecimalMark); 2] = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
-const ORDERS: [(&str, DateOrder); 2] = [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)];
 
-fn one_of<T: Copy + Send + Sync>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
-    let find =
-        |name: String| choices.iter().find(|(known, _)| *known == name).map(|(_, value)| *value).ok_or("it is unknown");
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name)).try_map(find)
+fn one_of<T: Named + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    let find = |name: String| {
+        T::NAMES.iter().find(|(known, _)| *known == name).map(|(_, value)| *value).ok_or("it is unknown")
+    };
+    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| *name)).try_map(find)
 }
 
 fn separator(text: &str) -> Result<char, &'static str> {

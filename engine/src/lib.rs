@@ -56,4 +56,5 @@ pub use search::{Goal, Hop, PathFinder, Route};
 pub use tracing::{Leg, Window};
 pub use values::{State, Value, Values};
 pub use view::{Direction, View};
-pub use workers::{Cancel, Progress, Workers};
+pub use wendb_storage::Cancel;
+pub use workers::{Progress, Workers};

@@ -1,7 +1,7 @@
 //! The threads that compute, the flag that stops them, and what they report.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -33,23 +33,6 @@ impl Workers {
     /// Calls `work` once for each thread. The calls may run one after another, if other jobs hold threads.
     pub(crate) fn each(&self, work: impl Fn() -> Result<()> + Sync) -> Result<()> {
         self.0.install(|| (0..self.count()).into_par_iter().with_max_len(1).try_for_each(|_| work()))
-    }
-}
-
-/// Asks running work to stop. Algorithms look at it between blocks.
-#[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
-
-impl Cancel {
-    /// Makes every later [`check`](Self::check) fail.
-    pub fn cancel(&self) {
-        self.0.store(true, Relaxed);
-    }
-
-    /// Fails if the work has been cancelled.
-    #[inline]
-    pub fn check(&self) -> Result<()> {
-        if self.0.load(Relaxed) { Err(Error::new(ErrorKind::Cancelled, "the query was cancelled")) } else { Ok(()) }
     }
 }
 

@@ -158,11 +158,9 @@ impl Column {
             wants_widening: false,
         };
         if self.demand == Demand::Key {
-            faults.extend(
-                (0..array.len())
-                    .filter(|row| array.null_count() > 0 && array.is_null(*row))
-                    .map(|row| refuse(row, "is NULL, which a key cannot be")),
-            );
+            let nulls = values.logical_nulls();
+            let missing = nulls.iter().flat_map(|nulls| (0..nulls.len()).filter(|row| nulls.is_null(*row)));
+            faults.extend(missing.map(|row| refuse(row, "is NULL, which a key cannot be")));
             faults.extend(long_keys(&array).map(|row| refuse(row, "has a key that is over the limit of 64 KiB")));
         } else if self.demand == Demand::Weight {
             let weights = cast(&array, &DataType::Float64)?;

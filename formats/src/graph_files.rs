@@ -1,6 +1,5 @@
 //! Files as a graph: which column is what, and their rows in the shape of the graph's tables.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringArray, new_null_array};
@@ -16,7 +15,7 @@ use crate::roles::{self, Roles};
 use crate::source::Source;
 use crate::table::{Fit, Table};
 use crate::text::{Demand, Layout};
-use crate::{ReadOptions, Rejects};
+use crate::{Origin, ReadOptions, Rejects};
 
 /// Some rows of one of a graph's tables, as columns.
 #[derive(Debug)]
@@ -65,18 +64,18 @@ impl Control {
 impl GraphFiles {
     /// Looks at the start of each file. With `existing`, the rows are to be added to a graph of that shape.
     pub fn open(
-        paths: &[PathBuf],
+        origins: &[Origin],
         options: &ReadOptions,
         existing: Option<&GraphSchema>,
         (pool, activities): (&Arc<ThreadPool>, &Activities),
     ) -> Result<Self> {
         let control = Control::default();
-        let edges = Table::open(paths, &control.hints(options, existing), pool)?;
+        let edges = Table::open(origins, &control.hints(options, existing), pool)?;
         let ReadOptions { encoding, decimal, date_order, vertex_header: header, .. } = options.clone();
         let shared = ReadOptions { encoding, decimal, date_order, header, ..ReadOptions::default() };
         let hints =
             Hints { expects_header: edges.layouts().all(Layout::has_names), ..Hints::new(&shared, &VERTEX_COLUMNS) };
-        let vertices = options.vertices.clone().map(|path| Table::open(&[path], &hints, pool));
+        let vertices = options.vertices.clone().map(|origin| Table::open(&[origin], &hints, pool));
         let mut files = Self::new((edges, vertices.transpose()?), options, &control, existing)?;
         files.sources().for_each(|source| source.table.activities = activities.clone());
         files.find_types(true).map(|()| files)
@@ -182,6 +181,10 @@ impl GraphFiles {
 
     /// Finds the types again from every row, after a [`Fit::Misfit`].
     pub fn widen(&mut self) -> Result<()> {
+        if !self.sources().all(|source| source.table.can_be_read_again()) {
+            let problem = "a file's later rows need other types, and the batches beside it can be read only once";
+            return Err(Error::invalid(format!("{problem}; give both as files, or both as batches")));
+        }
         self.find_types(false)
     }
 

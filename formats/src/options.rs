@@ -1,8 +1,8 @@
 //! What the user said about their files.
 
-use std::path::PathBuf;
-
 use wendb_storage::KeyType;
+
+use crate::Origin;
 
 /// The first columns of an edge file with no header.
 pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
@@ -44,8 +44,8 @@ pub struct ReadOptions {
     pub undirected: bool,
     /// The type of the keys.
     pub keys: Option<KeyType>,
-    /// A file of vertices, whose first column is the key.
-    pub vertices: Option<PathBuf>,
+    /// A table of vertices, whose first column is the key.
+    pub vertices: Option<Origin>,
     /// Whether that starts with a header.
     pub vertex_header: Option<bool>,
 }
@@ -82,6 +82,29 @@ pub enum DateOrder {
     DayFirst,
     /// That is the 4th of March.
     MonthFirst,
+}
+
+/// What users call the values of an option, in flags and in Python.
+pub trait Named: Copy + 'static {
+    /// Each value, after its name.
+    const NAMES: &[(&str, Self)];
+}
+
+impl Named for FileFormat {
+    const NAMES: &[(&str, Self)] =
+        &[("csv", Self::Csv), ("edge-list", Self::EdgeList), ("jsonl", Self::JsonLines), ("metis", Self::Metis)];
+}
+
+impl Named for DecimalMark {
+    const NAMES: &[(&str, Self)] = &[("point", Self::Point), ("comma", Self::Comma)];
+}
+
+impl Named for DateOrder {
+    const NAMES: &[(&str, Self)] = &[("dmy", Self::DayFirst), ("mdy", Self::MonthFirst)];
+}
+
+impl Named for KeyType {
+    const NAMES: &[(&str, Self)] = &[("int", Self::Int), ("text", Self::Text)];
 }
 
 /// The options, and what else is known about one table.

@@ -38,7 +38,8 @@ fn seeds() -> std::ops::Range<u64> {
 
 /// The columns of each batch of edges, and the number of bad rows.
 fn import(path: &Path, options: &ReadOptions, pool: &Arc<ThreadPool>) -> Result<(Vec<Vec<ArrayRef>>, u64)> {
-    let mut files = GraphFiles::open(&[path.into()], options, None, (pool, &Activities::default()))?;
+    let mut files =
+        GraphFiles::open(&[wendb_formats::Origin::File(path.into())], options, None, (pool, &Activities::default()))?;
     for _ in ["a sample", "all rows"] {
         let (mut edges, mut rejects) = (Vec::new(), Rejects::open(Path::new("/dev/null"))?);
         let fit = files.read(Some(&mut rejects), |rows| {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::UInt64Type;
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{SchemaRef, UInt64Type};
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider};
-use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{ScalarValue, TableReference};
+use datafusion::datasource::MemTable;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::{DmlStatement, LogicalPlan, WriteOp};
@@ -48,6 +49,21 @@ enum Status {
     Inside(Transaction),
     /// A statement failed, or was dropped, with some of its rows perhaps written.
     Failed,
+}
+
+/// A caller's transaction, which goes back even if the statement is dropped.
+struct Loan<'a> {
+    session: &'a Session,
+    status: Status,
+    owner: &'a mut Result<Transaction>,
+}
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        if let Status::Inside(transaction) = self.session.end(&mut self.status) {
+            *self.owner = Ok(transaction);
+        }
+    }
 }
 
 impl Session {
@@ -134,6 +150,42 @@ impl Session {
             }
         }
         Ok(RowStream::done(0, Arc::default()))
+    }
+
+    /// Like [`execute`](Self::execute), in a transaction of the caller's, which becomes an error if a write fails.
+    pub async fn execute_in(
+        &self,
+        transaction: &mut Result<Transaction>,
+        sql: &str,
+        parameters: &[ScalarValue],
+    ) -> Result<RowStream> {
+        let state = self.context.state();
+        let (command, status) = (parse(sql, state.config_options())?, self.transaction.lock().await);
+        if !matches!(*status, Status::Outside) {
+            return Err(Error::invalid("the session is in a transaction of its own; end it with COMMIT or ROLLBACK"));
+        } else if !matches!(command, Command::Write(_) | Command::Other(_)) {
+            return Err(Error::invalid("only queries and writes can run inside a transaction"));
+        }
+        let failed = Error::invalid("a statement of this transaction has failed, so it can only be rolled back");
+        let taken = std::mem::replace(transaction, Err(failed))?;
+        let mut loan = Loan { session: self, status: Status::Failed, owner: transaction };
+        self.resume(&mut loan.status, taken).await?;
+        match command {
+            Command::Write(write) => self.write(write, &mut loan.status, state, parameters).await,
+            Command::Other(query) => self.other(*query, self.planner(state, self.source.state()?, parameters)).await,
+            _ => Err(Error::internal("a statement has changed its kind")),
+        }
+    }
+
+    /// Gives a name to some rows, or takes it away. Returns whether it was in use.
+    pub fn set_table(&self, name: &str, rows: Option<(SchemaRef, Vec<RecordBatch>)>) -> Result<bool> {
+        let reference @ TableReference::Bare { .. } = TableReference::from(name) else {
+            return Err(Error::invalid(format!("'{name}' cannot name a table, since it has a dot in it")));
+        };
+        let table = rows.map(|(schema, batches)| MemTable::try_new(schema, vec![batches])).transpose().ours()?;
+        let was_used = self.context.deregister_table(reference.clone()).ours()?.is_some();
+        table.map(|table| self.context.register_table(reference, Arc::new(table))).transpose().ours()?;
+        Ok(was_used)
     }
 
     fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {

@@ -5,6 +5,8 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
+use crate::{Cancel, Result};
+
 /// One stage of an import, a compaction or a refresh.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -27,7 +29,7 @@ pub struct Activities(Arc<Mutex<(u64, Vec<Weak<Stage>>)>>);
 
 /// Counts the steps of a stage, which is listed until the last clone is dropped. The default is listed nowhere.
 #[derive(Clone, Debug, Default)]
-pub struct Meter(Arc<Stage>);
+pub struct Meter(Arc<Stage>, Cancel);
 
 #[derive(Debug, Default)]
 struct Stage {
@@ -45,7 +47,7 @@ impl Activities {
         let stage = Arc::new(Stage { activity, steps, taken: AtomicU64::new(0) });
         stages.retain(|other| other.strong_count() > 0);
         stages.push(Arc::downgrade(&stage));
-        Meter(stage)
+        Meter(stage, Cancel::default())
     }
 
     /// The stages, oldest first.
@@ -59,6 +61,16 @@ impl Activities {
 }
 
 impl Meter {
+    pub(crate) fn stopped_by(self, cancel: Cancel) -> Self {
+        Self(self.0, cancel)
+    }
+
+    /// Like [`add`](Self::add), and fails if the stage has been cancelled.
+    pub(crate) fn advance(&self, steps: u64) -> Result<()> {
+        self.add(steps);
+        self.1.check()
+    }
+
     /// Notes that more steps have been taken.
     pub fn add(&self, steps: u64) {
         self.0.taken.fetch_add(steps, Relaxed);

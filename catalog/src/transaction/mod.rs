@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::{Field, SchemaRef};
-use wendb_storage::{Error, ErrorKind, GraphSchema, Key, Result, Snapshot};
+use wendb_storage::{Cancel, Error, ErrorKind, GraphSchema, Key, Result, Snapshot};
 
 pub(crate) use conflicts::Link;
 use draft::Draft;
@@ -74,6 +74,17 @@ pub struct Transaction {
 impl Transaction {
     pub(crate) fn new(database: Database, start: Arc<State>) -> Self {
         Self { database, start, drafts: BTreeMap::new(), dropped: Vec::new(), streams: BTreeMap::new() }
+    }
+
+    /// Builds the bases that its large inserts need now, and not in the commit, so that this can be cancelled.
+    pub fn finish_loads(&mut self, cancel: &Cancel) -> Result<()> {
+        for draft in self.drafts.values_mut() {
+            if let Some(load) = &mut draft.load {
+                load.builder.cancel_with(cancel);
+                draft.view()?;
+            }
+        }
+        cancel.check()
     }
 
     /// The database as this transaction sees it.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch, UInt64Array, new_null_array};
-use arrow::compute::filter_record_batch;
+use arrow::compute::{filter_record_batch, take_record_batch};
 use arrow::datatypes::SchemaRef;
 use wendb_storage::rows::{batch_bytes, collect};
 use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
@@ -28,7 +28,7 @@ impl Draft {
                 Some(_) => {
                     self.guarded(|draft| draft.load.as_mut().map_or(Ok(()), |load| load.builder.add_edges(&rows)))?
                 }
-                None => self.push([Edit::AddEdges(rows)])?,
+                None => self.push([Edit::AddEdges(copied(&rows)?)])?,
             }
             self.next_edge = ids.end;
         }
@@ -45,7 +45,7 @@ impl Draft {
                 Err(Error::invalid(format!("edge {id} is given more than one new row")))
             }
             Some(id) => Err(Error::new(ErrorKind::NotFound, format!("graph '{}' has no edge {id}", self.name))),
-            None => self.push([Edit::RemoveEdges(old), Edit::AddEdges(rows)]),
+            None => self.push([Edit::RemoveEdges(old), Edit::AddEdges(copied(&rows)?)]),
         }
     }
 
@@ -81,7 +81,7 @@ impl Draft {
         let existing: HashSet<Key> = existing.into_iter().collect();
         let is_new: BooleanArray = keys.iter().map(|key| Some(!existing.contains(key))).collect();
         let changes = |row: usize| Some(if is_new.value(row) { self.load.is_none() } else { has_values(&rows, row) });
-        let edit = Edit::PutVertices(filter_record_batch(&rows, &(0..keys.len()).map(changes).collect())?);
+        let edit = Edit::PutVertices(copied(&filter_record_batch(&rows, &(0..keys.len()).map(changes).collect())?)?);
         self.push([edit])?;
         if self.load.is_none() || is_new.true_count() == 0 {
             return Ok(());
@@ -96,7 +96,7 @@ impl Draft {
     pub(super) fn put_vertices(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
         let rows = table_rows(self.schema.vertex_table(), columns)?;
         distinct_keys(&rows)?;
-        self.push([Edit::PutVertices(rows)])
+        self.push([Edit::PutVertices(copied(&rows)?)])
     }
 
     pub(super) fn delete_vertices(&mut self, keys: &[Key]) -> Result<u64> {
@@ -169,4 +169,10 @@ fn distinct_keys(vertices: &RecordBatch) -> Result<Vec<Key>> {
         }
         None => Ok(keys),
     }
+}
+
+/// The rows in memory of their own. An edit outlives its call, and a caller's rows may be a slice of far more, or lie in
+/// an array of another language that its owner can still change.
+fn copied(rows: &RecordBatch) -> Result<RecordBatch> {
+    Ok(take_record_batch(rows, &UInt64Array::from_iter_values(0..rows.num_rows() as u64))?)
 }

@@ -10,9 +10,9 @@ use super::StreamOptions;
 use super::feed::{Arrival, Feed};
 use crate::input::Input;
 use crate::options::Hints;
-use crate::parquet_file::{Batches, is_parquet};
 use crate::table::File;
 use crate::text::{Cells, Layout, MAX_ROW_BYTES, Position, TextFile, count_lines, end_of_rows, too_long};
+use crate::typed::{Batches, is_parquet};
 
 /// The most of a stream's start that is held back to find its types from.
 const HEAD_BYTES: usize = 1 << 20;
@@ -90,7 +90,7 @@ impl Supply {
             Ok(())
         })?;
         match File::open(input, hints)? {
-            File::Parquet(file) => Ok((Self::Parquet(file.batches()?, 1), File::Parquet(file))),
+            File::Typed(file) => Ok((Self::Parquet(file.batches()?, 1), File::Typed(file))),
             File::Text(_) => Err(Error::internal("Parquet has become text")),
         }
     }

@@ -1,4 +1,4 @@
-//! One of the files of a table, as text or as Parquet.
+//! One of the files of a table, as text or with types.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -7,32 +7,47 @@ use wendb_storage::{Activities, Error, Meter, Result, check_column_count};
 
 use crate::input::Input;
 use crate::options::{Hints, column_name};
-use crate::parquet_file::{ParquetFile, is_parquet};
 use crate::text::{Layout, TextFile};
+use crate::typed::{TypedRows, is_parquet};
 
 #[derive(Debug)]
 pub(crate) enum File {
     Text(TextFile),
-    Parquet(ParquetFile),
+    Typed(TypedRows),
 }
 
 impl File {
     pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Self> {
         let path = input.path().to_path_buf();
         if is_parquet(&input.head(5)?.0) {
-            let file = ParquetFile::open(input)?;
-            check_column_count(file.schema.fields().len()).map_err(|error| error.at(path.display()))?;
-            return Ok(Self::Parquet(file));
+            return Self::typed(TypedRows::of_parquet(input)?);
         }
         TextFile::open(input, hints)?
             .map(Self::Text)
             .ok_or_else(|| Error::invalid(format!("{} has no rows", path.display())))
     }
 
+    pub(super) fn typed(file: TypedRows) -> Result<Self> {
+        check_column_count(file.schema.fields().len()).map_err(|error| error.at(file.path().display()))?;
+        Ok(Self::Typed(file))
+    }
+
+    pub(super) fn can_be_read_again(&self) -> bool {
+        !matches!(self, Self::Typed(file) if !file.is_file())
+    }
+
+    /// How it is being read.
+    pub(super) fn describe(&self) -> String {
+        match self {
+            Self::Text(file) => file.layout.describe(),
+            Self::Typed(file) => if file.is_file() { "Parquet" } else { "Arrow batches" }.to_owned(),
+        }
+    }
+
     pub(super) fn path(&self) -> &Path {
         match self {
             Self::Text(file) => file.input.path(),
-            Self::Parquet(file) => file.input.path(),
+            Self::Typed(file) => file.path(),
         }
     }
 
@@ -44,7 +59,7 @@ impl File {
     pub(super) fn names(&self) -> Vec<String> {
         let written: Vec<String> = match self {
             Self::Text(file) => file.layout.names.iter().map(|name| column_name(name)).collect(),
-            Self::Parquet(file) => file.schema.fields().iter().map(|field| column_name(field.name())).collect(),
+            Self::Typed(file) => file.schema.fields().iter().map(|field| column_name(field.name())).collect(),
         };
         let mut taken = HashSet::new();
         let distinct = |(name, number): (String, usize)| {
@@ -61,7 +76,7 @@ impl File {
     pub(super) fn meter(&self, activities: &Activities, verb: &str) -> Meter {
         let size = match self {
             Self::Text(file) => (file.input.stored_bytes(), "bytes"),
-            Self::Parquet(file) => (file.rows, "rows"),
+            Self::Typed(file) => (file.rows, "rows"),
         };
         activities.begin(format!("{verb} {}", self.path().file_name().unwrap_or_default().display()), size, size.0)
     }

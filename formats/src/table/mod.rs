@@ -4,7 +4,7 @@ mod file;
 mod reading;
 
 use std::ops::ControlFlow::Continue;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -20,8 +20,8 @@ use crate::column::{Column, Evidence};
 use crate::decode::encoding_named;
 use crate::input::Input;
 use crate::options::{EDGE_NAMES, Hints};
-use crate::parquet_file::plain_type;
 use crate::text::{Cells, Conventions, Declared, Demand, Dialect, Layout, Readings};
+use crate::typed::{Origin, TypedRows, plain_type};
 
 /// Files that are read as one table.
 #[derive(Debug)]
@@ -40,13 +40,17 @@ pub struct Table {
 impl Table {
     /// One file, with the types that every row of it fits.
     pub fn of_file(path: &Path, pool: &Arc<ThreadPool>) -> Result<Self> {
-        let mut table = Self::open(&[path.into()], &Hints::new(&ReadOptions::default(), &EDGE_NAMES), pool)?;
+        let mut table =
+            Self::open(&[Origin::File(path.into())], &Hints::new(&ReadOptions::default(), &EDGE_NAMES), pool)?;
         table.find_types(false).map(|()| table)
     }
 
-    pub(crate) fn open(paths: &[PathBuf], hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
+    pub(crate) fn open(origins: &[Origin], hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
         let encoding = encoding_named(hints.options.encoding.as_deref())?;
-        let files = paths.iter().map(|path| File::open(Input::open(path, encoding)?, hints));
+        let files = origins.iter().map(|origin| match origin {
+            Origin::File(path) => File::open(Input::open(path, encoding)?, hints),
+            Origin::Batches(rows) => File::typed(TypedRows::of_program(rows)),
+        });
         Self::of_files(files.collect::<Result<_>>()?, hints.options, pool)
     }
 
@@ -87,9 +91,7 @@ impl Table {
 
     /// Each file's name, and how it is being read.
     pub(crate) fn describe(&self) -> impl Iterator<Item = String> {
-        self.files.iter().map(|(file, _)| {
-            format!("{}: {}", file.path().display(), file.layout().map_or("Parquet".to_owned(), Layout::describe))
-        })
+        self.files.iter().map(|(file, _)| format!("{}: {}", file.path().display(), file.describe()))
     }
 
     /// The name of the first file.
@@ -122,7 +124,7 @@ impl Table {
                     let of_chunk = |cells| Ok(self.readings(cells, positions, text.layout.dialect));
                     text.process((&self.pool, &meter), chunks, of_chunk, merge).map(drop)?;
                 }
-                File::Parquet(file) => stored.iter_mut().zip(positions).for_each(|(stored, position)| {
+                File::Typed(file) => stored.iter_mut().zip(positions).for_each(|(stored, position)| {
                     stored.get_or_insert_with(|| plain_type(file.schema.field(*position).data_type()));
                 }),
             }
@@ -136,8 +138,12 @@ impl Table {
             let evidence = Evidence { readings, stored, conventions, dialect, is_sample };
             is_settled &= column.settle(evidence).map_err(|error| error.at(path.display()))?;
         }
-        self.is_guess = is_sample;
+        self.is_guess = is_sample && self.can_be_read_again();
         if is_sample && !is_settled { self.find_types(false) } else { Ok(()) }
+    }
+
+    pub(crate) fn can_be_read_again(&self) -> bool {
+        self.files.iter().all(|(file, _)| file.can_be_read_again())
     }
 
     /// What some rows show of each column. A row that is bad whatever the types are has no say in them.

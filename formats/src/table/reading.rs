@@ -8,8 +8,8 @@ use wendb_storage::{Emit, Error, Meter, Result};
 
 use super::{File, Table};
 use crate::column::Column;
-use crate::parquet_file::ParquetFile;
 use crate::text::{BadRow, Cells, Dialect, Fault, TextFile};
+use crate::typed::TypedRows;
 use crate::{Rejects, refuse_row};
 
 /// Whether a read got to the end.
@@ -29,7 +29,7 @@ impl Table {
             let (meter, rejects) = (file.meter(&self.activities, "reading"), rejects.as_deref_mut());
             let flow = match file {
                 File::Text(file) => self.read_text((file, positions), &meter, rejects, emit)?,
-                File::Parquet(file) => self.read_parquet((file, positions), &meter, rejects, emit)?,
+                File::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
             };
             if flow.is_break() {
                 return Ok(Fit::Misfit);
@@ -100,14 +100,14 @@ impl Table {
         if flow.is_continue() { tally.check(file).map(Continue) } else { Ok(flow) }
     }
 
-    fn read_parquet(
+    fn read_typed(
         &self,
-        (file, positions): (&ParquetFile, &[usize]),
+        (file, positions): (&TypedRows, &[usize]),
         meter: &Meter,
         mut rejects: Option<&mut Rejects>,
         emit: Emit<'_>,
     ) -> Result<ControlFlow<()>> {
-        let (path, mut first_row) = (file.input.path(), 1);
+        let (path, mut first_row) = (file.path(), 1);
         for stored in file.batches()? {
             let stored = stored?;
             let Some((batch, faults)) =

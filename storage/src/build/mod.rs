@@ -30,8 +30,8 @@ pub(crate) use packing::WINDOW_SLOTS;
 use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
 use crate::file::FileWriter;
 use crate::{
-    BATCH_ROWS, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition, Reservation,
-    Result, Snapshot, Version,
+    BATCH_ROWS, Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition,
+    Reservation, Result, Snapshot, Version,
 };
 use interner::Interner;
 use row_sorter::RowSorter;
@@ -62,6 +62,7 @@ pub struct Builder {
     /// The weight's, then the time's.
     profiles: [Option<RoleProfile>; 2],
     stored: Option<Stored>,
+    cancel: Cancel,
 }
 
 /// All that a builder was given, in scratch files.
@@ -123,6 +124,7 @@ impl Builder {
             ids: (i64::MAX, 0),
             profiles: [profile(schema.weight_column()), profile(schema.time_column())],
             stored: None,
+            cancel: Cancel::default(),
             scratch,
             schema,
             version,
@@ -139,6 +141,11 @@ impl Builder {
             .scan_added_edges(&all_columns(&builder.schema.edge_table()), &mut |edges| builder.add_edges(&edges))?;
         stored.survey(|ids, roles| builder.profile(ids, roles))?;
         Ok(Self { stored: Some(stored), ..builder })
+    }
+
+    /// Lets [`finish`](Self::finish) be stopped.
+    pub fn cancel_with(&mut self, cancel: &Cancel) {
+        self.cancel = cancel.clone();
     }
 
     /// Adds all of a snapshot that has the same schema.
@@ -210,7 +217,8 @@ impl Builder {
         let given = input.ends.len() / 8;
         let edges = given + stored.as_ref().map_or(0, |stored| stored.edges);
         // On each side, an edge is sorted unless it is stored, and then written.
-        let meter = io.activities().begin("writing the graph", (edges, "edges"), 2 * (given + edges));
+        let meter =
+            io.activities().begin("writing the graph", (edges, "edges"), 2 * (given + edges)).stopped_by(self.cancel);
         let sorted = vertices::write_keys(keys, schema.key_type, &mut file, workspace.bytes(), &scratch)?;
         drop(workspace);
 

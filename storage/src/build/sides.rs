@@ -130,8 +130,7 @@ fn sort_edges(
             sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
         }
         done += ids.len() as u64;
-        meter.add(ids.len() as u64);
-        Ok(())
+        meter.advance(ids.len() as u64)
     })
 }
 
@@ -166,7 +165,7 @@ fn write_side(
         slots.start += 1;
         count += 1;
         if count.is_multiple_of(BATCH_ROWS) {
-            meter.add(BATCH_ROWS as u64);
+            meter.advance(BATCH_ROWS as u64)?;
         }
         written(record)
     };

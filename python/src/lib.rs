@@ -1,0 +1,30 @@
+//! `wendb._native`, which the Python package wraps. `wendb/_native.pyi` lists what it has.
+//!
+//! Nothing here waits while it holds the interpreter's lock, since the memory of a data frame may need that to be freed.
+
+mod database;
+mod error;
+mod from_python;
+mod home;
+mod import;
+mod session;
+mod streams;
+mod table;
+mod to_python;
+mod transaction;
+mod writer;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        database::Database,
+        session::{Cursor, Session},
+        table::Table,
+        transaction::Transaction,
+        writer::Writer,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,87 @@
+//! SQL, with its rows taken whole or a batch at a time.
+
+use std::sync::Arc;
+
+use futures::TryStreamExt;
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+use wendb::RowStream;
+use wendb::arrow::array::RecordBatch;
+use wendb::arrow::datatypes::SchemaRef;
+
+use crate::error::Result;
+use crate::from_python::scalars;
+use crate::home::{Held, Resource, Running};
+use crate::streams::export_stream;
+use crate::table::Table;
+
+impl Resource for Arc<wendb::Session> {}
+
+#[pyclass(frozen, module = "wendb._native")]
+pub(crate) struct Session(pub(crate) Held<Arc<wendb::Session>>);
+
+#[pymethods]
+impl Session {
+    /// The rows, and how many a write was to.
+    fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<(Table, u64)> {
+        let values = scalars(&parameters)?;
+        let running = self.0.start(|session| Box::pin(async move { Ok(session.sql_with(&sql, &values).await?) }));
+        running?.wait(py).map(|rows| Table::of_rows(&rows))
+    }
+
+    fn stream(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<Cursor> {
+        let values = scalars(&parameters)?;
+        let rows =
+            self.0.start(|session| Box::pin(async move { Ok(session.stream(&sql, &values).await?) }))?.wait(py)?;
+        Ok(Cursor { schema: SchemaRef::clone(rows.schema()), rows: Arc::new(self.0.home.hold(rows)?) })
+    }
+
+    fn register(&self, py: Python<'_>, name: &str, table: &Table) -> Result<()> {
+        self.0.with(py, |session| session.register(name, SchemaRef::clone(&table.schema), table.batches.clone()))
+    }
+
+    fn unregister(&self, py: Python<'_>, name: &str) -> Result<bool> {
+        self.0.with(py, |session| session.unregister(name))
+    }
+}
+
+impl Resource for RowStream {
+    const ENDED: &'static str = "the stream is closed";
+}
+
+/// The rows of a running query.
+#[pyclass(frozen, module = "wendb._native")]
+pub(crate) struct Cursor {
+    schema: SchemaRef,
+    rows: Arc<Held<RowStream>>,
+}
+
+fn next_batch(rows: &Held<RowStream>) -> Result<Running<Option<RecordBatch>>> {
+    rows.start(|rows| Box::pin(async { Ok(rows.try_next().await?) }))
+}
+
+#[pymethods]
+impl Cursor {
+    fn columns(&self) -> Vec<String> {
+        Table { schema: SchemaRef::clone(&self.schema), batches: Vec::new() }.columns()
+    }
+
+    fn next(&self, py: Python<'_>) -> Result<Option<Table>> {
+        let batch = next_batch(&self.rows)?.wait(py).inspect_err(|_| self.close(py))?;
+        Ok(batch.map(|batch| Table { schema: SchemaRef::clone(&self.schema), batches: vec![batch] }))
+    }
+
+    fn export<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyCapsule>> {
+        let rows = Arc::clone(&self.rows);
+        export_stream(
+            py,
+            &self.schema,
+            std::iter::from_fn(move || next_batch(&rows).and_then(Running::join).transpose()),
+        )
+    }
+
+    fn close(&self, py: Python<'_>) {
+        // If that fails, the database has closed it already.
+        let _ = self.rows.finish(py, |_| Ok(()));
+    }
+}
