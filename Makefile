@@ -11,13 +11,14 @@ demo: setup
 
 test: setup
 	cargo test --locked --features sled
+	cargo test --locked -p wendb-cluster
 	scripts/python test
 
 lint: setup
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --features sled -- --deny warnings
 	cargo clippy --locked -p wendb-catalog --no-default-features --features sled -- --deny warnings
-	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --no-deps
+	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --workspace --no-deps
 	scripts/python lint
 
 # The optimised binary, at target/release/wendb.
@@ -29,7 +30,7 @@ wheel: setup
 	scripts/python wheel
 
 bench: build
-	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters; do target/release/wendb-bench $$name || status=1; done; \
+	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters placement; do target/release/wendb-bench $$name || status=1; done; \
 	target/release/wendb-bench scale --scale 24 --memory 512 || status=1; exit $$status
 
 setup:

@@ -26,6 +26,13 @@ impl Session {
         Self(wendb_sql_udf::Session::new(&database.0), database.clone())
     }
 
+    /// For `wendb-cluster`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_remote(self, remote: std::sync::Arc<dyn wendb_sql_udf::Remote>) -> Self {
+        Self(self.0.map(|session| session.with_remote(remote)), self.1)
+    }
+
     /// Whether a `BEGIN` has not yet been ended. Dropping the session then rolls the transaction back.
     pub fn is_in_transaction(&self) -> bool {
         self.0.as_ref().is_ok_and(wendb_sql_udf::Session::is_in_transaction)

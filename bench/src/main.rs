@@ -7,6 +7,7 @@ mod kronecker;
 mod models;
 mod overlay;
 mod peers;
+mod placement;
 mod process;
 mod pruning;
 mod python;
@@ -62,6 +63,8 @@ enum Benchmark {
     Filters,
     /// Query and import from Python, beside the same from Rust and from Parquet
     Python(python::Python),
+    /// Place a graph on a modelled tree of 16 hosts, beside hashing
+    Placement(placement::Placing),
 }
 
 fn main() -> Result<ExitCode> {
@@ -79,6 +82,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Models(models) => models.run(dir.path())?,
         Benchmark::Filters => filters::run(dir.path())?,
         Benchmark::Python(python) => python.run(dir.path())?,
+        Benchmark::Placement(placing) => placing.run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

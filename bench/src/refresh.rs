@@ -13,15 +13,18 @@ use crate::roads::Roads;
 use crate::timing::{median, timed};
 use crate::{Result, verdict};
 
-const SECONDS: f64 = 30.0;
-/// So many roads are halved in length each second.
-const RATE: f64 = 40.0;
 const PAIRS: usize = 40;
 
 #[derive(Args)]
 pub(crate) struct Refresh {
     #[command(flatten)]
     roads: Roads,
+    /// How many roads are halved in length each second
+    #[arg(long, default_value_t = 5.0)]
+    rate: f64,
+    /// How long the stream lasts, each time
+    #[arg(long, default_value_t = 90.0)]
+    seconds: f64,
     /// Where to write the chart, as SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -39,12 +42,12 @@ impl Refresh {
         println!("| Median ms of a query | First second | Last third | Refreshes |\n|---|---:|---:|---:|");
         let [off, on] = [("never refreshed", &never, 0), ("refreshed when 20% slower", &lazy, refreshes)].map(
             |(name, series, refreshes)| {
-                let late = during(series, SECONDS * 2.0 / 3.0, f64::MAX);
+                let late = during(series, self.seconds * 2.0 / 3.0, f64::MAX);
                 println!("| {name} | {:.2} | {late:.2} | {refreshes} |", during(series, 0.0, 1.0));
                 late
             },
         );
-        self.plot.as_deref().map_or(Ok(()), |path| plot(path, [&never, &lazy]))?;
+        self.plot.as_deref().map_or(Ok(()), |path| plot(path, self.seconds, [&never, &lazy]))?;
         println!("\nRefreshing keeps queries at least twice as quick: {}.", verdict(2.0 * on <= off));
         Ok(2.0 * on <= off)
     }
@@ -57,9 +60,10 @@ impl Refresh {
         let (pairs, edges) = (graphs::random_pairs(&database, PAIRS)?, graph.snapshot().edge_count()?);
         let (started, mut series, mut changed) = (Instant::now(), Series::new(), 0);
         while let at = started.elapsed().as_secs_f64()
-            && at < SECONDS
+            && at < self.seconds
         {
-            let ids: Vec<String> = (changed..(at * RATE) as usize).map(|_| random.u64(1..=edges).to_string()).collect();
+            let ids: Vec<String> =
+                (changed..(at * self.rate) as usize).map(|_| random.u64(1..=edges).to_string()).collect();
             if !ids.is_empty() {
                 sql.ask(&format!("UPDATE g.edges SET weight = weight / 2 WHERE edge_id IN ({})", ids.join(", ")))?;
                 changed += ids.len();
@@ -74,7 +78,7 @@ impl Refresh {
     }
 }
 
-fn plot(path: &Path, lines: [&Series; 2]) -> Result<()> {
+fn plot(path: &Path, seconds: f64, lines: [&Series; 2]) -> Result<()> {
     let top = lines.iter().flat_map(|series| series.iter().map(|(_, millis)| *millis)).fold(0.0, f64::max) * 1.1;
     let area = SVGBackend::new(path, (720, 320)).into_drawing_area();
     area.fill(&WHITE)?;
@@ -82,7 +86,7 @@ fn plot(path: &Path, lines: [&Series; 2]) -> Result<()> {
         .margin(12)
         .x_label_area_size(40)
         .y_label_area_size(48)
-        .build_cartesian_2d(0.0..SECONDS, 0.0..top)?;
+        .build_cartesian_2d(0.0..seconds, 0.0..top)?;
     chart
         .configure_mesh()
         .max_light_lines(0)

@@ -1,6 +1,7 @@
 //! How a database is to be opened.
 
 use std::num::NonZero;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
@@ -29,6 +30,8 @@ pub enum Access {
 pub struct Config {
     /// What the process may do.
     pub access: Access,
+    /// For a reader, the file of a [pinned state](crate::State::pin), which it reads in place of the catalog.
+    pub pin: Option<PathBuf>,
     /// The memory budget in bytes; by default half of the machine's memory, or of the container's.
     pub memory: Option<usize>,
     /// The part of the budget that is the buffer pool; by default a quarter.
@@ -52,6 +55,7 @@ impl Default for Config {
         let (access, io) = Default::default();
         Self {
             access,
+            pin: None,
             memory: None,
             buffer_pool: None,
             threads: None,

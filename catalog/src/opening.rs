@@ -9,6 +9,7 @@ use wendb_storage::{DatabaseId, DiskLock, Error, ErrorKind, Io, Result};
 use crate::catalog::Catalog;
 use crate::directory::{Directory, Identity};
 use crate::ledger::Ledger;
+use crate::pin::PinnedStore;
 use crate::records::{HEAD_KEY, Head, put};
 use crate::{Access, Config, State, StoreKind};
 
@@ -43,10 +44,11 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
     if !is_writer && !kind.allows_readers() {
         lock = Some(self::lock(directory, &format!("elsewhere, and its {store} catalog allows only one process"))?);
     }
-    let store = match commits {
-        Some(_) => kind.open(&directory.catalog(), false)?,
-        None if is_writer => set_up(directory, id, kind.as_ref())?,
-        None => return Err(no_database()),
+    let (store, commits) = match (&config.pin, commits) {
+        (Some(pin), _) => (Box::new(PinnedStore::open(disk, pin)?) as _, None),
+        (_, Some(_)) => (kind.open(&directory.catalog(), false)?, commits),
+        _ if is_writer => (set_up(directory, id, kind.as_ref())?, None),
+        _ => return Err(no_database()),
     };
     let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
     let (clock, guides) = (Arc::clone(&config.clock), Default::default());

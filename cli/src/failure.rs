@@ -6,7 +6,10 @@ use std::process::ExitCode;
 
 use crate::progress;
 
-pub(crate) enum Failure {
+/// Why a command ends early.
+#[derive(Debug)]
+pub enum Failure {
+    /// With what to say.
     Error(String),
     /// Whoever reads our output has stopped, as `head` does. That is no error.
     ClosedPipe,
@@ -41,7 +44,7 @@ impl From<io::Error> for Failure {
 }
 
 /// Writes a line to standard error. Users' text is in it, so control codes are shown rather than sent.
-pub(crate) fn say(line: impl Display) {
+pub fn say(line: impl Display) {
     let lines: Vec<String> = line.to_string().split('\n').map(harmless).collect();
     // There is nowhere left to report that this failed.
     let _ = progress::beside(|| writeln!(io::stderr(), "{}", lines.join("\n")));

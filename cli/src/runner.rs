@@ -15,7 +15,7 @@ use crate::failure::{Failure, say};
 use crate::progress;
 
 /// DataFusion plans by recursion, and the usual 2 MiB is too little for long statements.
-pub(crate) const STACK_BYTES: usize = 64 << 20;
+pub const STACK_BYTES: usize = 64 << 20;
 
 pub(crate) struct Runner {
     pub(crate) session: Session,
@@ -31,9 +31,13 @@ pub(crate) struct Texts {
 
 impl Runner {
     pub(crate) fn new(database: Database) -> Result<Self, Failure> {
-        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_io().build();
+        Self::of(database.session(), database)
+    }
+
+    pub(crate) fn of(session: Session, database: Database) -> Result<Self, Failure> {
+        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
         let runtime = runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))?;
-        Ok(Self { session: database.session(), database, runtime })
+        Ok(Self { session, database, runtime })
     }
 
     /// Waits for some work, and shows its progress meanwhile.

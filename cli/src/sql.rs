@@ -16,6 +16,7 @@ use crate::output::{Format, Printed, Printer, Style};
 use crate::runner::Runner;
 use crate::shell::Shell;
 
+/// Statements, and how their rows are printed.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -23,10 +24,10 @@ Examples:
   wendb sql ledger.db -c \"SELECT * FROM shortest_path('pay', 'ann', 'hal')\"
   wendb sql ledger.db --format csv -c \"SELECT * FROM pagerank('pay') ORDER BY score DESC\"
   wendb sql ledger.db -f report.sql")]
-pub(crate) struct Sql {
+pub struct Sql {
     /// The database's directory
     #[arg(value_name = "DB")]
-    database: PathBuf,
+    pub database: PathBuf,
     /// The statements to run [default: those on standard input, or on a terminal the shell]
     #[arg(short, long, value_name = "SQL", allow_hyphen_values = true)]
     command: Option<String>,
@@ -44,7 +45,7 @@ pub(crate) struct Sql {
     read_only: bool,
     /// Print what each statement took on standard error, as a line of JSON
     #[arg(long)]
-    stats: bool,
+    pub stats: bool,
 }
 
 /// What a statement did.
@@ -56,6 +57,11 @@ pub(crate) enum Done {
 
 impl Sql {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
+        self.run_in(|| Ok(self.open(options).map(|database| (database.session(), database))?))
+    }
+
+    /// Runs the statements in the session that `open` gives.
+    pub fn run_in(&self, open: impl FnOnce() -> Result<(Session, Database), Failure>) -> Result<(), Failure> {
         let source = self.file.as_ref().map_or("standard input".to_owned(), |path| path.display().to_string());
         let unreadable = |error: io::Error| Failure::Error(format!("cannot read {source}: {error}"));
         let script: Option<Box<dyn BufRead>> = match (&self.command, &self.file) {
@@ -65,7 +71,7 @@ impl Sql {
             _ => Some(Box::new(io::stdin().lock())),
         };
         let style = Style { format: self.format, csv: Csv { for_spreadsheet: self.for_spreadsheet }, truncates: false };
-        let runner = Runner::new(self.open(options)?)?;
+        let runner = open().and_then(|(session, database)| Runner::of(session, database))?;
         match script {
             Some(input) => each_statement(input, unreadable, |sql| {
                 runner.wait(statement(&runner.session, &sql, style, self.stats)).map(drop)

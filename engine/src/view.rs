@@ -9,7 +9,7 @@ use wendb_storage::{
     Wants,
 };
 
-use crate::{Cancel, Guide, Latencies, Progress, State, Workers};
+use crate::{Cancel, Guide, Latencies, Progress, Shards, State, Workers};
 
 /// Which way edges are followed. In an undirected graph they are always followed both ways.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,6 +52,8 @@ pub struct View {
     pub guide: Option<Arc<Guide>>,
     /// Where path searches note how long they took.
     pub latencies: Option<Arc<Latencies>>,
+    /// Runs the algorithms that can be run in parts.
+    pub shards: Option<Arc<dyn Shards>>,
 }
 
 impl View {
@@ -66,6 +68,7 @@ impl View {
             progress: Progress::default(),
             guide: None,
             latencies: None,
+            shards: None,
         }
     }
 

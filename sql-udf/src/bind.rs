@@ -24,7 +24,7 @@ use crate::graph_table::GraphTable;
 use crate::input::Input;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
-use crate::{recursion, scalar_udf, text_keys};
+use crate::{Leaf, Recipe, Spread, recursion, scalar_udf, text_keys};
 
 pub(crate) const RULE_NAME: &str = "wendb";
 
@@ -167,7 +167,15 @@ impl TableProvider for CallTable {
             let emit = &mut |batch: datafusion::arrow::array::RecordBatch| (run.emit)(batch.project(run.projection)?);
             call.run(run.counters, run.cancel, &mut Output { schema: Arc::clone(&schema), emit })
         };
-        let exec = RowsExec::new(format!("{:?}", self.call), &self.schema, projection, produce)?;
+        let mut exec = RowsExec::new(format!("{:?}", self.call), &self.schema, projection, produce)?;
+        if self.scope.remote.is_some() && self.call.reads_lists() {
+            let spread = match &self.input {
+                Some(pairs) => Spread::Pairs(session.create_physical_plan(pairs).await?),
+                None if self.call.can_run_in_rounds() => Spread::Rounds,
+                None => Spread::Whole,
+            };
+            exec.leaf = Some(Leaf { recipe: Recipe::of_call(&self.call, &exec.projection).theirs()?, spread });
+        }
         Ok(Arc::new(exec.counted_in(&self.scope.counters)))
     }
 }

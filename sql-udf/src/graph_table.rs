@@ -9,13 +9,13 @@ use datafusion::common::stats::Precision;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use wendb_catalog::{GraphState, Table};
-use wendb_storage::{BATCH_ROWS, Counters, Error, GraphSchema, Result};
+use wendb_storage::{BATCH_ROWS, Counters, EdgeLookup, Error, GraphSchema, Result};
 
-use crate::error::IntoDataFusion;
-use crate::lookup;
+use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::Scope;
 use crate::text_keys::key_field;
+use crate::{Leaf, Recipe, Spread, lookup};
 
 /// A table's columns, with its keys marked.
 pub(crate) fn marked_schema(kind: Table, graph: &GraphSchema) -> SchemaRef {
@@ -62,7 +62,10 @@ impl GraphTable {
         self.bound.is_some()
     }
 
-    fn plan(&self, projection: Option<&Vec<usize>>, filters: &[Expr], threads: usize) -> Result<RowsExec> {
+    fn plan(&self, projection: Option<&Vec<usize>>, filters: &[Expr], session: &dyn Session) -> Result<RowsExec> {
+        let (threads, scope) =
+            (session.config().target_partitions().max(1), session.config_options().extensions.get::<Scope>());
+        let is_remote = scope.is_some_and(|scope| scope.remote.is_some());
         let (graph, counters) =
             self.bound.clone().ok_or_else(|| Error::internal("a graph's table is read without the analyzer"))?;
         let kind = self.kind;
@@ -75,17 +78,22 @@ impl GraphTable {
             Some(lookup) => ("look-up", Precision::Inexact(lookup::size(lookup).min(total) as usize), 1),
             None => ("scan", Precision::Exact(total as usize), (total as usize / (4 * BATCH_ROWS)).clamp(1, threads)),
         };
-        let produce = move |run: Run<'_>| {
-            let snapshot = graph.snapshot()?.counted_in(run.counters);
-            match (kind, &lookup) {
-                (Table::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
-                (Table::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
-                (Table::Vertices, Some(lookup)) => snapshot.find_vertices(&lookup.sources, run.projection, run.emit),
-                (Table::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
-            }
-        };
-        let exec = RowsExec::new(format!("{how} of {self:?}"), &self.schema, projection, produce);
-        Ok(crate::error::FromDataFusion::ours(exec)?.with_rows(rows, partitions).counted_in(&counters))
+        let recipe = is_remote.then(|| (Arc::clone(&graph), lookup.clone()));
+        let produce = move |run: Run<'_>| read_table(&graph, kind, lookup.as_ref(), run);
+        let mut exec = RowsExec::new(format!("{how} of {self:?}"), &self.schema, projection, produce).ours()?;
+        let recipe = recipe.map(|(graph, lookup)| Recipe::of_table(&graph, kind, lookup, &exec.projection));
+        exec.leaf = recipe.map(|recipe| Leaf { recipe, spread: Spread::Partitions });
+        Ok(exec.with_rows(rows, partitions).counted_in(&counters))
+    }
+}
+
+pub(crate) fn read_table(graph: &GraphState, kind: Table, lookup: Option<&EdgeLookup>, run: Run<'_>) -> Result<()> {
+    let snapshot = graph.snapshot()?.counted_in(run.counters);
+    match (kind, lookup) {
+        (Table::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
+        (Table::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
+        (Table::Vertices, Some(lookup)) => snapshot.find_vertices(&lookup.sources, run.projection, run.emit),
+        (Table::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
     }
 }
 
@@ -119,6 +127,6 @@ impl TableProvider for GraphTable {
         filters: &[Expr],
         _limit: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        Ok(Arc::new(self.plan(projection, filters, session.config().target_partitions().max(1)).theirs()?))
+        Ok(Arc::new(self.plan(projection, filters, session).theirs()?))
     }
 }

@@ -1,5 +1,6 @@
 //! An argument of a table function that is itself a query.
 
+use datafusion::arrow::array::RecordBatch;
 use datafusion::catalog::Session;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
@@ -8,10 +9,10 @@ use tokio::runtime::Handle;
 use wendb_engine::Cancel;
 use wendb_storage::{Emit, Error, Result};
 
-/// What it takes to run it.
-pub(crate) struct Input {
-    query: LogicalPlan,
-    state: SessionState,
+pub(crate) enum Input {
+    Query(Box<(LogicalPlan, SessionState)>),
+    /// It has been run elsewhere.
+    Rows(Vec<RecordBatch>),
 }
 
 impl Input {
@@ -20,13 +21,17 @@ impl Input {
             .as_any()
             .downcast_ref::<SessionState>()
             .ok_or_else(|| Error::internal("the session is of an unknown kind"))?;
-        Ok(Self { query, state: state.clone() })
+        Ok(Self::Query(Box::new((query, state.clone()))))
     }
 
     /// Runs the query afresh, since a physical plan may run only once. The caller is on a blocking thread of the runtime.
     pub(crate) fn read(&self, cancel: &Cancel, emit: Emit<'_>) -> Result<()> {
+        let (query, state) = match self {
+            Self::Query(query) => &**query,
+            Self::Rows(batches) => return batches.iter().cloned().try_for_each(emit),
+        };
         let runtime = Handle::try_current().map_err(Error::internal)?;
-        let (_, mut batches) = runtime.block_on(crate::planner::run(&self.query, &self.state))?;
+        let (_, mut batches) = runtime.block_on(crate::planner::run(query, state))?;
         while let Some(rows) = runtime.block_on(batches.try_next())? {
             cancel.check()?;
             emit(rows)?;

@@ -21,6 +21,7 @@ mod planner;
 mod predicate;
 mod recursion;
 mod relations;
+mod remote;
 mod row_stream;
 mod rows_exec;
 mod scalar_udf;
@@ -40,6 +41,7 @@ use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
 
 pub use predicate::predicate;
+pub use remote::{Leaf, Recipe, Remote, Spread, Task};
 pub use row_stream::RowStream;
 pub use script::Script;
 pub use session::Session;

@@ -1,6 +1,8 @@
 //! DataFusion, set to one statement's scope.
 
-use datafusion::arrow::array::RecordBatch;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
@@ -103,7 +105,18 @@ impl Planner {
     }
 
     pub(crate) async fn run(&self, plan: &LogicalPlan) -> Result<(SchemaRef, Batches)> {
-        run(plan, &self.state).await
+        let Some(remote) = &self.scope.remote else { return run(plan, &self.state).await };
+        let LogicalPlan::Explain(explain) = plan else {
+            let plan = self.state.create_physical_plan(plan).await.ours()?;
+            return Ok((plan.schema(), remote.run(plan, &self.scope.state, self.state.task_ctx()).await?));
+        };
+        let text = remote.explain(self.state.create_physical_plan(&explain.plan).await.ours()?)?;
+        let (schema, cells) = (LogicalPlan::explain_schema(), ["cluster_plan".to_owned(), text]);
+        let row = RecordBatch::try_new(
+            Arc::clone(&schema),
+            cells.map(|cell| Arc::new(StringArray::from(vec![cell])) as _).into(),
+        );
+        Ok((schema, futures::stream::iter([Ok(row?)]).boxed()))
     }
 
     /// Starts a query whose rows are to be written. It runs as one partition, so they come in a fixed order.

@@ -2,9 +2,10 @@
 
 use std::any::Any;
 use std::sync::{Arc, LazyLock};
+use std::time::SystemTime;
 
 use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
-use datafusion::arrow::datatypes::{DataType, Schema};
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
@@ -25,24 +26,27 @@ use crate::{limits, literals, session, syntax, text_keys};
 
 /// A predicate over one of a graph's tables, with the functions of our own sessions.
 pub fn predicate(text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
+    compile(text, marked_schema(table, graph), own_state()?, SystemTime::now())
+}
+
+pub(crate) fn own_state() -> Result<&'static SessionState> {
     static STATE: LazyLock<Result<SessionState>> = LazyLock::new(|| {
         let mut state = SessionStateBuilder::new().with_config(session::config()).with_default_features().build();
         state.register_function_rewrite(Arc::new(text_keys::CompareAsText)).ours()?;
         state.register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
         Ok(state)
     });
-    compile(text, table, graph, STATE.as_ref().map_err(Clone::clone)?)
+    STATE.as_ref().map_err(Clone::clone)
 }
 
 /// The same, with a session's functions and settings.
 pub(crate) fn compile(
     text: &str,
-    table: Table,
-    graph: &GraphSchema,
+    table: SchemaRef,
     state: &SessionState,
+    now: SystemTime,
 ) -> Result<Arc<dyn Predicate>> {
-    let table = marked_schema(table, graph);
-    let expr = plan(parse(text, state)?, DFSchema::try_from(Schema::clone(&table)).ours()?, state)?;
+    let expr = plan(parse(text, state)?, DFSchema::try_from(Schema::clone(&table)).ours()?, state, now)?;
     let read = expr.column_refs();
     let is_read = |nth: &usize| read.iter().any(|column| column.name() == table.field(*nth).name());
     let columns: Vec<usize> = (0..table.fields().len()).filter(is_read).collect();
@@ -81,7 +85,7 @@ fn parse(text: &str, state: &SessionState) -> Result<ast::Expr> {
 }
 
 /// The expression as a `WHERE` clause would have it, with `now()` and other constants worked out.
-fn plan(expr: ast::Expr, table: DFSchema, state: &SessionState) -> Result<Expr> {
+fn plan(expr: ast::Expr, table: DFSchema, state: &SessionState, now: SystemTime) -> Result<Expr> {
     let mut expr = state.create_logical_expr_from_sql_expr(ast::ExprWithAlias { expr, alias: None }, &table).ours()?;
     let is_over_rows =
         |part: &Expr| Ok(matches!(part, Expr::AggregateFunction(_) | Expr::WindowFunction(_) | Expr::Unnest(_)));
@@ -93,7 +97,8 @@ fn plan(expr: ast::Expr, table: DFSchema, state: &SessionState) -> Result<Expr> 
         expr = expr.transform_up(|part| rewrite.rewrite(part, &table, state.config_options())).ours()?.data;
     }
     let table = Arc::new(table);
-    let context = SimplifyContext::builder().with_schema(Arc::clone(&table)).with_current_time();
+    let context =
+        SimplifyContext::builder().with_schema(Arc::clone(&table)).with_query_execution_start_time(Some(now.into()));
     let simplifier = ExprSimplifier::new(context.with_config_options(Arc::clone(state.config_options())).build());
     let expr = simplifier.coerce(expr, &table).ours()?;
     match expr.get_type(&table).ours()? {

@@ -22,6 +22,7 @@ use futures::StreamExt;
 use wendb_engine::Cancel;
 use wendb_storage::{Counters, Emit, Partition, Stats};
 
+use crate::Leaf;
 use crate::error::IntoDataFusion;
 use crate::scope::CancelOnDrop;
 
@@ -42,7 +43,9 @@ type Producer = dyn Fn(Run<'_>) -> wendb_storage::Result<()> + Send + Sync;
 
 pub(crate) struct RowsExec {
     description: String,
-    projection: Arc<[usize]>,
+    pub(crate) projection: Arc<[usize]>,
+    /// Only in a session that runs its queries elsewhere.
+    pub(crate) leaf: Option<Leaf>,
     produce: Arc<Producer>,
     properties: Arc<PlanProperties>,
     rows: Precision<usize>,
@@ -66,6 +69,7 @@ impl RowsExec {
         Ok(Self {
             description,
             projection,
+            leaf: None,
             produce: Arc::new(produce),
             // Receiving from a tokio channel yields to the runtime.
             properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)),

@@ -35,9 +35,16 @@ pub(crate) fn bind<'a>(mut expr: Expr, scope: impl Fn() -> Result<&'a Scope>) ->
         // NULL holds the place of an option that is not given.
         given.push(value.filter(|value| nth < function.arguments.len() || !value.is_null()));
     }
-    call.func =
-        Arc::new(ScalarUDF::new_from_impl(GraphScalar::new(function, Some(Call::new(function, &given, scope()?)?))));
+    call.func = Arc::new(bound(Call::new(function, &given, scope()?)?));
     Ok(Transformed::yes(expr))
+}
+
+pub(crate) fn bound(call: Call) -> ScalarUDF {
+    ScalarUDF::new_from_impl(GraphScalar::new(call.function, Some(call)))
+}
+
+pub(crate) fn call_of(function: &ScalarUDF) -> Option<&Call> {
+    function.inner().downcast_ref::<GraphScalar>()?.bound.as_ref().map(|(call, _)| call)
 }
 
 struct GraphScalar {

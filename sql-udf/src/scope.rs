@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, Weak};
+use std::time::SystemTime;
 
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
@@ -10,11 +11,12 @@ use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
 use parking_lot::{Mutex, RwLock};
 use wendb_catalog::{Database, Jobs, State, Table};
-use wendb_engine::{Cancel, Progress, Workers};
+use wendb_engine::{Cancel, Progress, Shards, Workers};
 use wendb_storage::{Counters, Error, GraphSchema, Predicate, Result};
 
 use crate::error::IntoDataFusion;
-use crate::predicate;
+use crate::graph_table::marked_schema;
+use crate::{Remote, predicate};
 
 /// Where a context's statements get their state from.
 pub(crate) struct Source {
@@ -27,7 +29,11 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn new(database: Database, context: &SessionContext) -> Self {
-        Self { database, in_transaction: Mutex::default(), session: context.state_weak_ref() }
+        Self { session: context.state_weak_ref(), ..Self::without_session(database) }
+    }
+
+    pub(crate) fn without_session(database: Database) -> Self {
+        Self { database, in_transaction: Mutex::default(), session: Weak::new() }
     }
 
     pub(crate) fn state(&self) -> Result<Arc<State>> {
@@ -40,6 +46,9 @@ impl Source {
         Scope {
             state,
             session: self.session.clone(),
+            started: SystemTime::now(),
+            remote: None,
+            shards: None,
             is_pruning: crate::settings::is_pruning(options),
             workers: self.database.workers().clone(),
             jobs: Arc::clone(self.database.jobs()),
@@ -70,6 +79,10 @@ impl fmt::Debug for Source {
 pub(crate) struct Scope {
     pub(crate) state: Arc<State>,
     pub(crate) session: Weak<RwLock<SessionState>>,
+    /// What `now()` is in a predicate.
+    pub(crate) started: SystemTime,
+    pub(crate) remote: Option<Arc<dyn Remote>>,
+    pub(crate) shards: Option<Arc<dyn Shards>>,
     pub(crate) workers: Workers,
     pub(crate) jobs: Arc<Jobs>,
     pub(crate) progress: Progress,
@@ -84,8 +97,10 @@ impl Scope {
     /// A predicate with the session's functions, or with ours if a host's plan has outlived its context.
     pub(crate) fn predicate(&self, text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
         match self.session.upgrade() {
-            Some(session) => predicate::compile(text, table, graph, &session.read_recursive()),
-            None => predicate::predicate(text, table, graph),
+            Some(session) => {
+                predicate::compile(text, marked_schema(table, graph), &session.read_recursive(), self.started)
+            }
+            None => predicate::compile(text, marked_schema(table, graph), predicate::own_state()?, self.started),
         }
     }
 

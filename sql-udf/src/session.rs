@@ -9,8 +9,8 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{ScalarValue, TableReference};
 use datafusion::datasource::MemTable;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{FunctionRegistry, SessionState};
-use datafusion::logical_expr::{DmlStatement, LogicalPlan, WriteOp};
+use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::logical_expr::{DdlStatement, DmlStatement, LogicalPlan, WriteOp};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
@@ -22,10 +22,12 @@ use crate::error::FromDataFusion;
 use crate::file_table::SchemaWithFiles;
 use crate::memory::BudgetPool;
 use crate::planner::{Planner, blocking};
-use crate::scope::Source;
+use crate::scope::{Scope, Source};
 use crate::statements::parse::parse;
 use crate::statements::{Command, Write};
-use crate::{RowStream, literals};
+use crate::{Remote, RowStream, literals};
+
+const PIN_TRIES: usize = 8;
 
 /// The settings that decide what our SQL means.
 pub(crate) fn config() -> SessionConfig {
@@ -39,6 +41,7 @@ pub struct Session {
     context: SessionContext,
     source: Arc<Source>,
     transaction: Mutex<Status>,
+    remote: Option<Arc<dyn Remote>>,
 }
 
 #[derive(Default)]
@@ -85,7 +88,15 @@ impl Session {
         let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
         context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
-        Ok(Self { context, source, transaction: Mutex::default() })
+        Ok(Self { context, source, transaction: Mutex::default(), remote: None })
+    }
+
+    /// Leaves its queries to `remote`, and refuses statements that could not be run there.
+    #[must_use]
+    pub fn with_remote(self, remote: Arc<dyn Remote>) -> Self {
+        let state = remote.prepare(SessionStateBuilder::new_from_existing(self.context.state())).build();
+        *self.context.state_ref().write() = state;
+        Self { remote: Some(remote), ..self }
     }
 
     /// Whether a `BEGIN` has not yet been ended.
@@ -130,6 +141,19 @@ impl Session {
             (Command::Write(write), _) => return self.write(write, &mut status, state, parameters).await,
             (Command::Other(statement), _) => {
                 drop(status);
+                // Another process may compact a graph between the planning of a query and the pinning of its state.
+                for _ in 0..self.remote.as_ref().map_or(0, |_| PIN_TRIES) {
+                    match self
+                        .other(
+                            Statement::clone(&statement),
+                            self.planner(state.clone(), self.source.state()?, parameters),
+                        )
+                        .await
+                    {
+                        Err(error) if error.kind() == ErrorKind::Conflict => {}
+                        outcome => return outcome,
+                    }
+                }
                 return self.other(*statement, self.planner(state, self.source.state()?, parameters)).await;
             }
             (_, Status::Inside(_)) => {
@@ -190,7 +214,7 @@ impl Session {
 
     fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {
         let scope = self.source.new_scope(seen, parameters, state.config_options());
-        Planner::new(state, scope, self.source.database.io().budget())
+        Planner::new(state, Scope { remote: self.remote.clone(), ..scope }, self.source.database.io().budget())
     }
 
     /// Makes `transaction` the session's, and what it sees the state of the next statement.
@@ -250,6 +274,12 @@ impl Session {
             let message = "UPDATE and DELETE cannot be prepared or explained, and TRUNCATE and MERGE are not supported";
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
+        if self.remote.is_some() && !can_be_remote(&plan) {
+            return Err(Error::new(
+                ErrorKind::Unsupported,
+                "a cluster runs only queries, EXPLAIN and CREATE VIEW; use wendb sql",
+            ));
+        }
         if matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {
             plan = self.context.execute_logical_plan(plan).await.ours()?.into_unoptimized_plan();
         }
@@ -263,4 +293,10 @@ impl Session {
         let rows = RowStream::of_query((schema, batches), planner, &self.source.database);
         Ok(if matches!(plan, LogicalPlan::Analyze(_)) { rows.with_totals() } else { rows })
     }
+}
+
+fn can_be_remote(plan: &LogicalPlan) -> bool {
+    use LogicalPlan::{Analyze, Copy, Ddl, Dml, Statement};
+    matches!(plan, Ddl(DdlStatement::CreateView(_) | DdlStatement::DropView(_)))
+        || !matches!(plan, Analyze(_) | Copy(_) | Ddl(_) | Dml(_) | Statement(_))
 }

@@ -15,6 +15,7 @@ use crate::crew::Crew;
 use crate::picks::Picks;
 use crate::reader::Reader;
 use crate::scheduler::{AsyncProgram, Priority, Worklist};
+use crate::shards::{self, Algorithm};
 use crate::values::State;
 use crate::{Values, View};
 
@@ -26,6 +27,14 @@ const LEVEL_BYTES: usize = 12;
 
 /// The hops to each vertex that `source` reaches within `max_hops`.
 pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<Values<u32>> {
+    if let Some(parts) = &view.shards {
+        let hops = shards::run(
+            view,
+            parts.as_ref(),
+            Algorithm::Hops { source: source.0, most: max_hops.unwrap_or(u64::MAX) },
+        )?;
+        return Ok(hops.into_values(view, |hops| hops.try_into().unwrap_or(UNREACHED)));
+    }
     view.expect_state(5)?;
     let hops = State::new(view, |vertex| AtomicU32::new(if vertex == source { 0 } else { UNREACHED }))?;
     if let Some(_memory) = view.room_if_resident(LEVEL_BYTES) {

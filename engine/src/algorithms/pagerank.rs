@@ -6,6 +6,7 @@
 use wendb_storage::{Edges, Error, Lists, Result, VertexId};
 
 use crate::fixed_lists::FixedLists;
+use crate::shards::{self, Algorithm};
 use crate::sweep::sweep;
 use crate::values::State;
 use crate::{Values, View};
@@ -49,7 +50,16 @@ impl PageRank {
 
 /// The score of each vertex. They sum to 1.
 pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
-    let even = 1.0 / view.snapshot.shown_vertex_count()? as f64;
+    let vertices = view.snapshot.shown_vertex_count()? as u64;
+    if let Some(parts) = &view.shards {
+        view.refuse_negative_weights()?;
+        let least_change =
+            settings.iterations.is_none().then(|| settings.tolerance * (1.0 - settings.damping) / settings.damping);
+        let algorithm =
+            Algorithm::PageRank { vertices, damping: settings.damping, iterations: settings.rounds()?, least_change };
+        return Ok(shards::run(view, parts.as_ref(), algorithm)?.into_values(view, f64::from_bits));
+    }
+    let even = 1.0 / vertices as f64;
     view.workers.pool().install(|| iterate(view, settings, settings.rounds()?, |_| even))
 }
 
@@ -150,10 +160,7 @@ impl<'a> Outflow<'a> {
         if !is_degree {
             add_up(view, &outgoing, &mut sums.entries, |_| 1.0, |_, _| {})?;
         }
-        if sums.entries.iter().any(|sum| *sum != 0.0 && !(1e-300..1e290).contains(sum)) {
-            let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
-            return Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")));
-        }
+        sums.entries.iter().try_for_each(|sum| check_outflow(*sum).map(drop))?;
         if snapshot.shown_vertex_count()? < snapshot.vertex_bound() {
             let exists = view.presence()?;
             sums.entries
@@ -172,6 +179,16 @@ impl<'a> Outflow<'a> {
             Self::Sums(sums) => sums.entries[vertex.index()],
         }
     }
+}
+
+/// Refuses a weight that leaves a vertex, if a score could not be divided by it.
+#[inline]
+pub(crate) fn check_outflow(sum: f64) -> Result<f64> {
+    if sum == 0.0 || (1e-300..1e290).contains(&sum) {
+        return Ok(sum);
+    }
+    let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
+    Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")))
 }
 
 #[inline]

@@ -13,6 +13,7 @@ use crate::crew::Crew;
 use crate::picks::Picks;
 use crate::reader::Reader;
 use crate::scheduler::{AsyncProgram, Priority, run_async};
+use crate::shards::{self, Algorithm};
 use crate::values::State;
 use crate::{Values, View};
 
@@ -35,6 +36,10 @@ pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<Valu
         return Err(Error::invalid(format!("max_cost must be at least 0, not {max_cost}")));
     }
     view.refuse_negative_weights()?;
+    if let Some(parts) = &view.shards {
+        let costs = shards::run(view, parts.as_ref(), Algorithm::Costs { source: source.0, most: max_cost })?;
+        return Ok(costs.into_values(view, f64::from_bits));
+    }
     view.expect_state(9)?;
     let costs = State::new(view, |vertex| AtomicU64::new(if vertex == source { 0 } else { UNREACHED }))?;
     let program = Sssp { costs: &costs.entries, max_cost };

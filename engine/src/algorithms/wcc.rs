@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use wendb_storage::{Result, Side, VertexId, Wants};
 
 use crate::crew::Crew;
+use crate::shards::{self, Algorithm};
 use crate::sweep::sweep;
 use crate::values::{PARALLEL_ENTRIES, State};
 use crate::{Direction, Value, Values, View};
@@ -26,6 +27,10 @@ const SAMPLE: usize = 255;
 /// For each vertex, the one with the smallest key in its component.
 pub fn wcc(view: &View) -> Result<Values<VertexId>> {
     view.expect_state(8)?;
+    if let Some(parts) = &view.shards {
+        let least = shards::run(view, parts.as_ref(), Algorithm::Components)?;
+        return named_by_smallest_key(view, State::new(view, |vertex| VertexId(least[vertex] as u32))?);
+    }
     view.workers.pool().install(|| {
         let (parents, snapshot) = (State::new(view, |vertex| AtomicU32::new(vertex.0))?, &view.snapshot);
         let forest = Forest(&parents.entries);

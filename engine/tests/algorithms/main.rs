@@ -8,6 +8,7 @@ mod graphs;
 mod models;
 mod searches;
 mod serial;
+mod shards;
 
 use std::collections::BTreeMap;
 

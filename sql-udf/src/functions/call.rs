@@ -9,6 +9,7 @@ use wendb_engine::{Cancel, View};
 use wendb_storage::{Counters, Error, KeyType, Narrowing, Predicate, Result, Snapshot, Version, VertexId};
 
 use super::parameters::{AS_OF, DIRECTION, FILTER, VERSION, VERTEX_FILTER, Value, WEIGHT, WEIGHTED};
+use super::ranks::{CACHED, PAGERANK};
 use super::{Body, Function, Kind, Output, Parameter};
 use crate::input::Input;
 use crate::scope::Scope;
@@ -18,6 +19,7 @@ pub(crate) struct Call {
     pub(crate) function: &'static Function,
     scope: Scope,
     pub(crate) graph: Option<Arc<GraphState>>,
+    given: Vec<Option<ScalarValue>>,
     values: Vec<(&'static str, Value)>,
     /// For an argument that is a query, once there is a session to run it in.
     pub(crate) input: Option<Arc<Input>>,
@@ -26,7 +28,8 @@ pub(crate) struct Call {
 impl Call {
     /// `given` has a place for each of the function's parameters.
     pub(crate) fn new(function: &'static Function, given: &[Option<ScalarValue>], scope: &Scope) -> Result<Self> {
-        let mut call = Self { function, scope: scope.clone(), graph: None, values: Vec::new(), input: None };
+        let mut call =
+            Self { function, scope: scope.clone(), graph: None, given: given.into(), values: Vec::new(), input: None };
         for (parameter, value) in function.parameters().zip(given) {
             let Some(value) = value else { continue };
             let keys = call.graph.as_ref().map_or(KeyType::Text, |graph| graph.schema().key_type);
@@ -81,7 +84,7 @@ impl Call {
         snapshot.counted_in(Arc::clone(&self.scope.counters))
     }
 
-    pub(super) fn graph(&self) -> Result<&Arc<GraphState>> {
+    pub(crate) fn graph(&self) -> Result<&Arc<GraphState>> {
         self.graph.as_ref().ok_or_else(|| Error::internal(format!("{} takes no graph", self.function.name)))
     }
 
@@ -116,6 +119,7 @@ impl Call {
 
     fn with_options(&self, mut view: View) -> Result<View> {
         view.snapshot = self.counted(&view.snapshot);
+        view.shards = self.scope.shards.clone();
         view.cancel = self.scope.cancel.clone();
         view.progress = self.scope.progress.clone();
         view.weighted = self.boolean(&WEIGHTED).unwrap_or(true);
@@ -162,6 +166,39 @@ impl Call {
 
     fn value(&self, parameter: &Parameter) -> Option<&Value> {
         self.values.iter().find(|(name, _)| *name == parameter.name).map(|(_, value)| value)
+    }
+}
+
+/// What it takes to run it elsewhere.
+impl Call {
+    /// Whether it reads a graph's edges, and not just the catalog.
+    pub(crate) fn reads_lists(&self) -> bool {
+        self.function.parameters().any(|parameter| parameter.name == FILTER.name)
+    }
+
+    pub(crate) fn can_run_in_rounds(&self) -> bool {
+        ["bfs", "sssp", "wcc", "pagerank"].contains(&self.function.name) && !self.may_use_guide()
+    }
+
+    pub(crate) fn view_for_rounds(&self) -> Result<View> {
+        if self.function.name == PAGERANK.name { self.unweighted_view() } else { self.view() }
+    }
+
+    pub(crate) fn may_use_guide(&self) -> bool {
+        !matches!(self.function.body, Body::Job { .. }) || self.boolean(&CACHED) == Some(true)
+    }
+
+    pub(crate) fn started(&self) -> std::time::SystemTime {
+        self.scope.started
+    }
+
+    /// The arguments, with a time replaced by the version that it stands for.
+    pub(crate) fn settled_arguments(&self) -> impl Iterator<Item = (&'static str, ScalarValue)> {
+        let given = self.function.parameters().zip(&self.given);
+        given.filter_map(|(parameter, value)| match (&self.graph, value.as_ref()?) {
+            (Some(graph), _) if parameter.name == AS_OF.name => Some((VERSION.name, graph.version().0.into())),
+            (_, value) => Some((parameter.name, value.clone())),
+        })
     }
 }
 

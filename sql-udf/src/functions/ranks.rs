@@ -37,7 +37,7 @@ const TOLERANCE: Parameter =
 const ITERATIONS: Parameter =
     parameter("iterations", Kind::Count, "run exactly this many rounds, whatever the tolerance");
 
-const CACHED: Parameter = parameter(
+pub(super) const CACHED: Parameter = parameter(
     "cached",
     Kind::Boolean,
     "`true` gives the [stored scores](paths.md#stored-pagerank) at once, and takes no other option",

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::array::{AsArray, BooleanArray, RecordBatch, UInt32Array};
 use arrow::compute::{filter_record_batch, take_record_batch};
 use arrow::datatypes::Int64Type;
+use serde::{Deserialize, Serialize};
 
 use super::keys::MANY_KEYS;
 use super::{Partition, Snapshot, Wants};
@@ -15,7 +16,7 @@ use crate::rows::project;
 use crate::{BATCH_ROWS, EdgeId, Emit, Key, Result, Side};
 
 /// The edges that have any of these sources, destinations or ids.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct EdgeLookup {
     /// Values of `src`.
     pub sources: Vec<Key>,

@@ -1,0 +1,100 @@
+//! Sends our operator and our scalar functions, and leaves the rest to Ballista's own codec.
+//!
+//! Only physical plans are sent, so the scheduler needs no logical codec and opens no database.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use ballista_core::serde::BallistaPhysicalExtensionCodec;
+use datafusion::error::Result;
+use datafusion::execution::TaskContext;
+use datafusion::logical_expr::ScalarUDF;
+use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use wendb_sql_udf::Recipe;
+use wendb_storage::{Error, codec};
+
+use crate::errors::sent;
+use crate::scalar::{RemoteScalar, ScalarCall};
+use crate::site::Site;
+use crate::task::{Plan, TaskExec};
+
+/// No protobuf message starts with a zero. What follows it is the same only in the same release.
+const OURS: &[u8] = concat!("\0wendb ", env!("CARGO_PKG_VERSION"), "\0").as_bytes();
+
+#[derive(Debug, Default)]
+pub(crate) struct Codec {
+    ballista: BallistaPhysicalExtensionCodec,
+    /// On an executor.
+    site: Option<Arc<Site>>,
+    /// On a client, its query's.
+    directory: PathBuf,
+}
+
+impl Codec {
+    pub(crate) fn at(site: Arc<Site>) -> Self {
+        Self { site: Some(site), ..Self::default() }
+    }
+
+    pub(crate) fn for_query(directory: PathBuf) -> Self {
+        Self { directory, ..Self::default() }
+    }
+}
+
+/// What is ours of some bytes, if they are not Ballista's.
+fn ours(bytes: &[u8]) -> Result<Option<&[u8]>> {
+    match bytes.strip_prefix(OURS) {
+        None if bytes.first() == OURS.first() => {
+            Err(sent(Error::invalid("the client, the scheduler and the executors must be the same release of wendb")))
+        }
+        found => Ok(found),
+    }
+}
+
+impl PhysicalExtensionCodec for Codec {
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Plan],
+        context: &TaskContext,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Plan> {
+        match (ours(bytes)?, inputs) {
+            (Some(task), [input]) => {
+                Ok(TaskExec::plan(Arc::new(codec::decode(task).map_err(sent)?), Arc::clone(input), self.site.clone()))
+            }
+            _ => self.ballista.try_decode(bytes, inputs, context, converter),
+        }
+    }
+
+    fn try_encode(
+        &self,
+        plan: Plan,
+        bytes: &mut Vec<u8>,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<()> {
+        let Some(exec) = plan.downcast_ref::<TaskExec>() else {
+            return self.ballista.try_encode(plan, bytes, converter);
+        };
+        bytes.extend([OURS, &codec::encode(&*exec.task).map_err(sent)?].concat());
+        Ok(())
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        match ours(bytes)? {
+            Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.site.clone()).into())),
+            None => self.ballista.try_decode_udf(name, bytes),
+        }
+    }
+
+    fn try_encode_udf(&self, function: &ScalarUDF, bytes: &mut Vec<u8>) -> Result<()> {
+        let call = match (function.inner().downcast_ref::<RemoteScalar>(), Recipe::of_scalar(function).map_err(sent)?) {
+            (Some(remote), _) => remote.encoded.clone(),
+            (_, Some(recipe)) => {
+                codec::encode(&ScalarCall { directory: self.directory.clone(), recipe }).map_err(sent)?
+            }
+            _ => return self.ballista.try_encode_udf(function, bytes),
+        };
+        bytes.extend([OURS, &call].concat());
+        Ok(())
+    }
+}

@@ -1,0 +1,150 @@
+//! Turns a plan for one machine into one for executors. Each leaf keeps its columns and its number of partitions, so
+//! all that the optimiser has decided above it still holds. Even a row of constants becomes a task, since Ballista can
+//! lose its own leaf for that under a union.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::Schema;
+use datafusion::common::JoinType;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::error::Result;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
+use datafusion::physical_plan::limit::GlobalLimitExec;
+use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning, displayable, replace_children_if_necessary};
+use wendb_sql_udf::{Leaf, Recipe, Spread};
+use wendb_storage::{Error, ErrorKind};
+
+use crate::errors::sent;
+use crate::task::{Plan, TaskExec, Work, seeds};
+
+/// Rows that the client must write to files before the plan can run.
+pub(crate) enum Supply {
+    /// Those of a leaf that only it can read, such as a file.
+    Local(Plan),
+    /// The outcome of rounds, with the leaf that they stand for.
+    Rounds(Plan, Recipe),
+}
+
+pub(crate) struct Rewrite<'a> {
+    directory: &'a Path,
+    parts: usize,
+    /// The name of each one's files is its place here.
+    pub(crate) supplies: Vec<Supply>,
+    /// All that read a graph.
+    pub(crate) recipes: Vec<Recipe>,
+}
+
+impl<'a> Rewrite<'a> {
+    pub(crate) fn new(directory: &'a Path, parts: usize) -> Self {
+        Self { directory, parts, supplies: Vec::new(), recipes: Vec::new() }
+    }
+
+    pub(crate) fn apply(&mut self, plan: Plan) -> Result<Plan> {
+        let rewritten = plan.transform_up(|plan| {
+            if plan.children().is_empty() {
+                self.leaf(plan)
+            } else {
+                in_one_task_if_needed(plan).and_then(|plan| self.inner(plan))
+            }
+            .map(Transformed::yes)
+        });
+        rewritten.map(|plan| plan.data)
+    }
+
+    fn leaf(&mut self, plan: Plan) -> Result<Plan> {
+        // Nothing reads the columns that it claims, and its row does not have them.
+        let plan = if plan.is::<PlaceholderRowExec>() {
+            Arc::new(PlaceholderRowExec::new(Schema::empty().into()))
+        } else {
+            plan
+        };
+        let partitions = plan.output_partitioning().partition_count();
+        let task = |work, input| TaskExec::planned(self.directory.into(), work, plan.schema(), input);
+        let name = self.supplies.len().to_string();
+        let Some(Leaf { recipe, spread }) = Leaf::of(plan.as_ref()).cloned() else {
+            let origin = format!("from the client, {}", displayable(plan.as_ref()).one_line().to_string().trim_end());
+            let read = task(Work::Read { name, origin }, seeds(partitions)?);
+            self.supplies.push(Supply::Local(plan));
+            return Ok(read);
+        };
+        self.recipes.push(recipe.clone());
+        Ok(match spread {
+            Spread::Partitions | Spread::Whole => task(Work::Run(recipe, partitions), seeds(partitions)?),
+            Spread::Rounds => {
+                let origin = format!("{recipe}, in rounds of {} tasks", self.parts);
+                let read = task(Work::Read { name, origin }, seeds(1)?);
+                self.supplies.push(Supply::Rounds(plan, recipe));
+                read
+            }
+            Spread::Pairs(pairs) => {
+                // A pair that is repeated must meet its twin, to be answered once.
+                let (directory, pairs) = (self.directory.into(), self.apply(pairs)?);
+                let ends =
+                    (0..2).map(|nth| Arc::new(Column::new(pairs.schema().field(nth).name(), nth)) as _).collect();
+                let paths =
+                    TaskExec::planned(directory, Work::Pairs(recipe), plan.schema(), self.shared_out(pairs, ends)?);
+                Arc::new(CoalescePartitionsExec::new(paths))
+            }
+        })
+    }
+
+    /// Notes the graphs that an operator's functions read, and spreads one that would search for all its pairs alone.
+    fn inner(&mut self, plan: Plan) -> Result<Plan> {
+        let mut ends: Option<Vec<Arc<dyn PhysicalExpr>>> = None;
+        plan.apply_expressions(&mut |expr| {
+            expr.apply(|expr| {
+                if let Some(call) = expr.downcast_ref::<ScalarFunctionExpr>()
+                    && let Some(recipe) = Recipe::of_scalar(call.fun()).map_err(sent)?
+                {
+                    self.recipes.push(recipe);
+                    ends.get_or_insert_with(|| {
+                        call.args()[1..3].iter().filter(|end| end.is::<Column>()).cloned().collect()
+                    });
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })?;
+        let input = Arc::clone(plan.children()[0]);
+        let is_alone = input.output_partitioning().partition_count() == 1 && input.output_ordering().is_none();
+        let Some(ends) = ends
+            .filter(|ends| is_alone && !ends.is_empty() && (plan.is::<ProjectionExec>() || plan.is::<FilterExec>()))
+        else {
+            return Ok(plan);
+        };
+        let (fetch, spread) = (plan.fetch(), replace_children_if_necessary(plan, vec![self.shared_out(input, ends)?])?);
+        Ok(Arc::new(CoalescePartitionsExec::new(spread).with_fetch(fetch)))
+    }
+
+    fn shared_out(&self, rows: Plan, by: Vec<Arc<dyn PhysicalExpr>>) -> Result<Plan> {
+        Ok(Arc::new(RepartitionExec::try_new(rows, Partitioning::Hash(by, self.parts))?))
+    }
+}
+
+/// Some joins give a row of their left side only after all of the right, which the threads of one machine share and
+/// tasks do not.
+fn in_one_task_if_needed(plan: Plan) -> Result<Plan> {
+    use JoinType::{Full, Left, LeftAnti, LeftMark, LeftSemi};
+    let waits = |join: &NestedLoopJoinExec| matches!(join.join_type(), Left | Full | LeftSemi | LeftAnti | LeftMark);
+    let is_needed = plan.downcast_ref().is_some_and(waits)
+        || plan.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware);
+    let ([left, right], true) = (&plan.children()[..], is_needed) else { return Ok(plan) };
+    // The scheduler would optimise the gathering away, but for a limit above it.
+    let whole = GlobalLimitExec::new(Arc::new(CoalescePartitionsExec::new(Arc::clone(right))), 0, None);
+    replace_children_if_necessary(Arc::clone(&plan), vec![Arc::clone(left), Arc::new(whole)])
+}
+
+/// Ballista cannot run a loop.
+pub(crate) fn refuse_recursion(plan: &Plan) -> wendb_storage::Result<()> {
+    if plan.name() == "RecursiveQueryExec" {
+        return Err(Error::new(ErrorKind::Unsupported, "a cluster cannot run WITH RECURSIVE; use wendb sql"));
+    }
+    plan.children().into_iter().try_for_each(refuse_recursion)
+}
