@@ -1,14 +1,15 @@
 //! The simple cycles through one vertex.
 //!
 //! A depth-first search, which takes only edges whose far ends may be near enough to the start for the hops that are
-//! left, the nearest first. It holds the lists along one path, so its memory does not grow with what it has found.
+//! left, the nearest first, and that have not proved to be dead ends. It holds the lists along one path, so its memory
+//! does not grow with what it has found.
 
 use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 use wendb_storage::{BATCH_ROWS, Reservation, Result, Time, VertexId};
 
-use crate::tracing::{Horizon, Legs};
+use crate::tracing::{DeadEnds, Horizon, Legs};
 use crate::{Direction, Leg, View, Window};
 
 /// Cycles that have been found are passed on after at most this many more edges have been read.
@@ -33,13 +34,14 @@ pub fn cycles(
         path: Vec::new(),
         on_path: HashSet::new(),
         choices: Vec::new(),
-        firsts: Vec::new(),
+        forks: Vec::new(),
+        dead_ends: DeadEnds::default(),
         work: 0,
         memory: view.snapshot.budget().empty("a search for cycles"),
     };
     search.open(start, Time::NONE)?;
     let (mut found, mut rows, mut enough_rows, mut due) = (Vec::new(), 0, 1, PATIENCE);
-    while !search.firsts.is_empty() {
+    while !search.forks.is_empty() {
         view.cancel.check()?;
         if let Some(cycle) = search.step()?.filter(|cycle| view.way() != Direction::Both || is_chosen_sense(cycle)) {
             rows += cycle.len();
@@ -69,26 +71,36 @@ struct Search<'a> {
     on_path: HashSet<VertexId>,
     /// The legs still to be tried from each vertex of the path, with the least hops from their far ends.
     choices: Vec<(u32, Leg)>,
-    /// Where those of each start.
-    firsts: Vec<usize>,
+    forks: Vec<Fork>,
+    dead_ends: DeadEnds,
     work: u64,
     memory: Reservation,
+}
+
+/// A vertex of the path.
+struct Fork {
+    first_choice: usize,
+    /// How many there were when the search came to it.
+    dead_ends: usize,
+    /// Whether a cycle has been found through it.
+    has_closed: bool,
 }
 
 impl Search<'_> {
     /// Tries one leg, or takes one back. Returns a cycle if that closes one.
     fn step(&mut self) -> Result<Option<Vec<Leg>>> {
-        let is_spent = self.firsts.last() == Some(&self.choices.len());
+        let is_spent = self.forks.last().is_some_and(|fork| fork.first_choice == self.choices.len());
         let Some((_, leg)) = self.choices.pop_if(|_| !is_spent) else {
-            self.firsts.pop();
-            self.path.pop().map(|leg| self.on_path.remove(&leg.to));
+            self.step_back();
             return Ok(None);
         };
         if leg.to == self.start {
+            self.forks.iter_mut().rev().take_while(|fork| !fork.has_closed).for_each(|fork| fork.has_closed = true);
             return Ok(Some([&self.path[..], &[leg]].concat()));
         }
         // The horizon may have grown since the leg was listed.
-        if self.horizon.least_hops(leg.to) < self.max_hops - self.path.len() as u32 {
+        let hops_left = self.max_hops - self.path.len() as u32 - 1;
+        if self.horizon.least_hops(leg.to) <= hops_left && !self.dead_ends.rule_out(leg.to, (hops_left, leg.time)) {
             self.path.push(leg);
             self.on_path.insert(leg.to);
             self.open(leg.to, leg.time)?;
@@ -96,14 +108,26 @@ impl Search<'_> {
         Ok(None)
     }
 
+    fn step_back(&mut self) {
+        let hops_left = self.max_hops - self.path.len() as u32;
+        let Some((fork, leg)) = self.forks.pop().zip(self.path.pop()) else { return };
+        self.on_path.remove(&leg.to);
+        if fork.has_closed {
+            self.dead_ends.truncate(fork.dead_ends);
+        } else if hops_left > 1 {
+            self.dead_ends.add(leg.to, (hops_left, leg.time));
+        }
+    }
+
     /// Lists the choices at the end of the path.
     fn open(&mut self, vertex: VertexId, time: Time) -> Result<()> {
         let (hops_left, first) = (self.max_hops - self.path.len() as u32, self.choices.len());
         let edges = if hops_left == 1 { 0 } else { self.legs.degree(vertex) };
-        self.firsts.push(first);
+        self.forks.push(Fork { first_choice: first, dead_ends: self.dead_ends.count(), has_closed: false });
         self.work += 1 + edges;
         self.horizon.keep_up(edges)?;
-        let bytes = 2 * (first + self.firsts.len() * 2 + edges as usize) * size_of::<(u32, Leg)>();
+        let bytes =
+            2 * (first + self.forks.len() * 2 + edges as usize) * size_of::<(u32, Leg)>() + self.dead_ends.bytes();
         self.memory.resize(bytes.max(self.memory.bytes()))?;
         let keep = |leg: Leg| {
             let rest = self.horizon.least_hops(leg.to);
