@@ -60,7 +60,7 @@ fn bad_input_fails_with_status_1_and_changes_nothing() {
     dir.run(&["import", "db", "g", "missing.csv"]).failure(&["cannot open missing.csv"]);
     dir.run(&["import", "db", "g", "bad.csv"]).failure(&["bad.csv, line 2"]);
     dir.run(&["sql", "db", "-c", "SELECT * FROM wcc('g')"]).failure(&["no graph 'g'"]);
-    dir.run(&["sql", "db", "--read-only", "-c", "SELECT 1"]).failure(&["no database at db"]);
+    dir.run(&["sql", "db", "--read-only", "-c", "SELECT 1"]).failure(&["no database at", "/db"]);
     dir.run(&["sql", "db", "-f", "missing.sql"]).failure(&["cannot read missing.sql"]);
     dir.run(&["sql", "bad.csv", "-c", "SELECT 1"]).failure(&["not a wendb database"]);
     dir.run(&["sql", ".", "-c", "SELECT 1"]).failure(&["not a wendb database", "bad.csv"]);

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use wendb_engine::Workers;
-use wendb_storage::{Error, ErrorKind, Io, Lazy, Result};
+use wendb_storage::{Error, ErrorKind, Io, IoContext, Lazy, Result};
 
 use crate::compaction::Purpose;
 use crate::compactor::Compactor;
@@ -32,6 +32,8 @@ struct Inner {
 impl Database {
     /// Opens the database in a directory.
     pub fn open(path: &Path, config: &Config) -> Result<Self> {
+        // The process may change its directory later, and the same path would then be another database's.
+        let path = &std::path::absolute(path).doing("open", path)?;
         let (io, workers) = (config.start_io()?, config.start_workers()?);
         let database = Self(Arc::new(Inner {
             directory: Directory::new(path, &config.disk),

@@ -109,3 +109,17 @@ def test_a_writer_commits_after_its_delay_and_when_the_database_closes(pay):
     pay.close()
     with wendb.open("db") as db:
         assert (count(db), db.writer("pay", stream="feed").start_position) == (16, 5)
+
+
+def test_a_database_stays_where_it_was_opened_when_the_process_moves(db, tmp_path, monkeypatch):
+    (tmp_path / "other").mkdir()
+    with wendb.open("other/db") as other:
+        other.import_edges("g", {"src": [8], "dst": [9]})
+    db.import_edges("g", {"src": [1], "dst": [2]})
+    monkeypatch.chdir("other")
+    db.sql("INSERT INTO g.edges (src, dst) VALUES (3, 4)")
+    db.sql("COMPACT GRAPH g")
+    db.close()
+    for path, sources in [("../db", [(1,), (3,)]), ("db", [(8,)])]:
+        with wendb.open(path) as again:
+            assert again.sql("SELECT src FROM g.edges ORDER BY 1").fetchall() == sources
