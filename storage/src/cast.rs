@@ -41,6 +41,16 @@ fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef,
     if let DataType::Dictionary(_, plain) = from {
         return convert(&cast(values, plain).map_err(refused)?, to, is_exact);
     }
+    let is_time = |kind: &DataType| matches!(kind, DataType::Timestamp(..) | DataType::Date32 | DataType::Date64);
+    if ((from.is_numeric() && is_time(to)) || (is_time(from) && to.is_numeric()))
+        && let Some(row) = (0..values.len()).find(|row| values.is_valid(*row))
+    {
+        let message = match is_time(to) {
+            true => format!("a number cannot be a {}, since its unit is unknown; use to_timestamp", sql_name(to)),
+            false => format!("a time cannot be held as {}, since its unit is unknown; use to_unixtime", sql_name(to)),
+        };
+        return Err(Misfit { row, error: Error::invalid(message) });
+    }
     let result = cast(values, to).map_err(refused)?;
     let was_valid = values.logical_nulls();
     let mut rows = (0..values.len()).filter(|row| was_valid.as_ref().is_none_or(|valid| valid.is_valid(*row)));
@@ -88,14 +98,6 @@ pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Mis
             let overflow =
                 wide.iter().zip(back).position(|(wide, back)| wide.map(f64::is_finite) != back.map(f64::is_finite));
             overflow.map_or(Ok(result), |row| Err(misfit(values, row, to)))
-        }
-        from if from.is_numeric() && matches!(to, DataType::Timestamp(..) | DataType::Date32 | DataType::Date64) => {
-            let message = format!("a number cannot be a {}, since its unit is unknown; use to_timestamp", sql_name(to));
-            if values.null_count() == values.len() {
-                convert(values, to, false)
-            } else {
-                Err(Misfit { row: 0, error: Error::invalid(message) })
-            }
         }
         from => convert(
             values,
