@@ -62,6 +62,8 @@ pub struct Builder {
     /// The weight's, then the time's.
     profiles: [Option<RoleProfile>; 2],
     stored: Option<Stored>,
+    /// The sixths of the free memory that its sorts take.
+    sort_share: usize,
     cancel: Cancel,
 }
 
@@ -124,6 +126,7 @@ impl Builder {
             ids: (i64::MAX, 0),
             profiles: [profile(schema.weight_column()), profile(schema.time_column())],
             stored: None,
+            sort_share: 4,
             cancel: Cancel::default(),
             scratch,
             schema,
@@ -134,7 +137,8 @@ impl Builder {
     /// A builder that holds all of a snapshot, and is to be given nothing more. Unless the graph has changed a great
     /// deal, it keeps the order of the vertices, which is several times as quick.
     pub fn compacting(io: &Arc<Io>, snapshot: &Snapshot, version: Version, dir: &Path) -> Result<Self> {
-        let mut builder = Self::new(io, snapshot.schema().clone(), version, dir)?;
+        // The commits that go on meanwhile need room too.
+        let mut builder = Self { sort_share: 2, ..Self::new(io, snapshot.schema().clone(), version, dir)? };
         let Some(mut stored) = Stored::of(snapshot) else { return builder.add_snapshot(snapshot).map(|()| builder) };
         builder.add_vertices_of(snapshot)?;
         snapshot
@@ -228,7 +232,7 @@ impl Builder {
         let Vertices { dictionary, numbers, degrees, may_have_loops, moved } =
             vertices::number(sorted, &input, stored, &file)?;
         state.resize(count as usize * (sides::BYTES_PER_VERTEX + stored.map_or(0, |_| 4)) + edges as usize / 32)?;
-        let workspace = budget.reserve((budget.free() / 3 * 2).max(MIN_WORKSPACE), "building a graph")?;
+        let workspace = budget.reserve((budget.free() / 6 * self.sort_share).max(MIN_WORKSPACE), "building a graph")?;
 
         let roles = profiles.each_ref().map(|profile| profile.as_ref().map(RoleProfile::coding));
         let in_parquet = parquet_columns(&schema, roles);
