@@ -1,6 +1,7 @@
 //! SQL, with its rows taken whole or a batch at a time.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use futures::TryStreamExt;
 use pyo3::prelude::*;
@@ -9,7 +10,7 @@ use wendb::RowStream;
 use wendb::arrow::array::RecordBatch;
 use wendb::arrow::datatypes::SchemaRef;
 
-use crate::error::Result;
+use crate::error::{Failure, Result};
 use crate::from_python::scalars;
 use crate::home::{Held, Resource, Running};
 use crate::streams::export_stream;
@@ -33,7 +34,11 @@ impl Session {
         let values = scalars(&parameters)?;
         let rows =
             self.0.start(|session| Box::pin(async move { Ok(session.stream(&sql, &values).await?) }))?.wait(py)?;
-        Ok(Cursor { schema: SchemaRef::clone(rows.schema()), rows: Arc::new(self.0.home.hold(rows)?) })
+        Ok(Cursor {
+            is_read: Arc::default(),
+            schema: SchemaRef::clone(rows.schema()),
+            rows: Arc::new(self.0.home.hold(rows)?),
+        })
     }
 
     fn register(&self, py: Python<'_>, name: &str, table: &Table) -> Result<()> {
@@ -54,6 +59,8 @@ impl Resource for RowStream {
 pub(crate) struct Cursor {
     schema: SchemaRef,
     rows: Arc<Held<RowStream>>,
+    /// Whether anyone has asked for a batch.
+    is_read: Arc<AtomicBool>,
 }
 
 fn next_batch(rows: &Held<RowStream>) -> Result<Running<Option<RecordBatch>>> {
@@ -67,17 +74,19 @@ impl Cursor {
     }
 
     fn next(&self, py: Python<'_>) -> Result<Option<Table>> {
+        self.is_read.store(true, Relaxed);
         let batch = next_batch(&self.rows)?.wait(py).inspect_err(|_| self.close(py))?;
         Ok(batch.map(|batch| Table { schema: SchemaRef::clone(&self.schema), batches: vec![batch] }))
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyCapsule>> {
-        let rows = Arc::clone(&self.rows);
-        export_stream(
-            py,
-            &self.schema,
-            std::iter::from_fn(move || next_batch(&rows).and_then(Running::join).transpose()),
-        )
+        // A consumer may want only the schema, so the rows are claimed with the first batch.
+        let (rows, mut unclaimed) = (Arc::clone(&self.rows), Some(Arc::clone(&self.is_read)));
+        let next = move || match unclaimed.take().is_some_and(|is_read| is_read.swap(true, Relaxed)) {
+            true => Some(Err(Failure::Closed("a stream can be read only once; use sql() for rows to read again"))),
+            false => next_batch(&rows).and_then(Running::join).transpose(),
+        };
+        export_stream(py, &self.schema, std::iter::from_fn(next))
     }
 
     fn close(&self, py: Python<'_>) {

@@ -164,3 +164,39 @@ def test_results_of_edges_and_of_paths_become_graphs(pay):
         pay.import_edges("mixed", networkx.Graph([(1, "1")]))
     with pytest.raises(wendb.NotFoundError, match="did you mean 'pay'"):
         pay.to_networkx("pey")
+
+
+def test_a_stream_that_is_read_in_parts_loses_no_row_and_is_not_read_twice(db):
+    rows = db.stream("SELECT value FROM range(20000)")
+    assert [next(iter(rows)), next(iter(rows)), *rows] == [(nth,) for nth in range(20000)]
+    rows = db.stream("SELECT 1")
+    assert len(pyarrow.table(rows)) == 1
+    with pytest.raises(pyarrow.ArrowException, match="only once"):
+        pyarrow.table(rows)
+
+
+def test_a_number_and_a_time_are_never_taken_for_each_other(db):
+    db.sql("CREATE GRAPH g (src BIGINT, dst BIGINT, ts TIMESTAMP, n BIGINT)")
+    for column, value in [("ts", 1709284320), ("n", pandas.Timestamp("2024-03-01"))]:
+        with pytest.raises(wendb.InvalidInputError, match="unit is unknown"):
+            db.import_edges("g", [{"src": 1, "dst": 2, column: value}], append=True)
+
+
+def test_a_polars_column_may_be_all_none(db):
+    db.import_edges("g", polars.DataFrame({"src": ["a"], "dst": ["b"], "memo": [None]}))
+    assert db.sql("SELECT memo FROM g.edges").fetchall() == [(None,)]
+
+
+def test_a_registered_table_has_any_letter_case_and_cannot_be_written(db):
+    db.register("Watched", {"n": [1]})
+    with pytest.raises(wendb.Error):
+        db.sql("INSERT INTO watched VALUES (2)")
+    assert db.sql("SELECT watched.n FROM watched").fetchall() == [(1,)]
+    assert db.unregister("WATCHED")
+
+
+def test_networkx_is_given_no_weight_and_no_edge_that_the_data_lacks(pay):
+    pay.import_edges("g", networkx.DiGraph([(1, 2, {"weight": 7}), (2, 3)]), weight=False)
+    assert pay.sql("SELECT weight FROM g.edges ORDER BY src").fetchall() == [(7,), (None,)]
+    with pytest.raises(wendb.InvalidInputError, match="several paths"):
+        pay.sql("SELECT step, vertex FROM k_shortest_paths('pay', 'ann', 'di', 3)").to_networkx()

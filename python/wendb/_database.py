@@ -37,7 +37,11 @@ def open(
     """
     if threads is not None and not 1 <= threads <= 1024:
         raise InvalidInputError(f"threads must be from 1 to 1024, not {threads}")
-    return Database(_native.Database(os.fspath(path), read_only, None if memory is None else str(memory), threads, io))
+    if os.fspath(path) == ":memory:":
+        raise InvalidInputError("a database is a directory on disk; for a passing one, use tempfile.TemporaryDirectory")
+    return Database(
+        _native.Database(os.path.expanduser(path), read_only, None if memory is None else str(memory), threads, io)
+    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class Database:
 
     def register(self, name: str, table: object) -> None:
         """Makes a pandas, Polars or Arrow table a table of SQL in every thread, until it is unregistered."""
-        rows = _native.Table.from_arrow(as_stream(table))
+        name, rows = _folded(name), _native.Table.from_arrow(as_stream(table))
         with self._registering:
             self._session().register(name, rows)
             self._own.frames = self._frames = {**self._frames, name: rows}
@@ -92,6 +96,7 @@ class Database:
     def unregister(self, name: str) -> bool:
         """Takes away a registered table, and returns whether there was one."""
         with self._registering:
+            name = _folded(name)
             was_there = name in self._frames
             self._frames = {other: rows for other, rows in self._frames.items() if other != name}
             self._session()
@@ -134,7 +139,7 @@ class Database:
             raise InvalidInputError("give append or replace, not both")
         if is_a(edges, "networkx", "Graph"):
             undirected = undirected or not edges.is_directed()  # type: ignore[attr-defined]
-            edges, nodes, found = _networkx.tables_of(edges, weight or "weight")
+            edges, nodes, found = _networkx.tables_of(edges, "weight" if weight is None else weight or "")
             vertices, keys = nodes if vertices is None else vertices, keys or found
             src, dst = "src", "dst"
         are_paths = isinstance(edges, list | tuple) and edges and all(map(_is_path, edges))
@@ -220,6 +225,11 @@ class Database:
                     session.register(name, rows)
             own.frames = frames
         return session
+
+
+def _folded(name: str) -> str:
+    """As in SQL, a name is in lower case unless it is quoted."""
+    return name if name.startswith('"') else name.lower()
 
 
 def _is_path(source: object) -> bool:

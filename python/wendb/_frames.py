@@ -31,7 +31,11 @@ def as_stream(table: Any) -> object:
     if is_a(table, "pandas", "DataFrame"):
         return _of_pandas(table)
     if is_a(table, "polars", "LazyFrame"):
-        return table.collect()
+        table = table.collect()
+    if is_a(table, "polars", "DataFrame"):
+        # Polars exports a column of no type in a form that Arrow refuses.
+        polars = library("polars")
+        return table.cast({polars.Null: polars.String})
     if hasattr(table, "__arrow_c_stream__"):
         return table
     if isinstance(table, Mapping):

@@ -70,6 +70,8 @@ def _steps(graph: Any, rows: list[dict[str, Any]]) -> list[tuple[Any, Any, dict[
     for row in rows:
         paths.setdefault(tuple(row.pop(name, None) for name in _PATH_COLUMNS), []).append(row)
         graph.add_node(row["vertex"])
+    if any(len({row["step"] for row in path}) < len(path) for path in paths.values()):
+        raise InvalidInputError("the rows are of several paths; keep the column that tells them apart, such as path")
     return [
         (before["vertex"], after["vertex"], {name: cell for name, cell in after.items() if name != "vertex"})
         for path in paths.values()

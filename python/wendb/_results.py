@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from . import _native, _networkx
+from ._errors import InvalidInputError
 from ._frames import has_pyarrow, library
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Result:
         return self._changed
 
     def fetchall(self) -> list[tuple[Any, ...]]:
-        """The rows as tuples, but for those that fetchone has given."""
+        """The rows as tuples, but for those that fetchone has given. It does not move fetchone on."""
         return self._table.rows(self._fetched, len(self))
 
     def fetchone(self) -> tuple[Any, ...] | None:
@@ -137,6 +138,7 @@ class Stream:
 
     def __init__(self, cursor: _native.Cursor) -> None:
         self._cursor = cursor
+        self._rest_of_batch: Iterator[tuple[Any, ...]] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -145,19 +147,28 @@ class Stream:
 
     def batches(self) -> Iterator[Result]:
         """The rows, some thousands at a time."""
+        if self._rest_of_batch is not None:
+            raise InvalidInputError("the stream is being read by rows, and cannot also be read by batches")
         while (table := self._cursor.next()) is not None:
             yield Result(table)
 
     def close(self) -> None:
         """Stops the query."""
+        self._rest_of_batch = None
         self._cursor.close()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._cursor.export()
 
-    def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        for batch in self.batches():
-            yield from batch
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> tuple[Any, ...]:
+        while (row := next(self._rest_of_batch or iter(()), None)) is None:
+            if (table := self._cursor.next()) is None:
+                raise StopIteration
+            self._rest_of_batch = iter(Result(table))
+        return row
 
     def __enter__(self) -> Self:
         return self

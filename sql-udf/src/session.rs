@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{SchemaRef, UInt64Type};
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{ScalarValue, TableReference};
-use datafusion::datasource::MemTable;
+use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{DdlStatement, DmlStatement, LogicalPlan, WriteOp};
@@ -206,7 +206,12 @@ impl Session {
         let reference @ TableReference::Bare { .. } = TableReference::from(name) else {
             return Err(Error::invalid(format!("'{name}' cannot name a table, since it has a dot in it")));
         };
-        let table = rows.map(|(schema, batches)| MemTable::try_new(schema, vec![batches])).transpose().ours()?;
+        // As a view, it cannot be written to.
+        let view = |(schema, batches)| -> datafusion::error::Result<ViewTable> {
+            let rows = self.context.read_table(Arc::new(MemTable::try_new(schema, vec![batches])?))?;
+            Ok(ViewTable::new(rows.into_unoptimized_plan(), None))
+        };
+        let table = rows.map(view).transpose().ours()?;
         let was_used = self.context.deregister_table(reference.clone()).ours()?.is_some();
         table.map(|table| self.context.register_table(reference, Arc::new(table))).transpose().ours()?;
         Ok(was_used)
