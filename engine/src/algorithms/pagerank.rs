@@ -72,7 +72,9 @@ pub(crate) fn iterate(
 ) -> Result<Values<f64>> {
     view.refuse_negative_weights()?;
     view.expect_state(if view.has_weights() { 24 } else { 16 })?;
-    let (outflow, incoming) = (Outflow::new(view)?, view.backward()?);
+    // A hidden vertex has no share to give, and adding that is quicker than leaving it out.
+    let whole = view.snapshot.with_hidden_vertices().map(|snapshot| View { snapshot, ..view.clone() });
+    let (outflow, incoming) = (Outflow::new(view)?, whole.as_ref().unwrap_or(view).backward()?);
     let (damping, even) = (settings.damping, 1.0 / view.snapshot.shown_vertex_count()? as f64);
     // What flows out of each vertex along each unit of weight, in the last round and in this one.
     let (mut shares, mut next) = (State::new(view, start)?, State::new(view, |_| 0.0)?);

@@ -97,6 +97,13 @@ impl Snapshot {
         self.lens.as_ref().is_some_and(|lens| lens.focus.edges.is_some() || lens.vertices.is_some())
     }
 
+    /// The whole graph, if its filter on vertices is all that the lens does to lists.
+    pub fn with_hidden_vertices(&self) -> Option<Self> {
+        let only_hides =
+            |lens: &&Arc<Lens>| lens.focus == Focus { vertices: lens.focus.vertices.clone(), ..Focus::default() };
+        self.lens.as_ref().filter(only_hides).map(|_| Self { lens: None, ..self.clone() })
+    }
+
     /// Whether its weights are not those of the column that has the role.
     pub fn is_reweighted(&self) -> bool {
         self.lens.as_ref().is_some_and(|lens| lens.focus.weight.is_some())
