@@ -60,6 +60,14 @@ impl Base {
         Ok(())
     }
 
+    /// Starts to fetch where the index has a key, if there is an index.
+    #[inline]
+    pub(crate) fn prefetch_key(&self, key: KeyRef<'_>) {
+        if let Some(Some(index)) = self.key_index.get() {
+            index.probe(key).1.take(1).for_each(|place| crate::memory::prefetch(&raw const index.slots[place]));
+        }
+    }
+
     fn index_keys(&self, counters: &Counters) -> Result<Option<KeyIndex>> {
         let (count, budget) = (u64::from(self.layout.vertices), self.file.budget());
         let size = (count + count / 2 + 1) as usize;

@@ -16,6 +16,9 @@ use crate::overlay::{Cut, EdgeRun, Overlay, VertexRun, push_edges};
 use crate::rows::{collect, ipc};
 use crate::{EDGE_COLUMNS, Error, ErrorKind, Key, MAX_VERTICES, Result, Side, Version, VertexId};
 
+/// The keys of new edges are fetched into the cache this many rows ahead of their turn.
+const KEYS_AHEAD: usize = 8;
+
 /// One change to a graph, in terms of keys and ids, so that it can be made on any base.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Edit {
@@ -103,6 +106,9 @@ impl Snapshot {
         let (mut known, mut numbers, mut picks, mut created) =
             (HashMap::new(), [(); 2].map(|()| Vec::with_capacity(rows.num_rows())), Vec::new(), Vec::new());
         for (end, row) in (0..rows.num_rows()).flat_map(|row| [(0, row), (1, row)]) {
+            if row + KEYS_AHEAD < rows.num_rows() {
+                before.base.prefetch_key(ends[end].get(row + KEYS_AHEAD));
+            }
             let key = ends[end].get(row);
             let number = match keys.place(key)? {
                 Some(place) if keys.exists(place)? => keys.number(place)?,
