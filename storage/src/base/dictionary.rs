@@ -6,17 +6,34 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, StringArray};
 use arrow::buffer::OffsetBuffer;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::column::partition_point;
 use super::key_index::KeyIndex;
 use super::{Base, Column, ColumnReader};
-use crate::file::{Section, SectionReader};
+use crate::budget::Spare;
+use crate::file::{Loaded, Section, SectionReader};
 use crate::key::KeyRef;
 use crate::{Counters, Error, KeyType, Result, VertexId};
 
 /// The dictionary may be kept in memory if it takes no more than this fraction of the budget.
-const KEPT_SHARE: u64 = 8;
+const KEPT_SHARE: usize = 4;
+
+type KeptSections = Arc<[Loaded; 4]>;
+
+/// A paged dictionary that has been used in bulk, until its memory is needed.
+#[derive(Default)]
+pub(super) struct KeptDictionary(Mutex<Option<KeptSections>>);
+
+impl Spare for KeptDictionary {
+    fn give_up(&self) {
+        // Whoever has the lock is about to use it, and may be the one who is asking for memory.
+        if let Some(mut kept) = self.0.try_lock() {
+            *kept = None;
+        }
+    }
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct DictionaryLayout {
@@ -38,25 +55,15 @@ pub(crate) struct DictionaryReader<'a> {
     vertex_of_rank: ColumnReader<'a>,
     rank_of_vertex: ColumnReader<'a>,
     born: ColumnReader<'a>,
+    _kept: Option<KeptSections>,
 }
 
 impl Base {
     /// With `bulk`, many scattered keys are about to be read, which is worth keeping the dictionary in memory for.
     pub(crate) fn dictionary<'a>(&'a self, bulk: bool, counters: &'a Counters) -> Result<DictionaryReader<'a>> {
         let layout = &self.layout.dictionary;
-        if bulk && self.file.mode().is_paged() {
-            self.kept_dictionary.get_or_load(|| {
-                let sections =
-                    [layout.keys.section, layout.text, layout.vertex_of_rank.section, layout.rank_of_vertex.section];
-                let (bytes, budget) = (sections.iter().map(|section| section.bytes).sum::<u64>(), self.file.budget());
-                if bytes * KEPT_SHARE > budget.limit() as u64 || bytes * 2 > budget.free() as u64 {
-                    return Ok(None);
-                }
-                let [a, b, c, d] = sections.map(|section| self.file.load(section, "the keys of a graph", counters));
-                Ok(Some([a?, b?, c?, d?]))
-            })?;
-        }
-        let kept = |nth: usize| self.kept_dictionary.get()?.as_ref().map(|sections| &sections[nth]);
+        let sections = if self.file.mode().is_paged() { self.kept_sections(bulk, counters)? } else { None };
+        let kept = |nth: usize| sections.as_ref().map(|sections| &sections[nth]);
         Ok(DictionaryReader {
             key_type: self.layout.schema.key_type,
             count: self.layout.vertices.into(),
@@ -66,7 +73,22 @@ impl Base {
             vertex_of_rank: self.column(layout.vertex_of_rank, kept(2), counters),
             rank_of_vertex: self.column(layout.rank_of_vertex, kept(3), counters),
             born: self.column(layout.born, None, counters),
+            _kept: sections,
         })
+    }
+
+    fn kept_sections(&self, bulk: bool, counters: &Counters) -> Result<Option<KeptSections>> {
+        if !bulk {
+            return Ok(self.kept_dictionary.0.try_lock().and_then(|kept| kept.clone()));
+        }
+        let (layout, budget, mut kept) = (&self.layout.dictionary, self.file.budget(), self.kept_dictionary.0.lock());
+        let sections = [layout.keys.section, layout.text, layout.vertex_of_rank.section, layout.rank_of_vertex.section];
+        let bytes = sections.iter().map(|section| section.bytes as usize).sum::<usize>();
+        if kept.is_none() && bytes <= (budget.limit() / KEPT_SHARE).min(budget.free() / 2) {
+            let [a, b, c, d] = sections.map(|section| self.file.load(section, "the keys of a graph", counters));
+            *kept = Some(Arc::new([a?, b?, c?, d?]));
+        }
+        Ok(kept.clone())
     }
 }
 

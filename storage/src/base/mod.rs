@@ -7,7 +7,6 @@ mod edge_rows;
 mod key_index;
 mod list_index;
 mod mapped_slots;
-
 mod role;
 mod user_columns;
 
@@ -68,8 +67,7 @@ pub struct Base {
     pub(crate) layout: Layout,
     sides: [Lazy<Adjacency>; 2],
     short_weights: [Lazy<Loaded>; 2],
-    /// The sections of the dictionary, if it has been used in bulk and is small enough to keep.
-    kept_dictionary: Lazy<Option<[Loaded; 4]>>,
+    kept_dictionary: Arc<dictionary::KeptDictionary>,
     key_index: Lazy<Option<key_index::KeyIndex>>,
     /// How many keys commits have looked up.
     lookups: AtomicU64,
@@ -87,7 +85,7 @@ impl Base {
             file: Arc::new(file),
             sides: Default::default(),
             short_weights: Default::default(),
-            kept_dictionary: Lazy::default(),
+            kept_dictionary: io.budget().with_spare(Default::default()),
             key_index: Lazy::default(),
             lookups: 0.into(),
             edge_columns: Lazy::default(),
@@ -101,19 +99,14 @@ impl Base {
     }
 
     /// A reader of `section`, from `loaded` if that holds it.
-    fn section<'a>(
-        &'a self,
-        section: Section,
-        loaded: Option<&'a Loaded>,
-        counters: &'a Counters,
-    ) -> SectionReader<'a> {
+    fn section<'a>(&'a self, section: Section, loaded: Option<&Loaded>, counters: &'a Counters) -> SectionReader<'a> {
         match loaded {
-            Some(loaded) => SectionReader::in_memory(section, &loaded.bytes),
+            Some(loaded) => SectionReader::in_memory(section, loaded.bytes.clone()),
             None => SectionReader::new(&self.file, section, counters),
         }
     }
 
-    fn column<'a>(&'a self, column: Column, loaded: Option<&'a Loaded>, counters: &'a Counters) -> ColumnReader<'a> {
+    fn column<'a>(&'a self, column: Column, loaded: Option<&Loaded>, counters: &'a Counters) -> ColumnReader<'a> {
         ColumnReader { coding: column.coding, bytes: self.section(column.section, loaded, counters) }
     }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 use super::block_file::Backing;
 use super::loader::Loader;
 use super::{BLOCK_BYTES, BlockFile, Section};
@@ -22,7 +24,7 @@ pub(crate) struct SectionReader<'a> {
 }
 
 enum Source<'a> {
-    Memory(&'a [u8]),
+    Memory(Bytes),
     Mapped { bytes: &'a [u8], file: &'a BlockFile, mapping: &'a Mapping, counters: &'a Counters },
     Paged(Box<Pager<'a>>),
 }
@@ -58,7 +60,7 @@ impl<'a> SectionReader<'a> {
     }
 
     /// A reader of a section that is already loaded.
-    pub(crate) fn in_memory(section: Section, bytes: &'a [u8]) -> Self {
+    pub(crate) fn in_memory(section: Section, bytes: Bytes) -> Self {
         Self { section, source: Source::Memory(bytes) }
     }
 

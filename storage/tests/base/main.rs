@@ -133,6 +133,20 @@ impl Sample {
 }
 
 #[test]
+fn keys_that_were_kept_for_a_scan_are_given_up_when_memory_is_needed() {
+    let sample = Sample::new(3, 30_000, 1 << 26);
+    let snapshot = sample.open(IoMode::Pread).unwrap();
+    let budget = snapshot.budget();
+    snapshot.scan_edges(Partition { nth: 0, of: 1 }, &[0], &mut |_| Ok(())).unwrap();
+    let free = budget.free();
+    snapshot.scan_edges(Partition { nth: 0, of: 1 }, &[1, 2], &mut |_| Ok(())).unwrap();
+    assert!(budget.free() < free);
+    drop(budget.reserve(free, "a job").unwrap());
+    assert_eq!(budget.free(), free);
+    sample.check_tables(&snapshot).unwrap();
+}
+
+#[test]
 fn the_tables_come_back_whole_from_any_budget() {
     for (seed, edges, memory) in
         [(0, 0, 1 << 26), (1, 1, 1 << 26), (2, 30_000, 1 << 26), (3, 30_000, 500_000), (4, 30_000, 500_000)]
