@@ -86,6 +86,9 @@ fn check_names_damage_that_no_query_has_met() {
     dir.run(&["check", "db"]).failure(&["graph 'g'", file.file_name().unwrap().to_str().unwrap(), "block 5"]);
     dir.run(&["backup", "db", "copy"]).failure(&["block 5"]);
     assert_eq!(fs::read_dir(dir.path("")).unwrap().count(), 1);
+    fs::create_dir(dir.path("empty")).unwrap();
+    dir.run(&["backup", "db", "empty"]).failure(&["block 5"]);
+    assert_eq!(fs::read_dir(dir.path("empty")).unwrap().count(), 0);
     assert_eq!(dir.csv("DROP GRAPH g; SELECT name FROM graphs()"), "name\nh\n");
     dir.run(&["check", "db"]).success();
 }
@@ -102,4 +105,66 @@ fn a_newer_format_is_refused_by_number_and_left_untouched() {
         dir.run(command).failure(&["has format 99", "up to format 1"]);
     }
     assert!(contents(&dir.db()) == before);
+}
+
+/// A copy of an open database whose last two commits each added a long row, its log, and the log's lengths.
+fn cut_off(memo_bytes: usize) -> (Dir, PathBuf, [usize; 3]) {
+    let (dir, copy) = (Dir::new(), Dir::new());
+    let database = Database::open(dir.db()).unwrap();
+    let (session, catalog) = (database.session(), dir.db().join("catalog"));
+    session.ask("CREATE GRAPH g AS SELECT 1 AS src, 2 AS dst, 'm' AS memo").unwrap();
+    let insert = format!("INSERT INTO g.edges (src, dst, memo) VALUES (2, 3, repeat('x', {memo_bytes}))");
+    let log = || files_in(&catalog).into_iter().filter(|file| file.extension() == Some("log".as_ref())).max().unwrap();
+    let lengths = [(); 3].map(|()| {
+        session.ask(&insert).unwrap();
+        fs::metadata(catalog.join(log())).unwrap().len() as usize
+    });
+    copy_tree(&dir.db(), &copy.db());
+    let log = copy.db().join("catalog").join(log());
+    (copy, log, lengths)
+}
+
+fn blank(file: &Path, range: std::ops::Range<usize>) {
+    let mut bytes = fs::read(file).unwrap();
+    bytes[range].fill(0);
+    fs::write(file, bytes).unwrap();
+}
+
+#[test]
+fn a_commit_that_lost_sectors_in_a_power_cut_is_undone() {
+    for (memo_bytes, hole) in [2000, 100_000].into_iter().flat_map(|bytes| (0..4).map(move |hole| (bytes, hole))) {
+        let (dir, log, [_, start, end]) = cut_off(memo_bytes);
+        let (second, middle) = (start / 512 * 512 + 512, (start + end) / 1024 * 512);
+        blank(&log, [start..second, middle..middle + 512, (end - 1) / 512 * 512..end, start..end][hole].clone());
+        match Database::options().read_only(true).open(dir.db()) {
+            Ok(reader) => assert_eq!(reader.graph("g").unwrap().snapshot().edge_count().unwrap(), 3),
+            Err(error) => mentions(&error, &["open the database for writing once"]),
+        }
+        let sql = "INSERT INTO g.edges (src, dst) VALUES (8, 9); SELECT count(*) AS edges FROM g.edges";
+        assert_eq!(dir.csv(sql), "edges\n4\n", "hole {hole} in {memo_bytes} bytes");
+        dir.run(&["check", "db"]).success();
+    }
+}
+
+#[test]
+fn a_lost_sector_with_a_commit_after_it_is_damage() {
+    for memo_bytes in [2000, 100_000] {
+        let (dir, log, [start, end, _]) = cut_off(memo_bytes);
+        let middle = (start + end) / 1024 * 512;
+        blank(&log, middle..middle + 512);
+        let before = fs::read(&log).unwrap();
+        assert_eq!(Database::open(dir.db()).unwrap_err().kind(), ErrorKind::Damaged);
+        assert!(fs::read(&log).unwrap() == before);
+    }
+}
+
+#[test]
+fn a_backup_fills_an_empty_directory_behind_a_link() {
+    let dir = Dir::new();
+    sample(&dir, 0);
+    fs::create_dir_all(dir.path("disk/lost+found")).unwrap();
+    std::os::unix::fs::symlink(dir.path("disk"), dir.path("link")).unwrap();
+    dir.run(&["backup", "db", "link"]).success();
+    dir.run(&["backup", "db", "link"]).failure(&["already exists"]);
+    assert_eq!(answers(&dir.path("disk")).unwrap(), answers(&dir.db()).unwrap());
 }

@@ -15,17 +15,13 @@ use crate::{Change, State};
 const BATCH_BYTES: usize = 4 << 20;
 
 impl Ledger {
-    /// The copy is made under another name, so that `target` is a whole database or is not there.
+    /// A new directory is filled under another name, so that `target` is a whole database or is not there.
     pub(crate) fn backup(&self, target: &Path) -> Result<()> {
         let disk = self.catalog.io.disk();
         match disk.list(target) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            Ok(names) if names.is_empty() => {}
             Err(error) if error.kind() != io::ErrorKind::NotADirectory => return Err(error).doing("list", target),
-            _ => {
-                let message = format!("{} already exists; back up to a new or empty directory", target.display());
-                return Err(Error::new(ErrorKind::AlreadyExists, message));
-            }
+            _ => return self.backup_in_place(&Directory::new(target, disk)),
         }
         let name =
             target.file_name().ok_or_else(|| Error::invalid(format!("{} does not end in a name", target.display())))?;
@@ -33,6 +29,20 @@ impl Ledger {
         let copy = Directory::new(&partial, disk);
         let outcome = self.copy_to(&copy).and_then(|()| disk.rename(&partial, target).doing("create", target));
         outcome.inspect_err(|_| drop(disk.remove_tree(&partial)))?;
+        copy.sync_parent()
+    }
+
+    /// One that exists may be a link or a mount point, which cannot be replaced. It opens only once it is whole.
+    fn backup_in_place(&self, copy: &Directory) -> Result<()> {
+        let taken = || {
+            let message = format!("{} already exists; back up to a new or empty directory", copy.path().display());
+            Error::new(ErrorKind::AlreadyExists, message)
+        };
+        let check_empty = || if matches!(copy.has_database(), Ok(false)) { Ok(()) } else { Err(taken()) };
+        check_empty()?;
+        let _lock = copy.try_lock()?.ok_or_else(taken)?;
+        check_empty()?;
+        self.copy_to(copy).inspect_err(|_| copy.discard_copy())?;
         copy.sync_parent()
     }
 

@@ -12,11 +12,12 @@ use wendb_storage::{
 };
 
 const LOCK: &str = "lock";
+const NEXT_IDENTITY: &str = "wendb.next";
 const CATALOG: &str = "catalog";
 const GRAPHS: &str = "graphs";
 const GRAPH_ENDING: &str = ".graph";
 /// What a directory may hold and still become a database.
-const HARMLESS: [&str; 3] = [LOCK, "wendb.next", "lost+found"];
+const HARMLESS: [&str; 3] = [LOCK, NEXT_IDENTITY, "lost+found"];
 
 /// Names a base's file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -120,6 +121,13 @@ impl Directory {
         if self.existed { Ok(()) } else { self.disk.remove(&self.path).doing("remove", &self.path) }
     }
 
+    /// Removes, as far as it can, a copy that could not be finished.
+    pub(crate) fn discard_copy(&self) {
+        let _ = self.disk.remove(&self.path.join(IDENTITY));
+        let _ = [self.catalog(), self.graphs()].map(|dir| self.disk.remove_tree(&dir));
+        let _ = [NEXT_IDENTITY, LOCK].map(|name| self.disk.remove(&self.path.join(name)));
+    }
+
     pub(crate) fn create_dir(&self, path: &Path) -> Result<()> {
         self.disk.create_dir(path).doing("create", path)
     }
@@ -130,7 +138,12 @@ impl Directory {
 
     /// Makes the directory's own name durable.
     pub(crate) fn sync_parent(&self) -> Result<()> {
-        self.sync(directory_of(&self.path))
+        let parent = directory_of(&self.path);
+        match self.disk.sync_dir(parent) {
+            // A service may be given a directory inside one that it cannot read.
+            Err(error) if self.existed && error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            outcome => outcome.doing("sync", parent),
+        }
     }
 
     pub(crate) fn graph_files(&self) -> Result<Vec<FileNumber>> {

@@ -44,6 +44,9 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
     if !is_writer && !kind.allows_readers() {
         lock = Some(self::lock(directory, &format!("elsewhere, and its {store} catalog allows only one process"))?);
     }
+    if is_writer {
+        kind.recover(&directory.catalog())?;
+    }
     let (store, commits) = match (&config.pin, commits) {
         (Some(pin), _) => (Box::new(PinnedStore::open(disk, pin)?) as _, None),
         (_, Some(_)) => (kind.open(&directory.catalog(), false)?, commits),

@@ -4,6 +4,8 @@
 mod rocks;
 #[cfg(feature = "sled")]
 mod sled;
+#[cfg(feature = "rocksdb")]
+mod torn_log;
 
 #[cfg(not(any(feature = "rocksdb", feature = "sled")))]
 compile_error!("wendb needs a metadata store: turn on the feature `rocksdb` or `sled`");
@@ -54,6 +56,11 @@ pub trait StoreKind: Debug + Send + Sync {
 
     /// Whether other processes can read while one writes.
     fn allows_readers(&self) -> bool;
+
+    /// Undoes what a crash left half written. Only the holder of the writer's lock may, before it opens the store.
+    fn recover(&self, _dir: &Path) -> Result<()> {
+        Ok(())
+    }
 
     /// Opens the store in a directory, which exists. With `create`, it need not hold a store yet.
     fn open(&self, dir: &Path, create: bool) -> Result<Box<dyn MetaStore>>;

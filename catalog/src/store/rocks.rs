@@ -11,13 +11,14 @@
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use rocksdb::{DB, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
-use wendb_storage::{Error, ErrorKind, Result};
+use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
+use super::torn_log::TornLog;
 use super::{Change, MetaStore, StoreKind, Visit};
 
 const MEMTABLE_BYTES: usize = 4 << 20;
@@ -48,7 +49,21 @@ fn manifest(dir: &Path) -> Manifest {
     Some((name.clone(), fs::metadata(dir.join(name.trim_end())).ok()?.len()))
 }
 
+/// RocksDB's threads belong to the process that first used it. In a fork of that, a writer would wait for them forever.
+fn has_threads() -> bool {
+    static OWNER: OnceLock<u32> = OnceLock::new();
+    *OWNER.get_or_init(std::process::id) == std::process::id()
+}
+
+fn refuse_fork() -> Result<()> {
+    let message = "a fork of a process that has used wendb can only read; open the database read-only, or start the \
+                   process afresh (in Python, with 'spawn')";
+    if has_threads() { Ok(()) } else { Err(Error::new(ErrorKind::Unsupported, message)) }
+}
+
 fn options() -> Options {
+    // Any instance starts the threads.
+    has_threads();
     let mut options = Options::default();
     options.set_info_logger(InfoLogger::new_callback_logger(LogLevel::Header, |_, _| {}));
     // A crash may tear the last record. The default would also drop, silently, everything after a damaged one.
@@ -64,17 +79,29 @@ fn options() -> Options {
 }
 
 fn open_primary(dir: &Path, create: bool) -> Result<(DB, Role)> {
+    refuse_fork()?;
     let mut options = options();
     options.create_if_missing(create);
     Ok((DB::open(&options, dir).map_err(|error| failure(dir, &error))?, Role::Primary))
 }
 
 fn open_secondary(dir: &Path) -> Result<(DB, Role)> {
+    // RocksDB would create it.
+    if !dir.is_dir() {
+        return Err(Error::damaged(dir, "it is missing"));
+    }
+    let refusal = |error| match TornLog::find(dir) {
+        Ok(Some(_)) => Error::new(
+            ErrorKind::ReadOnly,
+            format!("a crash cut off a commit to {}; open the database for writing once, to undo it", dir.display()),
+        ),
+        _ => failure(dir, &error),
+    };
     for _ in 0..OPEN_TRIES {
         // A secondary's own directory holds only its log, and ours has none.
         let (before, db) = (manifest(dir), DB::open_as_secondary(&options(), dir, dir));
         if manifest(dir) == before {
-            return Ok((db.map_err(|error| failure(dir, &error))?, Role::Secondary(before)));
+            return Ok((db.map_err(refusal)?, Role::Secondary(before)));
         }
     }
     Err(Error::new(ErrorKind::Conflict, format!("the writer keeps changing {}; retry", dir.display())))
@@ -87,6 +114,14 @@ impl StoreKind for RocksDb {
 
     fn allows_readers(&self) -> bool {
         true
+    }
+
+    fn recover(&self, dir: &Path) -> Result<()> {
+        refuse_fork()?;
+        match TornLog::find(dir) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
+            torn => torn.and_then(|torn| torn.map_or(Ok(()), |torn| torn.cut())).doing("recover", dir),
+        }
     }
 
     fn open(&self, dir: &Path, create: bool) -> Result<Box<dyn MetaStore>> {
@@ -147,7 +182,12 @@ impl MetaStore for RocksStore {
             }
         }
         options.set_sync(true);
-        self.with(|db| db.write_opt(batch, &options))
+        self.with(|db| db.write_opt(batch, &options))?;
+        // There the crate builds RocksDB with a plain fsync, which leaves the data in the drive's cache.
+        if cfg!(target_vendor = "apple") {
+            fs::File::open(&self.path).and_then(|dir| dir.sync_all()).doing("sync", &self.path)?;
+        }
+        Ok(())
     }
 
     fn catch_up(&self) -> Result<()> {

@@ -64,13 +64,13 @@ impl SledStore {
         result.map_err(|error| failure(&self.dir, &error))
     }
 
-    fn sync(&self) -> io::Result<()> {
+    fn sync_blobs(&self) -> io::Result<()> {
         let (mut synced, blobs) = (self.synced_blobs.lock(), self.dir.join("blobs"));
         if synced.is_none() {
             sync_files(&self.dir, &HashSet::new())?;
         }
         *synced = Some(sync_files(&blobs, &synced.take().unwrap_or_default())?);
-        self.log.sync_data()
+        Ok(())
     }
 }
 
@@ -118,8 +118,11 @@ impl MetaStore for SledStore {
                 }
             }
         }
-        self.ours(self.db.apply_batch(batch).and_then(|()| self.db.flush()))?;
-        self.sync().doing("sync", &self.dir)
+        self.ours(self.db.apply_batch(batch))?;
+        // The log must not reach the disk before the blobs that it names, and a flush may write more of them.
+        self.sync_blobs().doing("sync", &self.dir)?;
+        self.ours(self.db.flush())?;
+        self.sync_blobs().and_then(|()| self.log.sync_data()).doing("sync", &self.dir)
     }
 
     fn catch_up(&self) -> Result<()> {
