@@ -20,6 +20,9 @@ pub(crate) use read_queue::{Read, ReadQueue};
 use crate::{Activities, BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};
 use pread::PreadThreads;
 
+/// Each ring is an open file, and a result that nobody reads keeps its ring.
+const MAX_RINGS: usize = 64;
+
 /// How graph files are read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -71,6 +74,8 @@ pub struct Io {
     uring_refusal: OnceLock<Option<String>>,
     /// Setting up a ring takes longer than a point query, so they are kept.
     idle_rings: Mutex<Vec<Box<dyn ReadQueue>>>,
+    /// Each ring holds a clone.
+    ring_count: Arc<()>,
     pread_threads: PreadThreads,
     activities: Activities,
 }
@@ -86,6 +91,7 @@ impl Io {
             pool: Mutex::default(),
             uring_refusal: OnceLock::new(),
             idle_rings: Mutex::default(),
+            ring_count: Arc::default(),
             pread_threads: PreadThreads::default(),
             activities: Activities::default(),
         };
@@ -131,15 +137,26 @@ impl Io {
 
     /// Why io_uring cannot be used, if it cannot.
     pub(crate) fn uring_refusal(&self) -> Option<&str> {
-        let probe = || new_ring().map(|ring| self.idle_rings.lock().push(ring)).err().map(|error| error.to_string());
+        let probe =
+            || self.new_ring().map(|ring| self.idle_rings.lock().push(ring)).err().map(|error| error.to_string());
         self.uring_refusal.get_or_init(probe).as_deref()
     }
 
-    /// An empty queue. Threads stand in when the kernel has no more rings to give.
+    /// An empty queue. Threads stand in when there are no more rings.
     pub(crate) fn take_queue(&self, mode: IoMode) -> Box<dyn ReadQueue> {
-        let ring = || self.idle_rings.lock().pop().or_else(|| new_ring().ok());
+        let ring = || self.idle_rings.lock().pop().or_else(|| self.new_ring().ok());
         let threads = || Box::new(self.pread_threads.queue()) as _;
         (mode == IoMode::Uring).then(ring).flatten().unwrap_or_else(threads)
+    }
+
+    fn new_ring(&self) -> std::io::Result<Box<dyn ReadQueue>> {
+        if Arc::strong_count(&self.ring_count) > MAX_RINGS {
+            return Err(std::io::ErrorKind::QuotaExceeded.into());
+        }
+        #[cfg(target_os = "linux")]
+        return Ok(Box::new(uring::Ring::new(Arc::clone(&self.ring_count))?));
+        #[cfg(not(target_os = "linux"))]
+        return Err(std::io::Error::other("it needs Linux"));
     }
 
     /// Takes back a queue that has no reads in flight.
@@ -154,11 +171,4 @@ impl fmt::Debug for Io {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Io").field("mode", &self.mode).field("budget", &self.budget).finish_non_exhaustive()
     }
-}
-
-fn new_ring() -> std::io::Result<Box<dyn ReadQueue>> {
-    #[cfg(target_os = "linux")]
-    return Ok(Box::new(uring::Ring::new()?));
-    #[cfg(not(target_os = "linux"))]
-    return Err(std::io::Error::other("it needs Linux"));
 }

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 
 use io_uring::{IoUring, opcode, types};
 
@@ -19,6 +20,7 @@ pub(super) struct Ring {
     in_flight: Vec<Option<InFlight>>,
     vacant: Vec<usize>,
     waiting: VecDeque<Read>,
+    _counted: Arc<()>,
 }
 
 struct InFlight {
@@ -30,7 +32,7 @@ struct InFlight {
 unsafe impl Send for InFlight {}
 
 impl Ring {
-    pub(super) fn new() -> io::Result<Self> {
+    pub(super) fn new(counted: Arc<()>) -> io::Result<Self> {
         let mut ring = IoUring::new(DEPTH as u32)?;
         // Some sandboxes allow a ring to be set up and refuse to run it.
         // SAFETY: a no-op refers to no memory.
@@ -38,7 +40,7 @@ impl Ring {
         enter(&ring, 1)?;
         ring.completion().for_each(drop);
         let in_flight = (0..DEPTH).map(|_| None).collect();
-        Ok(Self { ring, in_flight, vacant: (0..DEPTH).collect(), waiting: VecDeque::new() })
+        Ok(Self { ring, in_flight, vacant: (0..DEPTH).collect(), waiting: VecDeque::new(), _counted: counted })
     }
 
     /// Hands the kernel as many waiting reads as there is room for.
