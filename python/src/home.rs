@@ -2,6 +2,7 @@
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Weak};
+use std::thread::available_parallelism;
 use std::time::Duration;
 
 use futures::FutureExt;
@@ -48,9 +49,10 @@ impl<T: Resource> Close for Mutex<Option<T>> {
 impl Home {
     pub(crate) fn new(threads: Option<usize>) -> Result<Arc<Self>> {
         let mut builder = runtime::Builder::new_multi_thread();
-        if let Some(threads) = threads {
-            builder.worker_threads(threads.max(1));
-        }
+        // One more than a query can keep busy, to hear that it should stop.
+        builder.worker_threads(threads.unwrap_or_else(|| available_parallelism().map_or(1, usize::from)).max(1) + 1);
+        // A stream that nobody reads keeps a thread, and with none to spare every query would wait.
+        builder.max_blocking_threads(1 << 14);
         let runtime = builder.thread_name("wendb-sql").thread_stack_size(STACK_BYTES).enable_time().build();
         let runtime = runtime.map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
         Ok(Arc::new(Self {

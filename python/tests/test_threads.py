@@ -52,6 +52,14 @@ def test_ctrl_c_stops_a_query_and_the_database_goes_on(pay):
     assert pay.sql("SELECT count(*) FROM pay.edges").fetchone() == (14,)
 
 
+def test_ctrl_c_stops_searches_in_the_middle_of_a_batch(db):
+    db.sql("CREATE GRAPH ring AS SELECT value AS src, value % 200000 + 1 AS dst FROM generate_series(1, 200000)")
+    threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        db.sql("SELECT sum(path_cost('ring', dst, src, max_hops => 199999)) FROM ring.edges")
+    assert db.sql("SELECT count(*) FROM ring.edges").fetchone() == (200000,)
+
+
 def test_ctrl_c_stops_an_import_and_nothing_has_changed(db):
     def endless():
         os.kill(os.getpid(), signal.SIGINT)
@@ -118,10 +126,15 @@ def test_a_forked_process_must_open_the_database_again(run_python):
                 db.sql("SELECT 1")
             except wendb.ClosedError as error:
                 print(error)
+            try:
+                wendb.open("other")
+            except wendb.UnsupportedError as error:
+                print("spawn" in str(error))
             db = wendb.open("db", read_only=True)
         print(db.sql("SELECT count(*) FROM wcc('pay')").fetchone(), flush=True)
         """
-    assert run_python(program) == "the database was opened before a fork; open it again in this process\n(10,)\n(10,)\n"
+    refusal = "the database was opened before a fork; open it again in this process"
+    assert run_python(program) == f"{refusal}\nTrue\n(10,)\n(10,)\n"
 
 
 def test_the_deepest_statement_is_safe_on_a_small_stack(run_python):

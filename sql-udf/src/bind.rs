@@ -81,7 +81,7 @@ fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
     let function = functions::find(node.function).ok_or_else(|| Error::internal("a function vanished"))?;
     let given = node.given.iter().zip(function.parameters());
     let given =
-        given.map(|(expr, parameter)| expr.as_ref().map(|expr| constant(expr, function, parameter)).transpose());
+        given.map(|(expr, parameter)| expr.as_ref().map(|expr| constant(expr, function, parameter, scope)).transpose());
     let call = Call::new(function, &given.collect::<Result<Vec<_>>>()?, scope)?;
     let schema = function.schema(call.graph.as_ref().map(|graph| graph.schema()));
     let table: Arc<dyn TableProvider> = match (&function.body, &call.graph) {
@@ -106,16 +106,19 @@ pub(crate) fn stale_plan(graph: &str) -> Error {
 }
 
 /// The value of an argument that must be the same for the whole statement.
-pub(crate) fn constant(expr: &Expr, function: &Function, parameter: &Parameter) -> Result<ScalarValue> {
-    simplified(expr)?.ok_or_else(|| not_constant(function, parameter))
+pub(crate) fn constant(expr: &Expr, function: &Function, parameter: &Parameter, scope: &Scope) -> Result<ScalarValue> {
+    simplified(expr, scope)?.ok_or_else(|| not_constant(function, parameter))
 }
 
 /// The value of an expression, if it is a constant.
-pub(crate) fn simplified(expr: &Expr) -> Result<Option<ScalarValue>> {
+pub(crate) fn simplified(expr: &Expr, scope: &Scope) -> Result<Option<ScalarValue>> {
     if let Expr::Literal(value, _) = expr {
         return Ok(Some(value.clone()));
     }
-    let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_current_time().build());
+    let mut options = ConfigOptions::default();
+    options.execution.time_zone.clone_from(&scope.time_zone);
+    let context = SimplifyContext::builder().with_query_execution_start_time(Some(scope.started.into()));
+    let simplifier = ExprSimplifier::new(context.with_config_options(Arc::new(options)).build());
     let coerced = simplifier.coerce(expr.clone().unalias_nested().data, &DFSchema::empty());
     match coerced.ok().map(|expr| simplifier.simplify(expr)).transpose().ours()? {
         Some(Expr::Literal(value, _)) => Ok(Some(value)),

@@ -1,28 +1,34 @@
 //! DataFusion, set to one statement's scope.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
-use datafusion::execution::SessionState;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Subquery, lit};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::physical_plan::execute_stream;
+use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
+use futures::future::select;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
+use tokio::runtime::Handle;
 use wendb_catalog::Table;
 use wendb_storage::{Budget, Error, ErrorKind, Result, suggestion};
 
 use crate::bind::simplified;
 use crate::call_node::CallNode;
 use crate::error::FromDataFusion;
-use crate::functions;
 use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
+use crate::{functions, scalar_udf};
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 
@@ -60,7 +66,12 @@ impl Planner {
             plan,
             LogicalPlan::Statement(_) | LogicalPlan::Ddl(datafusion::logical_expr::DdlStatement::CreateView(_))
         );
-        while let Some(subquery) = subquery_argument(&plan)?.filter(|_| !is_kept) {
+        if is_kept {
+            // DataFusion coerces its types now, and would skip the rewrites that must come before that.
+            let rewrites = ApplyFunctionRewrites::new(self.state.analyzer().function_rewrites().to_vec());
+            return rewrites.analyze(plan, self.state.config_options()).ours();
+        }
+        while let Some(subquery) = subquery_argument(&plan)? {
             let value = lit(self.only_value(&subquery.subquery).await?);
             let replace = |expr: Expr| {
                 Ok(if matches!(&expr, Expr::ScalarSubquery(found) if *found == subquery) {
@@ -150,7 +161,7 @@ impl Planner {
                 .map_or(Transformed::no(expr), |value| Transformed::yes(lit(value)))),
             _ => ExactLiterals.rewrite(expr, &nothing, options),
         });
-        simplified(&bound.ours()?.data)?.ok_or_else(|| Error::invalid(format!("{expr} is not a constant")))
+        simplified(&bound.ours()?.data, &self.scope)?.ok_or_else(|| Error::invalid(format!("{expr} is not a constant")))
     }
 
     /// What DataFusion means by the name of a type.
@@ -175,7 +186,24 @@ impl Planner {
 
 pub(crate) async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
     let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
+    let stream = if scalar_udf::is_called_in(plan)? { on_its_own_thread(stream) } else { stream };
     Ok((stream.schema(), stream.map(FromDataFusion::ours).boxed()))
+}
+
+/// A scalar function searches on the thread that polls it, which then could not drop the query to stop it.
+fn on_its_own_thread(mut rows: SendableRecordBatchStream) -> SendableRecordBatchStream {
+    let mut builder = RecordBatchReceiverStreamBuilder::new(rows.schema(), 1);
+    let (sender, runtime) = (builder.tx(), Handle::current());
+    builder.spawn_blocking(move || {
+        let forward = async {
+            while let Some(batch) = rows.next().await
+                && sender.send(batch).await.is_ok()
+            {}
+        };
+        runtime.block_on(select(pin!(forward), pin!(sender.closed())));
+        Ok(())
+    });
+    builder.build()
 }
 
 fn is_call(plan: &LogicalPlan) -> bool {

@@ -1,19 +1,44 @@
-//! Lets a recursive query mix keys with other text.
-//!
-//! DataFusion refuses one whose two terms differ in their columns' metadata, and [keys carry a mark](crate::text_keys).
+//! What recursive queries need of us.
 
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::cte_worktable::CteWorkTable;
+use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, LogicalPlanBuilder, RecursiveQuery, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF,
-    ScalarUDFImpl, Signature, Volatility,
+    ColumnarValue, Expr, LogicalPlan, LogicalPlanBuilder, RecursiveQuery, ReturnFieldArgs, ScalarFunctionArgs,
+    ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
+use crate::error::FromDataFusion;
 use crate::text_keys::is_key_field;
 
-/// Gives the columns of the recursive term the marks that the first term has.
+/// Whether a part of a query reads the rows of a recursion around it. It then cannot be run by itself.
+pub(crate) fn reads_outer_rows(plan: &LogicalPlan) -> wendb_storage::Result<bool> {
+    let mut own = Vec::new();
+    let search = plan.apply_with_subqueries(|plan| {
+        match plan {
+            LogicalPlan::RecursiveQuery(query) => own.push(query.name.clone()),
+            LogicalPlan::TableScan(scan) => {
+                if let Ok(table) = source_as_provider(&scan.source)
+                    && table
+                        .downcast_ref::<CteWorkTable>()
+                        .is_some_and(|rows| !own.iter().any(|own| own == rows.name()))
+                {
+                    return Ok(TreeNodeRecursion::Stop);
+                }
+            }
+            _ => {}
+        }
+        Ok(TreeNodeRecursion::Continue)
+    });
+    Ok(search.ours()? == TreeNodeRecursion::Stop)
+}
+
+/// Gives the columns of the recursive term the [marks on keys](crate::text_keys) that the first term has, since
+/// DataFusion refuses two terms that differ in their columns' metadata.
 pub(crate) fn align_marks(query: RecursiveQuery) -> Result<RecursiveQuery> {
     let pairs = || query.recursive_term.schema().iter().zip(query.schema.fields());
     if !pairs().any(|((_, found), wanted)| is_key_field(found) || is_key_field(wanted)) {

@@ -13,6 +13,7 @@ use crate::bind::constant;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function, Kind};
+use crate::recursion;
 use crate::scope::{Scope, Source};
 
 #[derive(Debug)]
@@ -128,6 +129,9 @@ fn plan_pairs(
     let plan = context.plan(TableFactor::Derived { lateral: false, subquery, alias: None, sample: None }).ours()?;
     match plan.schema().fields().len() {
         _ if !plan.all_out_ref_exprs().is_empty() => Err(refusal("one that names a column from outside".to_owned())),
+        _ if recursion::reads_outer_rows(&plan)? => {
+            Err(refusal("one that reads the recursive query that it is part of".to_owned()))
+        }
         2 => Ok(plan),
         columns => Err(refusal(format!("one with {columns}"))),
     }
@@ -137,7 +141,7 @@ fn plan_pairs(
 fn graph_schema(function: &'static Function, name: &Expr, scope: &Scope) -> Result<GraphSchema> {
     let name = match name {
         Expr::Placeholder(placeholder) => scope.parameter(&placeholder.id),
-        other => Some(constant(other, function, &function.arguments[0])?),
+        other => Some(constant(other, function, &function.arguments[0], scope)?),
     };
     if let Some(graph) =
         name.map(|name| Call::new(function, &[Some(name)], scope)).transpose()?.and_then(|call| call.graph)

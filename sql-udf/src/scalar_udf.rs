@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::tree_node::Transformed;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature, Volatility,
+    ColumnarValue, Expr, LogicalPlan, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature,
+    Volatility,
 };
 use wendb_engine::PairSearch;
 use wendb_storage::{Error, Result};
@@ -31,12 +32,28 @@ pub(crate) fn bind<'a>(mut expr: Expr, scope: impl Fn() -> Result<&'a Scope>) ->
     };
     let mut given = Vec::new();
     for (nth, (argument, parameter)) in call.args.iter().zip(function.parameters()).enumerate() {
-        let value = (parameter.kind != Kind::Key).then(|| constant(argument, function, parameter)).transpose()?;
+        let value =
+            (parameter.kind != Kind::Key).then(|| constant(argument, function, parameter, scope()?)).transpose()?;
         // NULL holds the place of an option that is not given.
         given.push(value.filter(|value| nth < function.arguments.len() || !value.is_null()));
     }
     call.func = Arc::new(bound(Call::new(function, &given, scope()?)?));
     Ok(Transformed::yes(expr))
+}
+
+/// Whether a plan calls one of ours for rows, and not just for constants.
+pub(crate) fn is_called_in(plan: &LogicalPlan) -> Result<bool> {
+    let is_ours = |expr: &Expr| {
+        Ok(
+            matches!(expr, Expr::ScalarFunction(call) if call.func.inner().is::<GraphScalar>() && expr.any_column_refs()),
+        )
+    };
+    let search = plan.apply_with_subqueries(|plan| {
+        plan.apply_expressions(|expr| {
+            Ok(if expr.exists(is_ours)? { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+        })
+    });
+    Ok(search.ours()? == TreeNodeRecursion::Stop)
 }
 
 pub(crate) fn bound(call: Call) -> ScalarUDF {

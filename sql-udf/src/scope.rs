@@ -47,6 +47,7 @@ impl Source {
             state,
             session: self.session.clone(),
             started: SystemTime::now(),
+            time_zone: options.execution.time_zone.clone(),
             remote: None,
             shards: None,
             is_pruning: crate::settings::is_pruning(options),
@@ -79,8 +80,9 @@ impl fmt::Debug for Source {
 pub(crate) struct Scope {
     pub(crate) state: Arc<State>,
     pub(crate) session: Weak<RwLock<SessionState>>,
-    /// What `now()` is in a predicate.
+    /// What `now()` is in an argument or a predicate.
     pub(crate) started: SystemTime,
+    pub(crate) time_zone: Option<String>,
     pub(crate) remote: Option<Arc<dyn Remote>>,
     pub(crate) shards: Option<Arc<dyn Shards>>,
     pub(crate) workers: Workers,

@@ -219,7 +219,8 @@ impl Session {
 
     fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {
         let scope = self.source.new_scope(seen, parameters, state.config_options());
-        Planner::new(state, Scope { remote: self.remote.clone(), ..scope }, self.source.database.io().budget())
+        let started = state.execution_props().query_execution_start_time.map_or(scope.started, Into::into);
+        Planner::new(state, Scope { remote: self.remote.clone(), started, ..scope }, self.source.database.io().budget())
     }
 
     /// Makes `transaction` the session's, and what it sees the state of the next statement.

@@ -7,9 +7,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
-use datafusion::common::DFSchema;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, JoinConstraint, JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Case, Expr, ExprSchemable, Join, LogicalPlanBuilder, Operator, Subquery, cast};
@@ -94,8 +94,14 @@ impl FunctionRewrite for CompareAsText {
     }
 }
 
-/// The pairs of `USING` are no expressions until they are coerced, so the cast of a key among them is undone.
+/// The pairs of `USING`, `INTERSECT` and `EXCEPT` are no expressions until they are coerced, so the cast of a key among
+/// them is undone. Any other join has pairs only once it has been optimised, and a cast there is the user's own.
 pub(crate) fn join_as_text(mut join: Join) -> Result<Join> {
+    let is_set_operation = matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti)
+        && join.null_equality == NullEquality::NullEqualsNull;
+    if join.join_constraint != JoinConstraint::Using && !is_set_operation {
+        return Ok(join);
+    }
     let schemas = [join.left.schema(), join.right.schema()];
     for (left, right) in &mut join.on {
         let sides = [left, right];
