@@ -18,6 +18,7 @@ use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning, displayable, replace_children_if_necessary};
 use wendb_sql_udf::{Leaf, Recipe, Spread};
 use wendb_storage::{Error, ErrorKind};
@@ -72,8 +73,12 @@ impl<'a> Rewrite<'a> {
         let Some(Leaf { recipe, spread }) = Leaf::of(plan.as_ref()).cloned() else {
             let origin = format!("from the client, {}", displayable(plan.as_ref()).one_line().to_string().trim_end());
             let read = task(Work::Read { name, origin }, seeds(partitions)?);
+            // The optimiser has counted on the leaf's order, which a task does not declare.
+            let sorted =
+                |order| Arc::new(SortExec::new(order, Arc::clone(&read)).with_preserve_partitioning(true)) as _;
+            let sorted = plan.output_ordering().cloned().map(sorted);
             self.supplies.push(Supply::Local(plan));
-            return Ok(read);
+            return Ok(sorted.unwrap_or(read));
         };
         self.recipes.push(recipe.clone());
         Ok(match spread {
@@ -85,13 +90,14 @@ impl<'a> Rewrite<'a> {
                 read
             }
             Spread::Pairs(pairs) => {
+                refuse_recursion(&pairs).map_err(sent)?;
                 // A pair that is repeated must meet its twin, to be answered once.
                 let (directory, pairs) = (self.directory.into(), self.apply(pairs)?);
                 let ends =
                     (0..2).map(|nth| Arc::new(Column::new(pairs.schema().field(nth).name(), nth)) as _).collect();
                 let paths =
                     TaskExec::planned(directory, Work::Pairs(recipe), plan.schema(), self.shared_out(pairs, ends)?);
-                Arc::new(CoalescePartitionsExec::new(paths))
+                gathered(paths, None)
             }
         })
     }
@@ -120,7 +126,7 @@ impl<'a> Rewrite<'a> {
             return Ok(plan);
         };
         let (fetch, spread) = (plan.fetch(), replace_children_if_necessary(plan, vec![self.shared_out(input, ends)?])?);
-        Ok(Arc::new(CoalescePartitionsExec::new(spread).with_fetch(fetch)))
+        Ok(gathered(spread, fetch))
     }
 
     fn shared_out(&self, rows: Plan, by: Vec<Arc<dyn PhysicalExpr>>) -> Result<Plan> {
@@ -136,9 +142,12 @@ fn in_one_task_if_needed(plan: Plan) -> Result<Plan> {
     let is_needed = plan.downcast_ref().is_some_and(waits)
         || plan.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware);
     let ([left, right], true) = (&plan.children()[..], is_needed) else { return Ok(plan) };
-    // The scheduler would optimise the gathering away, but for a limit above it.
-    let whole = GlobalLimitExec::new(Arc::new(CoalescePartitionsExec::new(Arc::clone(right))), 0, None);
-    replace_children_if_necessary(Arc::clone(&plan), vec![Arc::clone(left), Arc::new(whole)])
+    replace_children_if_necessary(Arc::clone(&plan), vec![Arc::clone(left), gathered(Arc::clone(right), None)])
+}
+
+/// The rows in one partition. The scheduler would optimise the gathering away, but for a limit above it.
+fn gathered(rows: Plan, fetch: Option<usize>) -> Plan {
+    Arc::new(GlobalLimitExec::new(Arc::new(CoalescePartitionsExec::new(rows)), 0, fetch))
 }
 
 /// Ballista cannot run a loop.

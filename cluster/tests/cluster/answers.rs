@@ -52,6 +52,12 @@ fn scans_joins_and_aggregates_are_those_of_one_machine() {
         &format!("SELECT id FROM {FEW} UNION ALL SELECT src FROM g.edges WHERE ts = 1 UNION ALL SELECT 77"),
         "SELECT max(src) FROM g.edges UNION ALL SELECT count(*) FROM g.edges",
         "SELECT array_length(array_agg(src)) FROM g.edges",
+        "SELECT a.src, count(*) FROM (SELECT src FROM g.edges ORDER BY edge_id LIMIT 100) a
+         JOIN (SELECT id FROM g.vertices ORDER BY id LIMIT 5000) b ON a.src = b.id GROUP BY a.src ORDER BY 1",
+        "SELECT x, count(*) FROM (SELECT min(src) AS x FROM g.edges) JOIN (SELECT min(id) AS y FROM g.vertices) ON x >= y
+         GROUP BY x",
+        "SELECT x, count(*) FROM (VALUES (1), (2), (2)) a(x) JOIN (VALUES (1), (2)) b(y) ON x = y GROUP BY x
+         UNION ALL SELECT max(src), 0 FROM g.edges",
         "SELECT name, edges FROM graphs()",
     ] {
         cluster.agrees(sql);
@@ -72,6 +78,11 @@ fn graph_functions_are_those_of_one_machine() {
         "SELECT max(cost) FROM shortest_path('g', 2, -2)",
         &format!("SELECT source, target, max(cost) FROM shortest_paths('g', {PAIRS}) GROUP BY 1, 2"),
         &format!("SELECT s, t, path_cost('g', s, t), reachable('g', t, s, filter => 'weight < 20') FROM {PAIRS}"),
+        &format!(
+            "SELECT count(*) FROM (SELECT vertex FROM shortest_paths('g', {PAIRS}) WHERE step > 0 LIMIT 5)
+             JOIN g.vertices ON id = vertex"
+        ),
+        "SELECT value FROM generate_series(1, 299) WHERE value <> 5 AND reachable('g', 1, value) ORDER BY value LIMIT 5",
         "SELECT path_cost('g', 1, -2), path_cost('g', 1, -2, version => 1)",
     ] {
         cluster.agrees(sql);
