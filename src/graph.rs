@@ -107,6 +107,7 @@ impl Snapshot {
     pub(crate) fn new(database: &Database, graph: Result<Arc<GraphState>>) -> Self {
         Self { graph: graph.and_then(|graph| graph.snapshot().map(|_| graph)), database: database.clone() }
     }
+
     /// The number of commits that had changed the graph.
     pub fn version(&self) -> Result<Version> {
         Ok(self.graph()?.version())

@@ -51,10 +51,13 @@ pub use datafusion::arrow;
 pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
 pub use wendb_formats::{DateOrder, DecimalMark, FileFormat};
-pub use wendb_sql_udf::{RowStream, Script};
+pub use wendb_sql_udf::RowStream;
 pub use wendb_storage::{Activity, Cancel, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
-pub use analytics::{Betweenness, Bfs, ForestEdge, KhopCount, PageRank, RandomWalks, Simulation, Sssp};
+pub use analytics::{
+    Betweenness, Bfs, Clustering, CoreNumbers, ForestEdge, IndependentSet, KCore, KhopCount, LabelPropagation,
+    PageRank, RandomWalks, Scc, Simulation, SpanningForest, Sssp, Triangles, Wcc,
+};
 pub use cycles::{Cycle, Cycles};
 pub use database::{Database, Options};
 pub use edge::{Edge, Values};

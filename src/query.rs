@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wendb_catalog::Table;
 use wendb_engine::View;
-use wendb_storage::{Counters, Narrowing, VertexId};
+use wendb_storage::{Counters, GraphSchema, Narrowing, Predicate, VertexId};
 
 use crate::{Direction, Key, Result, Snapshot};
 
@@ -84,13 +84,9 @@ impl<Q> Query<Q> {
 
     pub(crate) fn start_from(&self, view: View) -> Result<(View, Arc<Counters>)> {
         let (schema, counters) = (self.snapshot.graph()?.schema(), Arc::<Counters>::default());
-        let compile = |text: &Option<String>, table, name| {
-            let predicate = text.as_deref().map(|text| wendb_sql_udf::predicate(text, table, schema));
-            predicate.transpose().map_err(|error| error.at(name))
-        };
         let narrowing = Narrowing {
-            edges: compile(&self.filter, Table::Edges, "filter")?,
-            vertices: compile(&self.vertex_filter, Table::Vertices, "vertex_filter")?,
+            edges: compile(self.filter.as_deref(), Table::Edges, schema, "filter")?,
+            vertices: compile(self.vertex_filter.as_deref(), Table::Vertices, schema, "vertex_filter")?,
             weight: self.weight.clone(),
         };
         let snapshot = view.snapshot.counted_in(Arc::clone(&counters));
@@ -105,4 +101,14 @@ impl<Q> Query<Q> {
     pub(crate) fn vertex(&self, view: &View, key: &Key) -> Result<VertexId> {
         self.snapshot.graph()?.vertex(&view.snapshot, key)
     }
+}
+
+/// The condition that was given as `option`, if one was.
+pub(crate) fn compile(
+    text: Option<&str>,
+    table: Table,
+    schema: &GraphSchema,
+    option: &str,
+) -> Result<Option<Arc<dyn Predicate>>> {
+    text.map(|text| wendb_sql_udf::predicate(text, table, schema)).transpose().map_err(|error| error.at(option))
 }

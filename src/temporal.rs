@@ -45,33 +45,47 @@ struct Limits {
     max_hops: Option<u64>,
 }
 
-macro_rules! limits {
-    ($query:ty) => {
-        impl Query<$query> {
-            /// Takes no edge from before this time: a number if the graph's times are numbers, and otherwise a
-            /// timestamp, a date, or text such as `"2024-03-04 10:30:00"`.
-            pub fn since(mut self, time: impl Into<ScalarValue>) -> Self {
-                self.what.limits.since = Some(time.into());
-                self
-            }
+impl Query<TemporalPath> {
+    /// Takes no edge from before this time: a number if the graph's times are numbers, and otherwise a timestamp, a
+    /// date, or text such as `"2024-03-04 10:30:00"`.
+    pub fn since(mut self, time: impl Into<ScalarValue>) -> Self {
+        self.what.limits.since = Some(time.into());
+        self
+    }
 
-            /// Takes no edge from after this time.
-            pub fn until(mut self, time: impl Into<ScalarValue>) -> Self {
-                self.what.limits.until = Some(time.into());
-                self
-            }
+    /// Takes no edge from after this time.
+    pub fn until(mut self, time: impl Into<ScalarValue>) -> Self {
+        self.what.limits.until = Some(time.into());
+        self
+    }
 
-            /// Counts only paths of at most this many edges.
-            pub fn max_hops(mut self, hops: u64) -> Self {
-                self.what.limits.max_hops = Some(hops);
-                self
-            }
-        }
-    };
+    /// Counts only paths of at most this many edges.
+    pub fn max_hops(mut self, hops: u64) -> Self {
+        self.what.limits.max_hops = Some(hops);
+        self
+    }
 }
 
-limits!(TemporalPath);
-limits!(TemporalReach);
+/// These mean what they do for a [`TemporalPath`].
+impl Query<TemporalReach> {
+    /// Takes no edge from before this time.
+    pub fn since(mut self, time: impl Into<ScalarValue>) -> Self {
+        self.what.limits.since = Some(time.into());
+        self
+    }
+
+    /// Takes no edge from after this time.
+    pub fn until(mut self, time: impl Into<ScalarValue>) -> Self {
+        self.what.limits.until = Some(time.into());
+        self
+    }
+
+    /// Goes no further than this many edges.
+    pub fn max_hops(mut self, hops: u64) -> Self {
+        self.what.limits.max_hops = Some(hops);
+        self
+    }
+}
 
 impl Limits {
     fn start<Q>(&self, query: &Query<Q>) -> Result<(View, Window, Arc<Counters>)> {

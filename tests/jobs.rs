@@ -149,7 +149,10 @@ fn a_long_chain_of_components_takes_no_deep_stack_and_few_passes() {
     assert!(components.stats().edges_scanned < 200 * VERTICES as u64, "{:?}", components.stats());
     assert_eq!((chain.k_core(2).run().unwrap().len(), chain.spanning_forest().run().unwrap().len()), (0, VERTICES - 1));
     assert_eq!(chain.random_walks(0, 2, 70_000).run().unwrap().iter().map(Vec::len).collect::<Vec<_>>(), [70_001; 2]);
-    assert_eq!(chain.khop_count(u64::MAX).among([VERTICES as i64 - 1]).run().unwrap().get(0).unwrap(), Some(1));
+    assert_eq!(
+        chain.khop_count(u64::MAX).among(format!("id = {}", VERTICES - 1)).run().unwrap().get(0).unwrap(),
+        Some(1)
+    );
     let near = chain.personalized_pagerank([0]).run().unwrap();
     assert!(near.stats().edges_scanned < VERTICES as u64 && near.get(5000).unwrap().is_none(), "{:?}", near.stats());
     assert_eq!(

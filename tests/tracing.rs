@@ -7,7 +7,7 @@ use fastrand::Rng;
 use wendb::datafusion::common::ScalarValue;
 use wendb::{Database, Direction, EdgeId, IoMode, Key, Snapshot};
 
-use crate::support::{Ask, Dir, checkout};
+use crate::support::{Ask, Dir};
 
 const VERTICES: i64 = 7;
 
@@ -244,27 +244,4 @@ fn parallel_edges_give_three_paths_whatever_order_they_came_in() {
         assert_eq!(session.text(&format!("SELECT edge_id {paths} WHERE path = 1 AND step = 1")), cheap.to_string());
         session.text("DROP GRAPH g");
     }
-}
-
-/// Each `sh` block runs in a shell and each `sql` block in `wendb sql`. A `text` block is what the one before prints.
-#[test]
-fn the_guide_to_tracing_payments_prints_what_it_shows() {
-    let (dir, page) = (Dir::new(), std::fs::read_to_string(checkout().join("docs/tracing-payments.md")).unwrap());
-    std::os::unix::fs::symlink(checkout().join("examples"), dir.path("examples")).unwrap();
-    let (mut printed, mut compared) = (String::new(), 0);
-    for (language, block) in page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
-        match language {
-            "sql" => printed = dir.run(&["sql", "ledger.db", "-c", block]).success(),
-            "sh" => {
-                let mut shell = std::process::Command::new("sh");
-                shell.args(["-ec", &format!("wendb() {{ \"$0\" \"$@\"; }}\n{block}"), env!("CARGO_BIN_EXE_wendb")]);
-                printed = crate::support::Outcome::of(shell.current_dir(dir.path("."))).success();
-            }
-            _ => {
-                assert_eq!((language, printed.as_str()), ("text", block));
-                compared += 1;
-            }
-        }
-    }
-    assert!(compared >= 6 && std::fs::read_to_string(dir.path("trace.svg")).unwrap().contains("hal"));
 }

@@ -6,6 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use arrow::array::{AsArray, BooleanArray, RecordBatch};
 use arrow::compute::{concat_batches, filter_record_batch, interleave_record_batch};
@@ -24,11 +25,19 @@ pub struct VersionInfo {
     /// The version that it made.
     pub version: Version,
     /// When, in microseconds since 1970.
+    #[doc(hidden)]
     pub committed_at_micros: i64,
     /// The edges that it inserted or updated.
     pub edges_added: u64,
     /// The edges that it deleted or updated.
     pub edges_removed: u64,
+}
+
+impl VersionInfo {
+    /// When it was committed. Each commit's time is later than the last's, whatever the clock does.
+    pub fn committed_at(&self) -> SystemTime {
+        UNIX_EPOCH + Duration::from_micros(self.committed_at_micros.max(0).unsigned_abs())
+    }
 }
 
 /// Whether rows came or went. An update is both.

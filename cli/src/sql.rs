@@ -8,8 +8,9 @@ use std::time::Instant;
 use clap::Args;
 use futures::TryStreamExt;
 use serde_json::json;
-use wendb::{Database, ErrorKind, Options, Script, Session};
+use wendb::{Database, ErrorKind, Options, Session};
 use wendb_formats::write::Csv;
+use wendb_sql_udf::Script;
 
 use crate::failure::{Failure, say};
 use crate::output::{Format, Printed, Printer, Style};

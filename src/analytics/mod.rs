@@ -1,9 +1,11 @@
 //! The analytics that wendb ships. `docs/functions.md` defines each, under the same name.
 
+mod density;
+mod parts;
 mod ranks;
 mod reach;
-mod structure;
 
+pub use density::{Clustering, CoreNumbers, IndependentSet, KCore, Triangles};
+pub use parts::{ForestEdge, LabelPropagation, Scc, SpanningForest, Wcc};
 pub use ranks::{Betweenness, PageRank};
 pub use reach::{Bfs, KhopCount, RandomWalks, Simulation, Sssp};
-pub use structure::ForestEdge;

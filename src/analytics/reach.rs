@@ -1,9 +1,12 @@
 //! Analytics that follow edges outwards from vertices.
 
-use wendb_engine::Pattern;
+use wendb_catalog::Table;
+use wendb_engine::{Pattern, View};
+use wendb_storage::Narrowing;
 
 use crate::paths::keys_of;
 use crate::program::Context;
+use crate::query::compile;
 use crate::{Analytic, Key, Query, Result, Snapshot, VertexValues};
 
 impl Snapshot {
@@ -91,13 +94,13 @@ impl Analytic for Sssp {
 #[derive(Clone, Debug)]
 pub struct KhopCount {
     hops: u64,
-    among: Option<Vec<Key>>,
+    among: Option<String>,
 }
 
 impl Query<KhopCount> {
-    /// Counts only these vertices. An unknown key is an error.
-    pub fn among(mut self, keys: impl IntoIterator<Item = impl Into<Key>>) -> Self {
-        self.what.among = Some(keys.into_iter().map(Into::into).collect());
+    /// Counts only the vertices for which an SQL condition on their columns is true.
+    pub fn among(mut self, condition: impl Into<String>) -> Self {
+        self.what.among = Some(condition.into());
         self
     }
 }
@@ -110,8 +113,9 @@ impl Analytic for KhopCount {
     }
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
-        let mut among = if self.among.is_some() { context.state(|_| false) } else { context.view.presence() }?;
-        self.among.iter().flatten().try_for_each(|key| context.vertex(key).map(|vertex| among[vertex] = true))?;
+        let vertices = compile(self.among.as_deref(), Table::Vertices, context.graph.schema(), "among")?;
+        let snapshot = context.view.snapshot.narrowed(&Narrowing { vertices, ..Narrowing::default() })?;
+        let among = View { snapshot, ..context.view.clone() }.presence()?;
         Ok(context.values(wendb_engine::khop_count(context.view, self.hops, &among)?))
     }
 }

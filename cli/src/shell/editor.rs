@@ -10,7 +10,7 @@ use rustyline::hint::{Hint, Hinter};
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{Behavior, CompletionType, Config, Context, Helper};
-use wendb::Script;
+use wendb_sql_udf::Script;
 
 use super::commands::is_command;
 use super::completion::Vocabulary;

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use indicatif::HumanCount;
-use wendb::Script;
+use wendb_sql_udf::Script;
 
 use crate::failure::{Failure, say};
 use crate::output::{Printed, Style};
