@@ -14,6 +14,7 @@ mod python;
 mod refresh;
 mod roads;
 mod scale;
+mod soak;
 mod stream;
 mod text_keys;
 mod timing;
@@ -65,6 +66,8 @@ enum Benchmark {
     Python(python::Python),
     /// Place a graph on a modelled tree of 16 hosts, beside hashing
     Placement(placement::Placing),
+    /// Write, query, compact, vacuum and back up all at once, beside a second process, against a model
+    Soak(soak::Soak),
 }
 
 fn main() -> Result<ExitCode> {
@@ -83,6 +86,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Filters => filters::run(dir.path())?,
         Benchmark::Python(python) => python.run(dir.path())?,
         Benchmark::Placement(placing) => placing.run(dir.path())?,
+        Benchmark::Soak(soak) => soak.run(dir.path())?,
     };
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
