@@ -1,6 +1,6 @@
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint build wheel bench setup
+.PHONY: demo test lint build dist wheel bench soak setup
 
 # Imports the sample of payments, and finds the cheapest way from ann to hal.
 demo: setup
@@ -25,6 +25,10 @@ lint: setup
 build: setup
 	cargo build --locked --release
 
+# That binary with the manual, in target/dist.
+dist: build
+	scripts/dist target/release/wendb
+
 # The Python package, in target/wheels.
 wheel: setup
 	scripts/python wheel
@@ -32,6 +36,10 @@ wheel: setup
 bench: build
 	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters placement; do target/release/wendb-bench $$name || status=1; done; \
 	target/release/wendb-bench scale --scale 24 --memory 512 || status=1; exit $$status
+
+# Everything at once for 20 minutes, against a model.
+soak: build
+	target/release/wendb-bench soak
 
 setup:
 	@scripts/setup
