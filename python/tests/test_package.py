@@ -10,6 +10,7 @@ from pathlib import Path
 import wendb
 
 CHECKOUT = Path(__file__).parents[2]
+PROTOCOLS = {"__enter__", "__iter__", "__next__", "__len__", "__arrow_c_stream__"}
 
 
 def test_it_is_the_installed_wheel_that_is_tested():
@@ -68,3 +69,30 @@ def test_everything_public_has_a_docstring():
     classes = [thing for thing in things if inspect.isclass(thing)]
     members = [member for kind in classes for name, member in vars(kind).items() if not name.startswith("_")]
     assert [thing for thing in things + members if not thing.__doc__] == []
+
+
+def surface():
+    """A line for each public class with its base, each attribute, and each parameter with its place and default."""
+    for name in wendb.__all__:
+        thing = getattr(wendb, name)
+        members = {name: thing}
+        if inspect.isclass(thing):
+            yield from (f"{name}({base.__name__})" for base in thing.__bases__)
+            yield from (f"{name}.{field}" for field in getattr(thing, "__dataclass_fields__", {}))
+            members = {f"{name}.{key}": member for key, member in vars(thing).items() if key in PROTOCOLS or key[0] != "_"}
+        for path, member in members.items():
+            yield path
+            parameters = inspect.signature(member).parameters.values() if inspect.isfunction(member) else []
+            for place, parameter in enumerate(parameters):
+                if parameter.name != "self":
+                    where = "by name" if parameter.kind == parameter.KEYWORD_ONLY else f"{place}, {parameter.kind.description}"
+                    yield f"{path}: {parameter.replace(annotation=parameter.empty)} ({where})"
+
+
+def test_it_offers_what_is_listed():
+    """With WENDB_REWRITE set, new lines are added to the listing. One that is gone is a break, and always fails."""
+    path, found = CHECKOUT / "api/python.txt", set(surface())
+    assert set(path.read_text().splitlines()) - found == set()
+    if "WENDB_REWRITE" in os.environ:
+        path.write_text("".join(f"{line}\n" for line in sorted(found)))
+    assert found == set(path.read_text().splitlines())

@@ -4,4 +4,5 @@
 mod answers;
 mod guards;
 mod support;
+mod surface;
 mod upsets;
