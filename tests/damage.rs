@@ -148,12 +148,15 @@ fn a_commit_that_lost_sectors_in_a_power_cut_is_undone() {
 
 #[test]
 fn a_lost_sector_with_a_commit_after_it_is_damage() {
-    for memo_bytes in [2000, 100_000] {
-        let (dir, log, [start, end, _]) = cut_off(memo_bytes);
+    for (memo_bytes, hole) in [(2000, 0), (2000, 1), (2000, 2), (100_000, 0), (100_000, 1)] {
+        let (dir, log, [start, end, last]) = cut_off(memo_bytes);
         let middle = (start + end) / 1024 * 512;
-        blank(&log, middle..middle + 512);
+        blank(&log, [middle..middle + 512, start..start + 512, middle..last][hole].clone());
         let before = fs::read(&log).unwrap();
-        assert_eq!(Database::open(dir.db()).unwrap_err().kind(), ErrorKind::Damaged);
+        for read_only in [true, false] {
+            let error = Database::options().read_only(read_only).open(dir.db()).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Damaged, "hole {hole} in {memo_bytes} bytes");
+        }
         assert!(fs::read(&log).unwrap() == before);
     }
 }

@@ -1,4 +1,4 @@
-//! Opens or creates a database. Nothing is written or removed until the catalog has passed its checks.
+//! Opens or creates a database. Nothing is removed until the catalog has passed its checks.
 
 use std::sync::Arc;
 

@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use rocksdb::{DB, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
 use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
-use super::torn_log::TornLog;
+use super::torn_log::{self, Flaw};
 use super::{Change, MetaStore, StoreKind, Visit};
 
 const MEMTABLE_BYTES: usize = 4 << 20;
@@ -90,12 +90,16 @@ fn open_secondary(dir: &Path) -> Result<(DB, Role)> {
     if !dir.is_dir() {
         return Err(Error::damaged(dir, "it is missing"));
     }
-    let refusal = |error| match TornLog::find(dir) {
-        Ok(Some(_)) => Error::new(
+    let is_torn = match torn_log::find_flaw(dir)? {
+        Some((log, Flaw::Gap)) => return Err(Error::damaged(&log, "a commit in the middle of it cannot be read")),
+        flaw => flaw.is_some(),
+    };
+    let refusal = |error| match is_torn {
+        true => Error::new(
             ErrorKind::ReadOnly,
             format!("a crash cut off a commit to {}; open the database for writing once, to undo it", dir.display()),
         ),
-        _ => failure(dir, &error),
+        false => failure(dir, &error),
     };
     for _ in 0..OPEN_TRIES {
         // A secondary's own directory holds only its log, and ours has none.
@@ -118,9 +122,9 @@ impl StoreKind for RocksDb {
 
     fn recover(&self, dir: &Path) -> Result<()> {
         refuse_fork()?;
-        match TornLog::find(dir) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(()),
-            torn => torn.and_then(|torn| torn.map_or(Ok(()), |torn| torn.cut())).doing("recover", dir),
+        match torn_log::find_flaw(dir)? {
+            Some((log, Flaw::Torn(length))) => torn_log::cut(&log, length).doing("recover", &log),
+            _ => Ok(()),
         }
     }
 
