@@ -18,7 +18,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use wendb_storage::{Error, Result};
 
 use crate::call_node::CallNode;
-use crate::error::{FromDataFusion, IntoDataFusion};
+use crate::error::{FromDataFusion, IntoDataFusion, stale_plan};
 use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::input::Input;
@@ -97,12 +97,6 @@ fn bind_call(node: &CallNode, scope: &Scope) -> Result<LogicalPlan> {
     LogicalPlanBuilder::scan(name, provider_as_source(table), None)
         .and_then(|scan| scan.alias(TableReference::bare(function.name))?.build())
         .ours()
-}
-
-pub(crate) fn stale_plan(graph: &str) -> Error {
-    Error::invalid(format!(
-        "the columns of graph '{graph}' are not those that the statement was planned for; plan it again"
-    ))
 }
 
 /// The value of an argument that must be the same for the whole statement.

@@ -41,3 +41,9 @@ fn translate(error: &DataFusionError) -> Error {
         _ => Error::invalid(error.to_string()),
     }
 }
+
+pub(crate) fn stale_plan(graph: &str) -> Error {
+    Error::invalid(format!(
+        "the columns of graph '{graph}' are not those that the statement was planned for; plan it again"
+    ))
+}

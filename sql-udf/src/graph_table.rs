@@ -3,26 +3,19 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use wendb_catalog::{GraphState, Table};
-use wendb_storage::{BATCH_ROWS, Counters, EdgeLookup, Error, GraphSchema, Result};
+use wendb_storage::{BATCH_ROWS, Counters, EdgeLookup, Error, Result};
 
-use crate::error::{FromDataFusion, IntoDataFusion};
+use crate::error::{FromDataFusion, IntoDataFusion, stale_plan};
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::Scope;
-use crate::text_keys::key_field;
+use crate::text_keys::marked_schema;
 use crate::{Leaf, Recipe, Spread, lookup};
-
-/// A table's columns, with its keys marked.
-pub(crate) fn marked_schema(kind: Table, graph: &GraphSchema) -> SchemaRef {
-    let field =
-        |field: &FieldRef| if field.is_nullable() { Field::clone(field) } else { key_field(Field::clone(field)) };
-    Arc::new(Schema::new(kind.schema(graph).fields().iter().map(field).collect::<Vec<_>>()))
-}
 
 /// One of a graph's tables. Until it is bound it is only a name and columns.
 pub(crate) struct GraphTable {
@@ -50,7 +43,7 @@ impl GraphTable {
     /// The table in one state of the graph. Columns that were added since planning are left out.
     pub(crate) fn bind(&self, graph: &Arc<GraphState>, scope: &Scope) -> Result<Self> {
         if !marked_schema(self.kind, graph.schema()).fields().starts_with(self.schema.fields()) {
-            return Err(crate::bind::stale_plan(&self.graph));
+            return Err(stale_plan(&self.graph));
         }
         Ok(Self {
             bound: Some((Arc::clone(graph), Arc::clone(&scope.counters))),

@@ -7,6 +7,7 @@
 
 mod bind;
 mod call_node;
+mod clauses;
 mod error;
 mod file_table;
 mod functions;
@@ -43,6 +44,7 @@ use wendb_storage::{Error, Result};
 pub use predicate::predicate;
 pub use remote::{Leaf, Recipe, Remote, Spread, Task};
 pub use row_stream::RowStream;
+pub use scope::CancelOnDrop;
 pub use script::Script;
 pub use session::Session;
 

@@ -28,7 +28,7 @@ use crate::call_node::CallNode;
 use crate::error::FromDataFusion;
 use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
-use crate::{functions, scalar_udf};
+use crate::{functions, recursion, scalar_udf, text_keys};
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 
@@ -69,7 +69,12 @@ impl Planner {
         if is_kept {
             // DataFusion coerces its types now, and would skip the rewrites that must come before that.
             let rewrites = ApplyFunctionRewrites::new(self.state.analyzer().function_rewrites().to_vec());
-            return rewrites.analyze(plan, self.state.config_options()).ours();
+            let plan = rewrites.analyze(plan, self.state.config_options()).ours()?;
+            let joined = plan.transform_up_with_subqueries(|plan| match plan {
+                LogicalPlan::Join(join) => text_keys::join_as_text(join).map(LogicalPlan::Join).map(Transformed::yes),
+                other => Ok(Transformed::no(other)),
+            });
+            return Ok(joined.ours()?.data);
         }
         while let Some(subquery) = subquery_argument(&plan)? {
             let value = lit(self.only_value(&subquery.subquery).await?);
@@ -138,6 +143,9 @@ impl Planner {
     }
 
     async fn only_value(&self, query: &LogicalPlan) -> Result<ScalarValue> {
+        if recursion::reads_outer_rows(query)? {
+            return Err(Error::invalid("an argument cannot read the recursive query that it is part of"));
+        }
         let (mut batches, mut value) = (self.run(query).await?.1, None);
         while let Some(rows) = batches.try_next().await? {
             for row in 0..rows.num_rows() {
@@ -196,9 +204,12 @@ fn on_its_own_thread(mut rows: SendableRecordBatchStream) -> SendableRecordBatch
     let (sender, runtime) = (builder.tx(), Handle::current());
     builder.spawn_blocking(move || {
         let forward = async {
-            while let Some(batch) = rows.next().await
-                && sender.send(batch).await.is_ok()
-            {}
+            while let Some(batch) = rows.next().await {
+                let is_last = batch.is_err();
+                if sender.send(batch).await.is_err() || is_last {
+                    break;
+                }
+            }
         };
         runtime.block_on(select(pin!(forward), pin!(sender.closed())));
         Ok(())

@@ -21,7 +21,7 @@ use wendb_catalog::Table;
 use wendb_storage::{Error, GraphSchema, Predicate, Result, sql_name};
 
 use crate::error::FromDataFusion;
-use crate::graph_table::marked_schema;
+use crate::text_keys::marked_schema;
 use crate::{limits, literals, session, syntax, text_keys};
 
 /// A predicate over one of a graph's tables, with the functions of our own sessions.

@@ -13,8 +13,8 @@ use crate::bind::constant;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function, Kind};
-use crate::recursion;
 use crate::scope::{Scope, Source};
+use crate::{clauses, recursion};
 
 #[derive(Debug)]
 pub(crate) struct GraphRelations {
@@ -46,7 +46,7 @@ impl GraphRelations {
     ) -> Result<Option<PlannedRelation>> {
         let is_our_session = context.context_provider().options().extensions.get::<Scope>().is_some();
         if is_our_session {
-            refuse_dropped_clauses(relation)?;
+            clauses::refuse_on_table(relation)?;
         }
         let (name, arguments, alias) = match relation {
             TableFactor::Table { name, args: Some(arguments), alias, .. } => (name, &arguments.args, alias),
@@ -64,7 +64,7 @@ impl GraphRelations {
         if matches!(function.body, Body::Scalar { .. }) {
             return Err(Error::invalid(format!("{name} gives a value and not a table; write SELECT {name}(...)")));
         }
-        refuse_dropped_clauses(relation)?;
+        clauses::refuse_on_table(relation)?;
 
         let (mut given, mut input) = (Vec::new(), None);
         for (place, parameter) in arrange(function, arguments.iter().cloned())?.into_iter().zip(function.parameters()) {
@@ -103,7 +103,7 @@ impl GraphRelations {
         };
         let scope = self.source.scope(provider.options())?;
         match scope.state.graph(graph) {
-            Ok(_) if Table::named(table).is_some() => refuse_dropped_clauses(relation),
+            Ok(_) if Table::named(table).is_some() => clauses::refuse_on_table(relation),
             _ if provider.get_table_source(reference.clone()).is_ok() => Ok(()),
             Ok(_) => {
                 let hint = suggestion(table, Table::ALL.map(Table::name));
@@ -180,21 +180,4 @@ fn refuse_unknown_function(name: &str) -> Result<()> {
     }
     let hint = suggestion(name, functions::ALL.iter().map(|function| function.name));
     Err(Error::new(ErrorKind::NotFound, format!("there is no table function '{name}': {hint}")))
-}
-
-/// DataFusion parses these clauses and then ignores them.
-fn refuse_dropped_clauses(relation: &TableFactor) -> Result<()> {
-    let clause = match relation {
-        TableFactor::Table { sample: Some(_), .. } | TableFactor::Derived { sample: Some(_), .. } => "TABLESAMPLE",
-        TableFactor::Table { version: Some(_), .. } => "a version clause",
-        TableFactor::Table { with_ordinality: true, .. } | TableFactor::Function { with_ordinality: true, .. } => {
-            "WITH ORDINALITY"
-        }
-        TableFactor::Table { json_path: Some(_), .. } => "a JSON path",
-        TableFactor::Table { args: Some(arguments), .. } if arguments.settings.is_some() => "SETTINGS",
-        TableFactor::Table { partitions, .. } if !partitions.is_empty() => "PARTITION",
-        TableFactor::Table { with_hints, index_hints, .. } if with_hints.len() + index_hints.len() > 0 => "a hint",
-        _ => return Ok(()),
-    };
-    Err(Error::new(ErrorKind::Unsupported, format!("{clause} is not supported on a table or a function; remove it")))
 }

@@ -15,7 +15,7 @@ use wendb_engine::{Cancel, Progress, Shards, Workers};
 use wendb_storage::{Counters, Error, GraphSchema, Predicate, Result};
 
 use crate::error::IntoDataFusion;
-use crate::graph_table::marked_schema;
+use crate::text_keys::marked_schema;
 use crate::{Remote, predicate};
 
 /// Where a context's statements get their state from.
@@ -145,7 +145,7 @@ impl ExtensionOptions for Scope {
 }
 
 /// Cancels work when whoever wanted its result has gone.
-pub(crate) struct CancelOnDrop(pub(crate) Cancel);
+pub struct CancelOnDrop(pub Cancel);
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {

@@ -22,6 +22,7 @@ pub(crate) fn prepare(statement: &mut Statement) -> Result<()> {
 }
 
 pub(crate) fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
+    crate::clauses::refuse_in_queries(tree)?;
     let flow = visit_expressions_mut(tree, |expr| match expr {
         Expr::Function(call) => arrange_call(call).map_or_else(ControlFlow::Break, ControlFlow::Continue),
         other => {

@@ -6,13 +6,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, JoinConstraint, JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Case, Expr, ExprSchemable, Join, LogicalPlanBuilder, Operator, Subquery, cast};
+use wendb_catalog::Table;
+use wendb_storage::GraphSchema;
 
 const MARK: &str = "wendb.key";
 
@@ -22,6 +24,13 @@ pub(crate) fn key_field(field: Field) -> Field {
         DataType::Utf8 => field.with_metadata(HashMap::from([(MARK.to_owned(), "text".to_owned())])),
         _ => field,
     }
+}
+
+/// A table's columns, with its keys marked.
+pub(crate) fn marked_schema(kind: Table, graph: &GraphSchema) -> SchemaRef {
+    let field =
+        |field: &FieldRef| if field.is_nullable() { Field::clone(field) } else { key_field(Field::clone(field)) };
+    Arc::new(Schema::new(kind.schema(graph).fields().iter().map(field).collect::<Vec<_>>()))
 }
 
 pub(crate) fn is_key_field(field: &Field) -> bool {
@@ -111,6 +120,8 @@ pub(crate) fn join_as_text(mut join: Join) -> Result<Join> {
                 && is_key(&coerced.expr, schema)
             {
                 *sides[nth] = Expr::clone(&coerced.expr);
+            }
+            if is_key(sides[nth], schema) && is_number(sides[1 - nth], schemas[1 - nth]) {
                 *sides[1 - nth] = cast(std::mem::take(sides[1 - nth]), DataType::Utf8);
             }
         }

@@ -23,8 +23,7 @@ pub(crate) use call::Call;
 pub(crate) use pairs::{pair_search, vertex_pairs};
 pub(crate) use parameters::{Kind, Parameter};
 
-use crate::graph_table::marked_schema;
-use crate::text_keys::key_field;
+use crate::text_keys::{key_field, marked_schema};
 
 /// Every function, in the order of the reference page.
 pub(crate) static ALL: [&Function; 38] = [
