@@ -25,7 +25,8 @@ use wendb::{Database, IoMode, Options};
 
 pub use failure::{Failure, say};
 use layout::Given;
-pub use runner::STACK_BYTES;
+use runner::STACK_BYTES;
+pub use runner::runtime;
 pub use sql::Sql;
 
 /// An embedded graph database with SQL.

@@ -15,7 +15,13 @@ use crate::failure::{Failure, say};
 use crate::progress;
 
 /// DataFusion plans by recursion, and the usual 2 MiB is too little for long statements.
-pub const STACK_BYTES: usize = 64 << 20;
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+
+/// Threads that SQL can run on.
+pub fn runtime() -> Result<Runtime, Failure> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
+    runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
+}
 
 pub(crate) struct Runner {
     pub(crate) session: Session,
@@ -35,9 +41,7 @@ impl Runner {
     }
 
     pub(crate) fn of(session: Session, database: Database) -> Result<Self, Failure> {
-        let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
-        let runtime = runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))?;
-        Ok(Self { session, database, runtime })
+        Ok(Self { session, database, runtime: runtime()? })
     }
 
     /// Waits for some work, and shows its progress meanwhile.

@@ -19,18 +19,18 @@ use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use wendb_catalog::{State, Wanted};
 use wendb_engine::Topology;
-use wendb_sql_udf::{Recipe, Remote, Task};
+use wendb_sql_udf::{CancelOnDrop, Recipe, Remote, Task};
 use wendb_storage::rows::widen;
 use wendb_storage::{Cancel, Error, Partition, Result};
 
 use crate::codec::Codec;
 use crate::errors::received;
 use crate::pin::{PinDirectory, RowWriter, read_rows};
-use crate::rewrite::{Rewrite, Supply, refuse_recursion};
+use crate::rewrite::{Rewrite, Supply, refuse_recursion, refuse_repeated_rows};
 use crate::rounds::{Jobs, Report};
 use crate::scheduler::MESSAGE_BYTES;
 use crate::site::Site;
-use crate::task::{CancelOnDrop, Plan};
+use crate::task::Plan;
 
 const RESULT: &str = "result";
 
@@ -95,6 +95,7 @@ impl Remote for Client {
             return Ok(execute_stream(plan, context).map_err(received)?.map_err(received).boxed());
         }
         refuse_recursion(&plan)?;
+        refuse_repeated_rows(&job, job_config().options()).map_err(received)?;
         let directory = PinDirectory::create(path, state, &wanted(state, &recipes)?)?;
         let query = Arc::new(Query { client: self.clone(), directory, report: Mutex::default(), jobs: 0.into() });
         for (nth, supply) in supplies.into_iter().enumerate() {
@@ -120,6 +121,14 @@ impl Remote for Client {
     }
 }
 
+/// The scheduler optimises each stage again. Were it to aim at more than one partition, it would add exchanges inside them.
+fn job_config() -> SessionConfig {
+    SessionConfig::new_with_ballista()
+        .with_ballista_grpc_client_max_message_size(MESSAGE_BYTES as usize)
+        .with_target_partitions(1)
+        .set_u64("ballista.client.io_retry_wait_time_ms", 300)
+}
+
 fn wanted(state: &State, recipes: &[Recipe]) -> Result<Vec<Wanted>> {
     let mut graphs = BTreeMap::new();
     for recipe in recipes {
@@ -135,11 +144,7 @@ impl Query {
     /// Waits for a job to end, and starts to fetch its rows.
     pub(crate) async fn submit(&self, job: Plan) -> Result<SendableRecordBatchStream> {
         self.jobs.fetch_add(1, Relaxed);
-        let config =
-            SessionConfig::new_with_ballista().with_ballista_grpc_client_max_message_size(MESSAGE_BYTES as usize);
-        // The scheduler optimises each stage again, by these settings.
-        let config =
-            config.with_target_partitions(self.client.parts()).set_u64("ballista.client.io_retry_wait_time_ms", 300);
+        let config = job_config();
         let (url, codec) = (&self.client.url, Codec::for_query(self.directory.path.clone()));
         let (settings, session) = (config.ballista_config(), uuid::Uuid::new_v4().to_string());
         let rows =

@@ -1,6 +1,5 @@
 //! `wendb-cluster executor`.
 
-use std::io::Write;
 use std::net::{IpAddr, TcpListener};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -14,6 +13,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use wendb_cli::{Failure, Resources};
 
+use crate::address::{advertised, announce, host_and_port};
 use crate::codec::Codec;
 use crate::policy::executor_id;
 use crate::scheduler::{LOOPBACK, MESSAGE_BYTES};
@@ -114,27 +114,4 @@ impl Executor {
         let ports = bind(data).and_then(|data| Ok([data.local_addr()?.port(), bind(tasks)?.local_addr()?.port()]));
         ports.map_err(|cause| Failure::Error(format!("cannot listen on {}: {cause}", self.bind)))
     }
-}
-
-/// Tells whoever started a server that it can be used.
-pub(crate) fn announce(line: &str) -> Result<(), Failure> {
-    Ok(writeln!(std::io::stdout(), "{line}")?)
-}
-
-pub(crate) fn advertised(address: IpAddr, given: Option<String>) -> Result<String, Failure> {
-    match given {
-        Some(host) => Ok(host),
-        None if address.is_unspecified() => {
-            Err(Failure::Error(format!("others cannot reach {address}; name this machine with --advertise")))
-        }
-        None => Ok(if address.is_ipv6() { format!("[{address}]") } else { address.to_string() }),
-    }
-}
-
-pub(crate) fn host_and_port(url: &str) -> Result<(String, u16), Failure> {
-    let parts = url.strip_prefix("http://").unwrap_or(url).trim_end_matches('/').rsplit_once(':');
-    let parts = parts
-        .filter(|(host, _)| !host.contains('/'))
-        .and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
-    parts.ok_or_else(|| Failure::Error(format!("'{url}' is not a scheduler's URL, such as http://127.0.0.1:50050")))
 }

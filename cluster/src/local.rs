@@ -18,7 +18,7 @@ pub(crate) struct LocalCluster {
 impl LocalCluster {
     /// One executor for each name.
     pub(crate) fn start(database: &Path, names: &[&str], resources: &Resources) -> Result<Self, Failure> {
-        let runtime = crate::runtime()?;
+        let runtime = wendb_cli::runtime()?;
         let (url, server) = runtime.block_on(Scheduler::on_loopback().start())?;
         runtime.spawn(server);
         let mut cluster = Self { url, executors: Vec::new(), runtime: Some(runtime) };

@@ -3,6 +3,7 @@
 //! The client plans a query as `wendb sql` would, pins the state that it reads, and swaps the leaves of the plan for
 //! tasks that executors can run on that state.
 
+mod address;
 mod client;
 mod codec;
 mod errors;
@@ -21,8 +22,7 @@ mod task;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use tokio::runtime::{Builder, Runtime};
-use wendb_cli::{Failure, Resources, STACK_BYTES};
+use wendb_cli::{Failure, Resources, runtime};
 
 /// wendb's SQL on many machines, which share a file system. There is no authentication: keep it on a trusted network.
 #[derive(Parser)]
@@ -68,9 +68,4 @@ fn serve(server: impl Future<Output = Result<(), Failure>>) -> Result<(), Failur
     let outcome = runtime.block_on(server);
     runtime.shutdown_background();
     outcome
-}
-
-fn runtime() -> Result<Runtime, Failure> {
-    let runtime = Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
-    runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
 }

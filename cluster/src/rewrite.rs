@@ -5,8 +5,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use ballista_scheduler::planner::{DefaultDistributedPlanner, DistributedPlanner};
 use datafusion::arrow::datatypes::Schema;
 use datafusion::common::JoinType;
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::physical_expr::expressions::Column;
@@ -76,7 +78,7 @@ impl<'a> Rewrite<'a> {
             // The optimiser has counted on the leaf's order, which a task does not declare.
             let sorted =
                 |order| Arc::new(SortExec::new(order, Arc::clone(&read)).with_preserve_partitioning(true)) as _;
-            let sorted = plan.output_ordering().cloned().map(sorted);
+            let sorted = plan.equivalence_properties().output_ordering().map(sorted);
             self.supplies.push(Supply::Local(plan));
             return Ok(sorted.unwrap_or(read));
         };
@@ -156,4 +158,16 @@ pub(crate) fn refuse_recursion(plan: &Plan) -> wendb_storage::Result<()> {
         return Err(Error::new(ErrorKind::Unsupported, "a cluster cannot run WITH RECURSIVE; use wendb sql"));
     }
     plan.children().into_iter().try_for_each(refuse_recursion)
+}
+
+/// Each task of a stage would deal out all the rows again, so a plan that the scheduler would give such a stage cannot run.
+pub(crate) fn refuse_repeated_rows(job: &Plan, options: &ConfigOptions) -> Result<()> {
+    let stages = DefaultDistributedPlanner::new().plan_query_stages(&"trial".into(), Arc::clone(job), options);
+    // The scheduler reports its own failures.
+    for stage in stages.unwrap_or_default() {
+        if (stage as Plan).exists(|plan| Ok(plan.is::<RepartitionExec>()))? {
+            return Err(sent(Error::new(ErrorKind::Unsupported, "a cluster cannot divide this query; use wendb sql")));
+        }
+    }
+    Ok(())
 }

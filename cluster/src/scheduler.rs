@@ -49,7 +49,7 @@ impl Scheduler {
 
     pub(crate) async fn serve(self) -> Result<(), Failure> {
         let (url, server) = self.start().await?;
-        crate::executor::announce(&url)?;
+        crate::address::announce(&url)?;
         server.await
     }
 
@@ -62,7 +62,7 @@ impl Scheduler {
         let (port, listener) = listener
             .map_err(|cause| Failure::Error(format!("cannot listen on {}:{}: {cause}", self.bind, self.port)))?;
         let (host, timeout) =
-            (crate::executor::advertised(self.bind, self.advertise)?, self.executor_timeout.as_secs().max(3));
+            (crate::address::advertised(self.bind, self.advertise)?, self.executor_timeout.as_secs().max(3));
         let config = SchedulerConfig {
             external_host: host.clone(),
             bind_host: self.bind.to_string(),

@@ -7,8 +7,8 @@ use clap::Args;
 use wendb_cli::{Failure, Resources};
 use wendb_engine::Topology;
 
+use crate::address::host_and_port;
 use crate::client::Client;
-use crate::executor::host_and_port;
 use crate::local::LocalCluster;
 use crate::site::Site;
 

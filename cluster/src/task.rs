@@ -21,7 +21,7 @@ use datafusion::physical_plan::{
 };
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
-use wendb_sql_udf::Recipe;
+use wendb_sql_udf::{CancelOnDrop, Recipe};
 use wendb_storage::rows::{ipc, widen};
 use wendb_storage::{Cancel, Emit, Error, Partition};
 
@@ -110,15 +110,6 @@ impl Task {
             }),
             Work::Round(round) => round.run((site, &self.directory), &input, cancel, emit),
         }
-    }
-}
-
-/// Stops blocking work once nobody waits for it.
-pub(crate) struct CancelOnDrop(pub(crate) Cancel);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
     }
 }
 
