@@ -11,6 +11,7 @@ mod guide;
 mod latency;
 mod lockstep;
 mod mailbox;
+mod outflow;
 mod pattern;
 mod picks;
 mod reader;

@@ -6,6 +6,7 @@
 use wendb_storage::{Edges, Error, Lists, Result, VertexId};
 
 use crate::fixed_lists::FixedLists;
+use crate::outflow::check_outflow;
 use crate::shards::{self, Algorithm};
 use crate::sweep::sweep;
 use crate::values::State;
@@ -181,16 +182,6 @@ impl<'a> Outflow<'a> {
             Self::Sums(sums) => sums.entries[vertex.index()],
         }
     }
-}
-
-/// Refuses a weight that leaves a vertex, if a score could not be divided by it.
-#[inline]
-pub(crate) fn check_outflow(sum: f64) -> Result<f64> {
-    if sum == 0.0 || (1e-300..1e290).contains(&sum) {
-        return Ok(sum);
-    }
-    let problem = "the weights that leave a vertex add up to less than 1e-300 or more than 1e290";
-    Err(Error::invalid(format!("{problem}; scale them, or pass weighted => false")))
 }
 
 #[inline]

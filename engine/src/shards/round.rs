@@ -12,7 +12,7 @@ use wendb_storage::{Error, Result, VertexId};
 
 use super::packets::{Body, PACKET_VERTICES, Words};
 use super::{Packet, Placement};
-use crate::algorithms::pagerank::check_outflow;
+use crate::outflow::check_outflow;
 use crate::reader::Reader;
 use crate::{Direction, State, View};
 

@@ -12,6 +12,10 @@ use crate::{BLOCK_BYTES, BlockId, VertexId};
 
 /// The neighbours in one block.
 pub const BLOCK_SLOTS: u64 = BLOCK_BYTES as u64 / 4;
+/// How many of the latest blocks stay open while lists are packed.
+pub(crate) const WINDOW_BLOCKS: usize = 8;
+/// No list starts further than this below the end of an earlier one.
+pub(crate) const WINDOW_SLOTS: u64 = WINDOW_BLOCKS as u64 * BLOCK_SLOTS;
 /// Lists up to this long stay in memory.
 pub(crate) const SHORT_LIST: u32 = 2;
 /// The vertices that share a [`Group`].
@@ -94,7 +98,7 @@ impl ListIndex {
     /// The slots that the packed lists of `vertices` lie within, with a few blocks to spare.
     pub(crate) fn packed_span(&self, vertices: Range<u32>) -> Range<u64> {
         let base = |group: usize| self.groups()[group.min(self.groups().len() - 1)][1];
-        let end = base((vertices.end as usize).div_ceil(GROUP_VERTICES)) + crate::build::WINDOW_SLOTS;
+        let end = base((vertices.end as usize).div_ceil(GROUP_VERTICES)) + WINDOW_SLOTS;
         base(vertices.start as usize / GROUP_VERTICES)..end
     }
 }

@@ -21,7 +21,9 @@ pub(crate) use column::{Coding, Column, ColumnReader, bits_for, partition_point}
 pub(crate) use dictionary::{DictionaryLayout, DictionaryReader};
 pub(crate) use edge_rows::EdgeRows;
 pub use list_index::BLOCK_SLOTS;
-pub(crate) use list_index::{GROUP_VERTICES, LENGTH_BITS, ListIndex, ListPlaces, OUTLIER, SHORT_LIST};
+pub(crate) use list_index::{
+    GROUP_VERTICES, LENGTH_BITS, ListIndex, ListPlaces, OUTLIER, SHORT_LIST, WINDOW_BLOCKS, WINDOW_SLOTS,
+};
 pub(crate) use mapped_slots::MappedSlots;
 pub(crate) use role::{RoleCoding, RoleProfile, as_floats};
 pub(crate) use user_columns::{UserColumns, UserColumnsLayout};

@@ -1,8 +1,8 @@
 //! Writers of columns of numbers.
 
-use super::packing::{Packing, WINDOW_SLOTS};
+use super::packing::Packing;
 use crate::Result;
-use crate::base::{Coding, Column, SlotColumn};
+use crate::base::{Coding, Column, SlotColumn, WINDOW_SLOTS};
 use crate::file::{FileWriter, SectionWriter};
 
 /// Codes are collected this many at a time.

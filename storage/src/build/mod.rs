@@ -25,8 +25,6 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{FieldRef, Int64Type, Schema};
 
-pub(crate) use packing::WINDOW_SLOTS;
-
 use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
 use crate::file::FileWriter;
 use crate::{

@@ -4,12 +4,7 @@
 //! fits a block never straddles two, neighbours in the numbering stay close, and little space is lost.
 
 use crate::BLOCK_SLOTS;
-use crate::base::{GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST};
-
-/// How many of the latest blocks stay open.
-const WINDOW_BLOCKS: usize = 8;
-/// No list starts further than this below the end of an earlier one.
-pub(crate) const WINDOW_SLOTS: u64 = WINDOW_BLOCKS as u64 * BLOCK_SLOTS;
+use crate::base::{GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST, WINDOW_BLOCKS};
 
 pub(super) struct Packing {
     pub(super) index: ListIndex,

@@ -37,7 +37,7 @@ impl Snapshot {
     }
 
     /// Like [`scan_vertices`](Self::scan_vertices), for [records](crate::GraphSchema::vertex_records).
-    pub fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
+    pub(crate) fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, recent) = (Arc::new(self.schema.vertex_records().project(projection)?), self.recent_vertices()?);
         let (mut keys, row_bytes) =
             (self.keys(false)?, self.base.layout.vertex_columns.as_ref().map(|columns| columns.row_bytes));
