@@ -63,7 +63,10 @@ impl State {
     }
 
     pub(crate) fn digest(&self) -> u64 {
-        let graphs = self.graphs().flat_map(|graph| [graph.record.revision, graph.tip.revision]);
+        // The order of their names depends on the version of Unicode.
+        let mut graphs: Vec<_> = self.graphs().collect();
+        graphs.sort_by_key(|graph| graph.record.id.0);
+        let graphs = graphs.into_iter().flat_map(|graph| [graph.record.revision, graph.tip.revision]);
         let revisions = graphs.chain(self.streams.values().map(|stream| stream.revision));
         revisions
             .fold(0, |digest: u64, revision| (digest.rotate_left(7) ^ revision).wrapping_mul(0x9e37_79b9_7f4a_7c15))
