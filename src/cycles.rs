@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use crate::paths::keys_of;
-use crate::{EdgeId, Key, Query, Result, Snapshot};
+use crate::{EdgeId, Key, Query, Result, Snapshot, TakesDirection};
 
 impl Snapshot {
     /// The cycles of at most `max_hops` edges from a vertex back to it that repeat no other vertex.
@@ -19,6 +19,8 @@ pub struct Cycles {
     max_hops: u64,
     is_time_ordered: bool,
 }
+
+impl TakesDirection for Cycles {}
 
 impl Query<Cycles> {
     /// Whether only cycles count that follow the rule of [`Snapshot::temporal_path`]. The default is false.

@@ -38,7 +38,7 @@ impl Values {
     }
 }
 
-/// A new edge. Columns that it gives no value are NULL.
+/// A new edge. Columns that it gives no value are NULL, but see [`weight`](Self::weight).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Edge {

@@ -48,6 +48,8 @@ mod writer;
 pub use datafusion;
 /// The version of Arrow that rows come in.
 pub use datafusion::arrow;
+/// The value of a column or a parameter.
+pub use datafusion::common::ScalarValue;
 pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
 pub use wendb_formats::{DateOrder, DecimalMark, FileFormat};
@@ -67,7 +69,7 @@ pub use ingest::{Commits, Ingest, Ingested};
 pub use job::{Analytic, Job};
 pub use layout::Layout;
 pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
-pub use query::Query;
+pub use query::{Query, TakesDirection, TakesWeight};
 pub use session::{Rows, Session, register};
 pub use spec::GraphSpec;
 pub use temporal::{Arrival, TemporalPath, TemporalReach, TimedPath, TimedStep};

@@ -3,7 +3,7 @@
 use wendb_engine::{Goal, Hop, PairSearch, PathFinder, View};
 use wendb_storage::VertexId;
 
-use crate::{EdgeId, Key, Query, Result, Snapshot, Stats};
+use crate::{EdgeId, Key, Query, Result, Snapshot, Stats, TakesDirection, TakesWeight};
 
 impl Snapshot {
     /// The cheapest path between two vertices.
@@ -51,6 +51,9 @@ pub struct BestPath {
     max_hops: Option<u64>,
 }
 
+impl TakesDirection for BestPath {}
+impl TakesWeight for BestPath {}
+
 impl Query<BestPath> {
     /// Counts only paths of at most this many edges.
     pub fn max_hops(mut self, hops: u64) -> Self {
@@ -77,6 +80,9 @@ pub struct KShortestPaths {
     count: u64,
     max_hops: Option<u64>,
 }
+
+impl TakesDirection for KShortestPaths {}
+impl TakesWeight for KShortestPaths {}
 
 impl Query<KShortestPaths> {
     /// Counts only paths of at most this many edges.
@@ -155,6 +161,9 @@ pub struct PathCosts {
     max_hops: Option<u64>,
 }
 
+impl TakesDirection for PathCosts {}
+impl TakesWeight for PathCosts {}
+
 impl Query<PathCosts> {
     /// Counts only paths of at most this many edges.
     pub fn max_hops(mut self, hops: u64) -> Self {
@@ -179,6 +188,9 @@ pub struct Nearest {
     count: u64,
 }
 
+impl TakesDirection for Nearest {}
+impl TakesWeight for Nearest {}
+
 impl Query<Nearest> {
     /// Each vertex but the source with its cost, cheapest first. Ties go to the smaller key.
     pub fn run(&self) -> Result<Vec<(Key, f64)>> {
@@ -190,6 +202,9 @@ impl Query<Nearest> {
 /// The query of [`Snapshot::neighbors`].
 #[derive(Clone, Debug)]
 pub struct Neighbors(Key);
+
+impl TakesDirection for Neighbors {}
+impl TakesWeight for Neighbors {}
 
 impl Query<Neighbors> {
     /// One entry for each edge. An unknown key is an error.

@@ -19,7 +19,7 @@ pub use wendb_engine::{AsyncProgram, Fragment, FragmentProgram, Link, Lockstep, 
 use wendb_storage::Counters;
 pub use wendb_storage::VertexId as Vertex;
 
-use crate::{Analytic, Key, Query, Result, Snapshot, Stats};
+use crate::{Analytic, Key, Query, Result, Snapshot, Stats, TakesDirection, TakesWeight};
 
 impl Snapshot {
     /// Your own analytic, as a job called `name`. It is started again if it has to wait for memory, and a panic in it
@@ -52,6 +52,9 @@ impl<T: Send + 'static> Analytic for Program<T> {
         (self.run)(context)
     }
 }
+
+impl<T> TakesDirection for Program<T> {}
+impl<T> TakesWeight for Program<T> {}
 
 impl<T> Clone for Program<T> {
     fn clone(&self) -> Self {

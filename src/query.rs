@@ -36,22 +36,6 @@ impl<Q> Query<Q> {
         }
     }
 
-    /// Which way edges are followed. The default is [`Direction::Out`].
-    pub fn direction(self, direction: Direction) -> Self {
-        Self { direction, ..self }
-    }
-
-    /// Whether edges weigh what the graph's weight column says, or 1 each. The default is true, but for PageRank
-    /// and random walks.
-    pub fn weighted(self, weighted: bool) -> Self {
-        Self { weighted, ..self }
-    }
-
-    /// Weighs edges by another numeric column. It is an error if an edge that passes the filters has NULL there.
-    pub fn weight(self, column: impl Into<String>) -> Self {
-        Self { weight: Some(column.into()), weighted: true, ..self }
-    }
-
     /// Uses only the edges for which an SQL condition on their columns is true, such as `amount > 100`.
     pub fn filter(self, condition: impl Into<String>) -> Self {
         Self { filter: Some(condition.into()), ..self }
@@ -100,6 +84,32 @@ impl<Q> Query<Q> {
 
     pub(crate) fn vertex(&self, view: &View, key: &Key) -> Result<VertexId> {
         self.snapshot.graph()?.vertex(&view.snapshot, key)
+    }
+}
+
+/// A query that can follow edges either way. Only wendb implements this.
+pub trait TakesDirection {}
+
+impl<Q: TakesDirection> Query<Q> {
+    /// Which way edges are followed. The default is [`Direction::Out`].
+    pub fn direction(self, direction: Direction) -> Self {
+        Self { direction, ..self }
+    }
+}
+
+/// A query whose answer depends on weights. Only wendb implements this.
+pub trait TakesWeight {}
+
+impl<Q: TakesWeight> Query<Q> {
+    /// Whether edges weigh what the graph's weight column says, or 1 each. The default is true, but for PageRank
+    /// and random walks.
+    pub fn weighted(self, weighted: bool) -> Self {
+        Self { weighted, ..self }
+    }
+
+    /// Weighs edges by another numeric column. It is an error if an edge that passes the filters has NULL there.
+    pub fn weight(self, column: impl Into<String>) -> Self {
+        Self { weight: Some(column.into()), weighted: true, ..self }
     }
 }
 

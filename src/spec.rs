@@ -46,7 +46,7 @@ impl GraphSpec {
     }
 
     /// Leaves out the weight column, so that every edge weighs 1.
-    pub fn unweighted(self) -> Self {
+    pub fn no_weight(self) -> Self {
         Self { weight: None, ..self }
     }
 

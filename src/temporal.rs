@@ -8,7 +8,7 @@ use wendb_engine::{View, Window};
 use wendb_storage::{Counters, Time};
 
 use crate::paths::keys_of;
-use crate::{EdgeId, Error, Key, Query, Result, Snapshot, Stats};
+use crate::{EdgeId, Error, Key, Query, Result, Snapshot, Stats, TakesDirection};
 
 /// These need a graph with a time column. Times along a path may be equal, and an edge whose time is NULL is never
 /// taken. With [`Direction::In`](crate::Direction::In) times never rise, and the latest is the best.
@@ -31,12 +31,16 @@ pub struct TemporalPath {
     limits: Limits,
 }
 
+impl TakesDirection for TemporalPath {}
+
 /// The query of [`Snapshot::temporal_reach`].
 #[derive(Clone, Debug)]
 pub struct TemporalReach {
     source: Key,
     limits: Limits,
 }
+
+impl TakesDirection for TemporalReach {}
 
 #[derive(Clone, Debug, Default)]
 struct Limits {

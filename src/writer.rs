@@ -107,7 +107,7 @@ struct Gathering {
 }
 
 impl Writer {
-    /// The stream's stored position when the writer started: where its consumer should go on from.
+    /// The stream's stored position when the writer started: the last that was stored. Its consumer goes on after it.
     pub fn start_position(&self) -> Option<i64> {
         self.start
     }

@@ -150,16 +150,19 @@ fn closed(header: String, is_open: bool, attributes: &[Attribute], parts: &[Stri
 }
 
 fn derived(attributes: &[Attribute]) -> Vec<String> {
+    let is_promised = |name: &&str| !["Serialize", "Deserialize", "Pod", "Zeroable"].contains(name);
     let lists = attributes.iter().filter(|attribute| attribute.path().is_ident("derive"));
     let lists = lists.map(|attribute| text(&attribute.meta.require_list().unwrap().tokens));
-    lists.flat_map(|list| list.split(", ").map(|name| format!("derive {name}")).collect::<Vec<_>>()).collect()
+    lists
+        .flat_map(|list| list.split(", ").filter(is_promised).map(|name| format!("derive {name}")).collect::<Vec<_>>())
+        .collect()
 }
 
 fn implemented(block: &ItemImpl, internal: &BTreeSet<String>) -> Vec<String> {
     let (generics, kind, mut lines) = (&block.generics, &block.self_ty, Vec::new());
     let header = match &block.trait_ {
         _ if is_hidden(&block.attrs) => return lines,
-        Some((_, path, _)) if internal.contains(&text(path)) => return lines,
+        Some((_, path, _)) if internal.contains(&path.segments.last().unwrap().ident.to_string()) => return lines,
         Some((_, path, _)) => format!("impl{} {} for {}", text(generics), text(path), text(kind)),
         None => format!("impl{} {}", text(generics), text(kind)),
     };

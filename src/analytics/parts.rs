@@ -4,7 +4,7 @@ use wendb_engine::{label_propagation, scc, spanning_forest, wcc};
 
 use crate::paths::keys_of;
 use crate::program::Context;
-use crate::{Analytic, EdgeId, Key, Query, Result, Snapshot, VertexValues};
+use crate::{Analytic, EdgeId, Key, Query, Result, Snapshot, TakesWeight, VertexValues};
 
 /// These ignore a query's direction.
 impl Snapshot {
@@ -93,6 +93,8 @@ impl Analytic for LabelPropagation {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SpanningForest;
+
+impl TakesWeight for SpanningForest {}
 
 impl Analytic for SpanningForest {
     type Output = Vec<ForestEdge>;

@@ -1,7 +1,7 @@
 //! Analytics that score every vertex.
 
 use crate::program::Context;
-use crate::{Analytic, Key, Query, Result, Snapshot, VertexValues};
+use crate::{Analytic, Key, Query, Result, Snapshot, TakesDirection, TakesWeight, VertexValues};
 
 impl Snapshot {
     /// The PageRank of each vertex. The scores sum to 1.
@@ -35,6 +35,9 @@ pub struct PageRank {
     settings: wendb_engine::PageRank,
     sources: Option<Vec<Key>>,
 }
+
+impl TakesDirection for PageRank {}
+impl TakesWeight for PageRank {}
 
 impl Query<PageRank> {
     /// The chance of following an edge rather than jumping. The default is 0.85.
@@ -78,6 +81,8 @@ pub struct Betweenness {
     samples: Option<u64>,
     seed: u64,
 }
+
+impl TakesDirection for Betweenness {}
 
 impl Query<Betweenness> {
     /// Estimates the scores from this many random sources.

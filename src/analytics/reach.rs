@@ -7,7 +7,7 @@ use wendb_storage::Narrowing;
 use crate::paths::keys_of;
 use crate::program::Context;
 use crate::query::compile;
-use crate::{Analytic, Key, Query, Result, Snapshot, VertexValues};
+use crate::{Analytic, Key, Query, Result, Snapshot, TakesDirection, TakesWeight, VertexValues};
 
 impl Snapshot {
     /// The fewest edges to each vertex that `source` reaches.
@@ -43,6 +43,8 @@ pub struct Bfs {
     max_hops: Option<u64>,
 }
 
+impl TakesDirection for Bfs {}
+
 impl Query<Bfs> {
     /// Goes no further than this many edges.
     pub fn max_hops(mut self, hops: u64) -> Self {
@@ -70,6 +72,9 @@ pub struct Sssp {
     max_cost: Option<f64>,
 }
 
+impl TakesDirection for Sssp {}
+impl TakesWeight for Sssp {}
+
 impl Query<Sssp> {
     /// Leaves out the vertices that cost more.
     pub fn max_cost(mut self, cost: f64) -> Self {
@@ -96,6 +101,8 @@ pub struct KhopCount {
     hops: u64,
     among: Option<String>,
 }
+
+impl TakesDirection for KhopCount {}
 
 impl Query<KhopCount> {
     /// Counts only the vertices for which an SQL condition on their columns is true.
@@ -127,6 +134,9 @@ pub struct RandomWalks {
     size: [u64; 2],
     seed: u64,
 }
+
+impl TakesDirection for RandomWalks {}
+impl TakesWeight for RandomWalks {}
 
 impl Query<RandomWalks> {
     /// The same seed, keys and edge ids give the same walks. The default is 0.
@@ -162,6 +172,8 @@ pub struct Simulation {
     pattern: String,
     labels: Option<String>,
 }
+
+impl TakesDirection for Simulation {}
 
 impl Query<Simulation> {
     /// The vertices' column that has the labels. The default is `label`.
