@@ -43,6 +43,13 @@ fn a_script_stops_at_its_first_failed_statement() {
 }
 
 #[test]
+fn a_script_that_never_commits_fails_and_changes_nothing() {
+    let dir = with_graph();
+    dir.run(&["sql", "db", "-c", "BEGIN; DROP GRAPH pay"]).failure(&["never committed"]);
+    assert_eq!(dir.csv("SELECT name FROM graphs()"), "name\npay\n");
+}
+
+#[test]
 fn stats_are_one_line_of_json_for_each_statement() {
     let dir = with_graph();
     let outcome =

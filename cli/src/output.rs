@@ -23,6 +23,7 @@ pub(crate) enum Format {
     /// With a header; NULL is an empty cell, and empty text is ""
     Csv,
     /// One object a line
+    #[value(alias = "jsonl")]
     Json,
 }
 

@@ -73,16 +73,21 @@ impl Sql {
         };
         let style = Style { format: self.format, csv: Csv { for_spreadsheet: self.for_spreadsheet }, truncates: false };
         let runner = open().and_then(|(session, database)| Runner::of(session, database))?;
+        let is_script = script.is_some();
         match script {
             Some(input) => each_statement(input, unreadable, |sql| {
                 runner.wait(statement(&runner.session, &sql, style, self.stats)).map(drop)
             })?,
             None => Shell::new(&runner, style, self.stats).run(&self.database)?,
         }
-        if runner.session.is_in_transaction() {
-            say("note: the transaction was never committed, and has been rolled back");
-        }
+        let is_unfinished = runner.session.is_in_transaction();
         runner.close();
+        let undone = "the transaction was never committed, and has been rolled back";
+        if is_unfinished && is_script {
+            return Err(Failure::Error(format!("{undone}; end it with COMMIT")));
+        } else if is_unfinished {
+            say(format_args!("note: {undone}"));
+        }
         Ok(())
     }
 
