@@ -27,9 +27,10 @@ fn with_payments() -> Dir {
 /// one of those is what it prints. Returns how many blocks ran, and how many were compared.
 fn run_page(dir: &Dir, page: &str) -> (usize, usize) {
     let (mut printed, mut ran, mut compared) = (None, 0, 0);
+    let database = if page.contains("tracing") { "bank.db" } else { "ledger.db" };
     for (language, code) in blocks(page) {
         printed = match (language.as_str(), printed) {
-            ("sql", _) => Some(dir.run(&["sql", "ledger.db", "-c", &code]).success()),
+            ("sql", _) => Some(dir.run(&["sql", database, "-c", &code]).success()),
             ("sh", _) => {
                 let (mut shell, script) =
                     (Command::new("sh"), format!("make() {{ :; }}\nwendb() {{ \"$0\" \"$@\"; }}\n{code}"));
@@ -77,8 +78,10 @@ fn every_block_of_rust_is_among_those_that_run() {
     let running = unindented(include_str!("manual_rust.rs"));
     let pages = ["README.md", "docs/embedding.md", "docs/analytics.md"];
     for (_, code) in pages.into_iter().flat_map(blocks).filter(|(language, _)| language == "rust") {
-        let code =
-            unindented(&code).replace("\"ledger.db\"", "ledger").replace("\"examples/payments.csv\"", "payments");
+        let code = unindented(&code)
+            .replace("\"ledger.db\"", "ledger")
+            .replace("\"app.db\"", "ledger")
+            .replace("\"examples/payments.csv\"", "payments");
         assert!(running.contains(&code), "tests/manual_rust.rs should have:\n{code}");
     }
 }

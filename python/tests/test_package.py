@@ -79,13 +79,16 @@ def surface():
         if inspect.isclass(thing):
             yield from (f"{name}({base.__name__})" for base in thing.__bases__)
             yield from (f"{name}.{field}" for field in getattr(thing, "__dataclass_fields__", {}))
-            members = {f"{name}.{key}": member for key, member in vars(thing).items() if key in PROTOCOLS or key[0] != "_"}
+            members = {
+                f"{name}.{key}": member for key, member in vars(thing).items() if key in PROTOCOLS or key[0] != "_"
+            }
         for path, member in members.items():
             yield path
             parameters = inspect.signature(member).parameters.values() if inspect.isfunction(member) else []
             for place, parameter in enumerate(parameters):
                 if parameter.name != "self":
-                    where = "by name" if parameter.kind == parameter.KEYWORD_ONLY else f"{place}, {parameter.kind.description}"
+                    kind = parameter.kind
+                    where = "by name" if kind == parameter.KEYWORD_ONLY else f"{place}, {kind.description}"
                     yield f"{path}: {parameter.replace(annotation=parameter.empty)} ({where})"
 
 

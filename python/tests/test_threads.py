@@ -14,6 +14,14 @@ import wendb
 ENDLESS = "SELECT count(*) FROM pagerank('pay', iterations => 1000000000000)"
 
 
+@pytest.fixture(autouse=True)
+def hearing_ctrl_c():
+    """A process that a script starts in the background ignores it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 def await_job(db, state):
     while not db.sql("SELECT 1 FROM jobs() WHERE state = $1", [state]):
         time.sleep(0.01)
