@@ -123,22 +123,32 @@ impl Step {
     fn finish(&self, outflow: &Outflow<'_>, first: usize, inflows: &mut [f64], last: &[f64]) -> (f64, f64) {
         match outflow {
             Outflow::Degrees(sides) => {
-                self.share((first as u32..).map(|vertex| degree(sides, VertexId(vertex))), inflows, last)
+                let vertices = (first as u32..).map(VertexId).take(inflows.len());
+                self.share(&vertices.map(|vertex| degree(sides, vertex)).collect::<Vec<_>>(), inflows, last)
             }
-            Outflow::Sums(sums) => self.share(sums.entries[first..].iter().copied(), inflows, last),
+            Outflow::Sums(sums) => self.share(&sums.entries[first..][..inflows.len()], inflows, last),
         }
     }
 
-    #[inline(always)]
-    fn share(&self, outflows: impl Iterator<Item = f64>, inflows: &mut [f64], last: &[f64]) -> (f64, f64) {
-        let (mut dangling, mut change, Self { kept, jump }) = (0.0, 0.0, *self);
-        for ((inflow, last), outflow) in inflows.iter_mut().zip(last).zip(outflows) {
-            let score = if outflow == NO_VERTEX { 0.0 } else { jump + kept * *inflow };
-            dangling += score * f64::from(u8::from(outflow == 0.0));
-            change += (score - last * divisor(outflow)).abs();
-            *inflow = score / divisor(outflow);
+    /// Four vertices at a time, each with sums of its own, which the compiler turns into vector instructions.
+    fn share(self, outflows: &[f64], inflows: &mut [f64], last: &[f64]) -> (f64, f64) {
+        let (mut dangling, mut change) = ([0.0; 4], [0.0; 4]);
+        let mut share = |lane: usize, inflow: f64, last: f64, outflow: f64| {
+            let score = if outflow == NO_VERTEX { 0.0 } else { self.jump + self.kept * inflow };
+            dangling[lane] += if outflow == 0.0 { score } else { 0.0 };
+            change[lane] += (score - last * divisor(outflow)).abs();
+            score / divisor(outflow)
+        };
+        let ((fours, rest), whole) = (inflows.as_chunks_mut::<4>(), outflows.len() / 4 * 4);
+        for ((inflows, last), outflows) in
+            fours.iter_mut().zip(last.as_chunks::<4>().0).zip(outflows.as_chunks::<4>().0)
+        {
+            *inflows = std::array::from_fn(|lane| share(lane, inflows[lane], last[lane], outflows[lane]));
         }
-        (dangling, change)
+        for (inflow, nth) in rest.iter_mut().zip(whole..) {
+            *inflow = share(0, *inflow, last[nth], outflows[nth]);
+        }
+        (dangling.iter().sum(), change.iter().sum())
     }
 }
 
@@ -192,7 +202,7 @@ fn degree(sides: &[Lists<'_>], vertex: VertexId) -> f64 {
 /// What a vertex's score is divided by to give its share. If nothing leaves it, no edge carries the share.
 #[inline]
 fn divisor(outflow: f64) -> f64 {
-    outflow + f64::from(u8::from(outflow == 0.0))
+    if outflow == 0.0 { 1.0 } else { outflow }
 }
 
 /// Sums for each vertex, over its edges, the weight times the `value` of the far end.
