@@ -71,8 +71,6 @@ impl GraphTable {
             Some(lookup) => ("look-up", Precision::Inexact(lookup::size(lookup).min(total) as usize), 1),
             None => ("scan", Precision::Exact(total as usize), (total as usize / (4 * BATCH_ROWS)).clamp(1, threads)),
         };
-        // A cluster repeats, in every task, a join whose sides are both known to be small.
-        let rows = if is_remote { rows.to_inexact() } else { rows };
         let recipe = is_remote.then(|| (Arc::clone(&graph), lookup.clone()));
         let produce = move |run: Run<'_>| read_table(&graph, kind, lookup.as_ref(), run);
         let mut exec = RowsExec::new(format!("{how} of {self:?}"), &self.schema, projection, produce).ours()?;
