@@ -10,7 +10,7 @@ use wendb_formats::{ArrowRows, GraphFiles, Origin, ReadOptions, Rows};
 use wendb_storage::rows::collect;
 use wendb_storage::{BATCH_ROWS, EDGE_COLUMNS, EdgeLookup};
 
-use crate::edge::{EdgeBuffer, nulls};
+use crate::edge_buffer::{EdgeBuffer, nulls};
 use crate::{Database, Edge, EdgeId, Error, ErrorKind, Graph, GraphSpec, Key, Result, Snapshot, Values, Version};
 
 /// Changes to any number of graphs, made all together by [`commit`](Self::commit) or not at all.

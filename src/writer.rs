@@ -12,7 +12,7 @@ use tokio::sync::{Mutex, Notify, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout_at};
 
-use crate::edge::EdgeBuffer;
+use crate::edge_buffer::EdgeBuffer;
 use crate::{Edge, Error, ErrorKind, Graph, Result, Version};
 
 /// How a [`Writer`] is to work.

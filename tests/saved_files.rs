@@ -182,3 +182,16 @@ fn parquet_is_ingested_from_standard_input_and_resumes() {
     }
     assert_eq!(dir.open().text("SELECT count(*), sum(tags[1]) FROM g.edges"), "5 15");
 }
+
+#[test]
+fn a_flag_that_could_have_no_effect_is_refused() {
+    let dir = Dir::new();
+    dir.csv("COPY (SELECT 1 AS src, 2 AS dst) TO 'in.parquet'");
+    let parquet = std::fs::read(dir.path("in.parquet")).unwrap();
+    for flag in ["--columns a,b", "--format csv", "--skip-lines 1", "--encoding utf-8", "--date-order dmy"] {
+        refused(&parquet, flag, &[flag.split(' ').next().unwrap(), "is only for"]);
+    }
+    refused("{\"src\":1,\"dst\":2}\n", "--no-header", &["is only for CSV"]);
+    refused("src,dst\n1,2\n", "--keys int --text src", &["--text names 'src'"]);
+    check("{\"src\":1,\"dst\":2}\n", "--format json", "1 1 2");
+}

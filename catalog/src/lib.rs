@@ -5,6 +5,7 @@
 mod backup;
 mod bases;
 mod catalog;
+mod changes;
 mod check;
 mod compaction;
 mod compactor;
@@ -25,10 +26,11 @@ mod store;
 mod transaction;
 mod vacuum;
 
+pub use changes::ChangeKind;
 pub use config::{Access, Config};
 pub use database::Database;
 pub use graph_state::GraphState;
-pub use history::{ChangeKind, VersionInfo};
+pub use history::VersionInfo;
 pub use jobs::{JobInfo, JobState, Jobs, Ticket};
 pub use pin::{Pin, Wanted};
 pub use records::{Settings, Stream};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
-use wendb_storage::rows::ipc;
+use wendb_storage::ipc;
 use wendb_storage::{DatabaseId, FileSeal, GraphSchema, Mark, Result, Version, codec};
 
 use crate::Change;

@@ -1,4 +1,4 @@
-//! The weight that leaves a vertex, among which PageRank shares out its score.
+//! The bounds on the weight that leaves a vertex, among which PageRank shares out its score.
 
 use wendb_storage::{Error, Result};
 

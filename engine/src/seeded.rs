@@ -21,3 +21,18 @@ pub(crate) fn of_key(seed: u64, keys: &dyn Array, row: usize) -> u64 {
         None => keys.as_string::<i32>().value(row).bytes().fold(mix(seed, 0), |hash, byte| mix(hash, byte.into())),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::{Int64Array, StringArray};
+
+    use super::*;
+
+    /// Users' seeded results follow from these. The values were worked out in Python.
+    #[test]
+    fn the_numbers_never_change() {
+        assert_eq!(mix(7, 9), 216982803229803379);
+        assert_eq!(of_key(7, &Int64Array::from(vec![-1]), 0), 7613755759174143445);
+        assert_eq!(of_key(7, &StringArray::from(vec!["bo"]), 0), 6503309924881480744);
+    }
+}

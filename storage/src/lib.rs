@@ -16,11 +16,12 @@ mod counters;
 mod disk;
 mod error;
 mod file;
+mod hints;
 mod ids;
 mod io;
+pub mod ipc;
 mod key;
 mod lazy;
-mod memory;
 mod overlay;
 pub mod rows;
 mod schema;
@@ -40,18 +41,18 @@ pub use counters::{Counters, Stats};
 pub use disk::{Disk, DiskFile, DiskLock, OsDisk, directory_of, read_file, replace_file};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
 pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp, restamp, stamped_format};
+pub use hints::return_freed_memory;
 pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};
 pub use io::{Io, IoMode};
 pub use key::{Key, KeyType, MAX_KEY_BYTES, long_keys, plain_integer};
 pub use lazy::Lazy;
-pub use memory::return_freed_memory;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, MAX_COLUMNS, VERTEX_COLUMNS, can_be_time, check_column_count};
 pub use snapshot::{
     AddedEdges, Cursor, EdgeLookup, Edges, Edit, Flaws, Keys, Lists, Mark, Narrowing, Partition, Predicate, Replay,
     Snapshot, Wants,
 };
-pub use time::Time;
+pub use time::{Time, reordered};
 
 /// The most rows in a batch of results.
 pub const BATCH_ROWS: usize = 8192;

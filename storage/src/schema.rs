@@ -31,10 +31,10 @@ pub struct GraphSchema {
     /// The type of every vertex key.
     pub key_type: KeyType,
     /// The user's columns on edges.
-    #[serde(with = "ipc_fields")]
+    #[serde(with = "crate::ipc::fields")]
     pub edge_columns: Fields,
     /// The user's columns on vertices.
-    #[serde(with = "ipc_fields")]
+    #[serde(with = "crate::ipc::fields")]
     pub vertex_columns: Fields,
     /// Which of `edge_columns` is the weight.
     pub weight: Option<usize>,
@@ -129,24 +129,5 @@ fn check_columns(ours: &[&str], users: &Fields) -> Result<()> {
     match users.iter().find(|field| !seen.insert(field.name())) {
         Some(field) => Err(Error::invalid(format!("there is already a column called '{}'", field.name()))),
         None => Ok(()),
-    }
-}
-
-/// Columns are stored as a batch with no rows.
-mod ipc_fields {
-    use std::sync::Arc;
-
-    use arrow::array::RecordBatch;
-    use arrow::datatypes::{Fields, Schema};
-    use serde::{Deserializer, Serializer};
-
-    use crate::rows::ipc;
-
-    pub(super) fn serialize<S: Serializer>(fields: &Fields, serializer: S) -> Result<S::Ok, S::Error> {
-        ipc::serialize(&RecordBatch::new_empty(Arc::new(Schema::new(fields.clone()))), serializer)
-    }
-
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Fields, D::Error> {
-        Ok(ipc::deserialize(deserializer)?.schema().fields().clone())
     }
 }

@@ -123,7 +123,8 @@ fn widest(data_type: &DataType) -> DataType {
 }
 
 /// Makes the bits of floats order as the floats do. It is its own inverse.
-fn reordered(bits: i64) -> i64 {
+#[inline]
+pub fn reordered(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 

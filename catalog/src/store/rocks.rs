@@ -15,12 +15,16 @@ use std::sync::{Arc, OnceLock};
 
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
-use rocksdb::{DB, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
+use rocksdb::{
+    BlockBasedOptions, DB, DBCompressionType, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch,
+    WriteOptions,
+};
 use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
 use super::torn_log::{self, Flaw};
 use super::{Change, MetaStore, StoreKind, Visit};
 
+const TABLE_FORMAT: i32 = 7;
 const MEMTABLE_BYTES: usize = 4 << 20;
 /// How often a secondary is opened before it gives up on finding the manifest at rest.
 const OPEN_TRIES: usize = 1000;
@@ -71,6 +75,11 @@ fn options() -> Options {
     // A secondary must hold every table open, since the primary may remove it.
     options.set_max_open_files(-1);
     options.set_max_file_opening_threads(1);
+    // Both are part of our format. Their defaults change with RocksDB's version, and with the features of a host's build.
+    let mut tables = BlockBasedOptions::default();
+    tables.set_format_version(TABLE_FORMAT);
+    options.set_block_based_table_factory(&tables);
+    options.set_compression_type(DBCompressionType::None);
     options.set_write_buffer_size(MEMTABLE_BYTES);
     options.set_manifest_preallocation_size(0);
     options.set_stats_dump_period_sec(0);

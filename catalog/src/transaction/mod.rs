@@ -3,6 +3,7 @@
 mod commit;
 mod conflicts;
 mod draft;
+mod rebase;
 mod rows;
 
 use std::collections::BTreeMap;

@@ -15,7 +15,7 @@ const PROBES: usize = 12;
 /// How many vertices are looked at to find one that has an edge.
 const TRIES: usize = 256;
 
-/// Pairs of a vertex with a way out and one with a way in. They depend only on the graph.
+/// Pairs of a vertex with a way out and one with a way in. The guide keeps them, so they need not be reproducible.
 pub(super) fn choose_probes(view: &View) -> Result<Vec<[Key; 2]>> {
     let (sides, count) = ([view.forward()?, view.backward()?], view.snapshot.vertex_bound() as u32);
     let (mut random, mut keys) = (Rng::with_seed(count.into()), view.snapshot.keys(false)?);

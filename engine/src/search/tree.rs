@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use hashbrown::HashMap;
 use hashbrown::hash_map::Entry;
-use wendb_storage::{Budget, Error, Reservation, Result, VertexId};
+use wendb_storage::{Budget, Error, Reservation, Result, VertexId, reordered};
 
 use super::Measure;
 
@@ -48,12 +48,6 @@ pub(crate) enum Stage {
 /// Its due, its stage and its label, from the top down, so that tasks compare in one step.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Task(i128);
-
-/// Its own inverse.
-#[inline]
-fn reordered(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) as u64 >> 1) as i64
-}
 
 impl Task {
     #[inline]

@@ -64,7 +64,7 @@ impl Base {
     #[inline]
     pub(crate) fn prefetch_key(&self, key: KeyRef<'_>) {
         if let Some(Some(index)) = self.key_index.get() {
-            index.probe(key).1.take(1).for_each(|place| crate::memory::prefetch(&raw const index.slots[place]));
+            index.probe(key).1.take(1).for_each(|place| crate::hints::prefetch(&raw const index.slots[place]));
         }
     }
 

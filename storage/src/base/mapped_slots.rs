@@ -66,7 +66,7 @@ impl<'a> MappedSlots<'a> {
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, slot: u64) {
-        crate::memory::prefetch(
+        crate::hints::prefetch(
             self.bytes.as_ptr().wrapping_add(self.offset(slot, self.coding.width() as u64) as usize),
         );
     }

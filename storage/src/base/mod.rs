@@ -6,6 +6,7 @@ mod dictionary;
 mod edge_rows;
 mod key_index;
 mod list_index;
+mod locator;
 mod mapped_slots;
 mod role;
 mod user_columns;

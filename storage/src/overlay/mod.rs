@@ -4,6 +4,7 @@
 //! run and shares the rest with the version before it, so its cost does not depend on the size of the graph.
 
 mod edge_run;
+mod run_lists;
 mod vertex_run;
 
 use std::sync::Arc;

@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 use super::edge_table::ids_of;
 use super::keys::MANY_KEYS;
 use super::{EdgeLookup, Snapshot};
+use crate::ipc;
 use crate::key::KeyColumn;
 use crate::overlay::{Cut, EdgeRun, Overlay, VertexRun, push_edges};
-use crate::rows::{collect, ipc};
+use crate::rows::collect;
 use crate::{EDGE_COLUMNS, Error, ErrorKind, Key, MAX_VERTICES, Result, Side, Version, VertexId};
 
 /// The keys of new edges are fetched into the cache this many rows ahead of their turn.
