@@ -177,3 +177,12 @@ fn a_few_huge_weights_do_not_make_sssp_follow_edges_again_and_again() {
     let scanned = dir.open().graph("g").unwrap().snapshot().sssp(0).run().unwrap().stats().edges_scanned as usize;
     assert!((4 * SIDE * SIDE..12 * SIDE * SIDE).contains(&scanned), "{scanned}");
 }
+
+#[test]
+fn json_has_a_field_for_each_of_two_columns_with_one_name() {
+    let sql = "SELECT a.n, b.n, 3 AS n_2 FROM (SELECT 1 AS n) a, (SELECT 2 AS n) b";
+    assert_eq!(
+        Dir::new().run(&["sql", "db", "--format", "json", "-c", sql]).success(),
+        "{\"n\":1,\"n_3\":2,\"n_2\":3}\n"
+    );
+}

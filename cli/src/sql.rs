@@ -63,6 +63,9 @@ impl Sql {
 
     /// Runs the statements in the session that `open` gives.
     pub fn run_in(&self, open: impl FnOnce() -> Result<(Session, Database), Failure>) -> Result<(), Failure> {
+        if self.for_spreadsheet && self.format == Format::Json {
+            return Err(Failure::Error("--for-spreadsheet is only for CSV; give --format csv".to_owned()));
+        }
         let source = self.file.as_ref().map_or("standard input".to_owned(), |path| path.display().to_string());
         let unreadable = |error: io::Error| Failure::Error(format!("cannot read {source}: {error}"));
         let script: Option<Box<dyn BufRead>> = match (&self.command, &self.file) {

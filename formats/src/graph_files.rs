@@ -10,6 +10,7 @@ use wendb_storage::{
     Activities, BATCH_ROWS, EDGE_COLUMNS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS, sql_name,
 };
 
+use crate::idle_options::refuse_idle;
 use crate::options::{EDGE_NAMES, Hints, column_name};
 use crate::roles::{self, Roles};
 use crate::source::Source;
@@ -93,6 +94,7 @@ impl GraphFiles {
         for (name, flag) in [(&control.op, "--op"), (&control.position, "--position")] {
             roles::named(&names, name, flag).map_err(in_first)?;
         }
+        refuse_idle(options, &table, vertices.as_ref()).map_err(in_first)?;
         let roles = Roles::find(&names, options).map_err(in_first)?;
         let mut edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS);
         let is_kept = |name: &String| existing.is_none_or(|schema| schema.edge_columns.find(name).is_some());
@@ -144,7 +146,11 @@ impl GraphFiles {
             column.fix(DataType::Utf8);
             is_key |= column.demand == Demand::Key;
         }
-        if is_key && !self.has_fixed_keys {
+        let columns = self.schema.edge_columns.iter().chain(&self.schema.vertex_columns);
+        let is_typed = columns.filter(|field| *field.name() == name).any(|field| !field.data_type().is_string());
+        if (is_key && self.has_fixed_keys && self.schema.key_type != KeyType::Text) || (is_typed && !self.is_new) {
+            return Err(Error::invalid(format!("--text names '{name}', which the graph or --keys gives another type")));
+        } else if is_key {
             (self.schema.key_type, self.has_fixed_keys) = (KeyType::Text, true);
         }
         Ok(())

@@ -5,6 +5,7 @@
 mod column;
 mod decode;
 mod graph_files;
+mod idle_options;
 mod input;
 mod options;
 mod rejects;

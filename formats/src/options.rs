@@ -91,8 +91,13 @@ pub trait Named: Copy + 'static {
 }
 
 impl Named for FileFormat {
-    const NAMES: &[(&str, Self)] =
-        &[("csv", Self::Csv), ("edge-list", Self::EdgeList), ("jsonl", Self::JsonLines), ("metis", Self::Metis)];
+    const NAMES: &[(&str, Self)] = &[
+        ("csv", Self::Csv),
+        ("edge-list", Self::EdgeList),
+        ("jsonl", Self::JsonLines),
+        ("json", Self::JsonLines),
+        ("metis", Self::Metis),
+    ];
 }
 
 impl Named for DecimalMark {

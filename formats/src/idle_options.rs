@@ -1,0 +1,29 @@
+//! Refuses an option that the files at hand would leave without effect.
+
+use wendb_storage::{Error, Result};
+
+use crate::ReadOptions;
+use crate::table::Table;
+use crate::text::Dialect;
+
+pub(crate) fn refuse_idle(options: &ReadOptions, edges: &Table, vertices: Option<&Table>) -> Result<()> {
+    let is_text = |table: &Table| table.layouts().next().is_some();
+    let has_cells = |table: &Table| table.layouts().any(|layout| layout.dialect != Dialect::Json);
+    let has_text = is_text(edges) || vertices.is_some_and(is_text);
+    let (text, cells) = ("a file of text", "CSV or an edge list");
+    let needs = [
+        ("--format", options.format.is_some(), is_text(edges), text),
+        ("--skip-lines", options.skip_lines.is_some(), is_text(edges), text),
+        ("--columns", options.columns.is_some(), has_cells(edges), cells),
+        ("--header or --no-header", options.header.is_some(), has_cells(edges), cells),
+        ("--separator", options.separator.is_some(), has_cells(edges), cells),
+        ("--vertex-header", options.vertex_header.is_some(), vertices.is_some_and(has_cells), "vertices in CSV"),
+        ("--encoding", options.encoding.is_some(), has_text, text),
+        ("--decimal", options.decimal.is_some(), has_text, text),
+        ("--date-order", options.date_order.is_some(), has_text, text),
+    ];
+    match needs.into_iter().find(|(_, is_given, applies, _)| *is_given && !applies) {
+        Some((flag, .., wanted)) => Err(Error::invalid(format!("{flag} is only for {wanted}; leave it out"))),
+        None => Ok(()),
+    }
+}
