@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::{Result, invalid};
-use crate::home::{Held, Home, Resource};
+use crate::held::{Held, Resource};
+use crate::home::Home;
 use crate::session::Session;
 use crate::transaction::Transaction;
 use crate::writer::Writer;
@@ -39,7 +40,7 @@ impl Database {
         let options = threads.into_iter().fold(options, wendb::Options::threads);
         py.detach(|| {
             let database = options.open(path)?;
-            Home::new(threads)?.hold(database).map(Self)
+            Held::new(&Home::new(threads)?, database).map(Self)
         })
     }
 
@@ -48,11 +49,11 @@ impl Database {
     }
 
     fn session(&self, py: Python<'_>) -> Result<Session> {
-        self.0.home.hold(self.0.with(py, |database| Ok(std::sync::Arc::new(database.session())))?).map(Session)
+        Held::new(&self.0.home, self.0.with(py, |database| Ok(std::sync::Arc::new(database.session())))?).map(Session)
     }
 
     fn begin(&self, py: Python<'_>) -> Result<Transaction> {
-        self.0.home.hold(self.0.briefly(py, |database| Ok(database.begin()))?).map(Transaction)
+        Held::new(&self.0.home, self.0.briefly(py, |database| Ok(database.begin()))?).map(Transaction)
     }
 
     fn writer(
@@ -104,7 +105,7 @@ impl Database {
         py: Python<'_>,
         work: impl FnOnce(&mut wendb::Database, &wendb::Cancel) -> wendb::Result<R> + Send + 'static,
     ) -> Result<R> {
-        let own = self.0.home.hold(self.0.with(py, |database| Ok(database.clone()))?)?;
+        let own = Held::new(&self.0.home, self.0.with(py, |database| Ok(database.clone()))?)?;
         own.start_blocking(work)?.wait(py)
     }
 }

@@ -5,6 +5,7 @@
 mod database;
 mod error;
 mod from_python;
+mod held;
 mod home;
 mod import;
 mod session;

@@ -12,7 +12,7 @@ use wendb::arrow::datatypes::SchemaRef;
 
 use crate::error::{Failure, Result};
 use crate::from_python::scalars;
-use crate::home::{Held, Resource, Running};
+use crate::held::{Held, Resource, Running};
 use crate::streams::export_stream;
 use crate::table::Table;
 
@@ -37,8 +37,12 @@ impl Session {
         Ok(Cursor {
             is_read: Arc::default(),
             schema: SchemaRef::clone(rows.schema()),
-            rows: Arc::new(self.0.home.hold(rows)?),
+            rows: Arc::new(Held::new(&self.0.home, rows)?),
         })
+    }
+
+    fn is_in_transaction(&self, py: Python<'_>) -> Result<bool> {
+        self.0.briefly(py, |session| Ok(session.is_in_transaction()))
     }
 
     fn register(&self, py: Python<'_>, name: &str, table: &Table) -> Result<()> {

@@ -8,7 +8,7 @@ use wendb::EdgeId;
 
 use crate::error::{Failure, Result};
 use crate::from_python;
-use crate::home::{Held, Resource};
+use crate::held::{Held, Resource};
 use crate::session::Session;
 use crate::streams::import_stream;
 use crate::table::Table;

@@ -9,7 +9,8 @@ use wendb::Receipt;
 
 use crate::error::Result;
 use crate::from_python;
-use crate::home::{Held, Home, Resource};
+use crate::held::{Held, Resource};
+use crate::home::Home;
 
 struct Writing {
     writer: wendb::Writer,
@@ -34,7 +35,7 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub(crate) fn new(home: &Arc<Home>, writer: wendb::Writer) -> Result<Self> {
-        Ok(Self { start_position: writer.start_position(), held: home.hold(Writing { writer, last: None })? })
+        Ok(Self { start_position: writer.start_position(), held: Held::new(home, Writing { writer, last: None })? })
     }
 }
 

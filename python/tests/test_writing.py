@@ -123,3 +123,20 @@ def test_a_database_stays_where_it_was_opened_when_the_process_moves(db, tmp_pat
     for path, sources in [("../db", [(1,), (3,)]), ("db", [(8,)])]:
         with wendb.open(path) as again:
             assert again.sql("SELECT src FROM g.edges ORDER BY 1").fetchall() == sources
+
+
+def test_nothing_that_commits_by_itself_can_follow_begin(pay):
+    pay.sql("BEGIN")
+    for start in [pay.transaction, lambda: pay.writer("pay"), lambda: pay.import_edges("g", {"src": [1], "dst": [2]})]:
+        with pytest.raises(wendb.InvalidInputError, match="cannot follow BEGIN"):
+            start()
+    pay.sql("ROLLBACK")
+    pay.transaction().rollback()
+
+
+def test_text_is_no_flag_and_a_flag_is_no_id(pay):
+    with pytest.raises(TypeError, match="replace must be True or False"):
+        pay.import_edges("pay", {"src": [1], "dst": [2]}, replace="false")
+    with pytest.raises(TypeError, match="id is a number"), pay.transaction() as tx:
+        tx.delete_edge("pay", True)
+    assert count(pay) == 14

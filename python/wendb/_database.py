@@ -122,7 +122,7 @@ class Database:
         header: bool | None = None,
         vertex_header: bool | None = None,
         skip_lines: int | None = None,
-        format: Literal["csv", "edge-list", "jsonl", "metis"] | None = None,
+        format: Literal["csv", "edge-list", "jsonl", "json", "metis"] | None = None,
         separator: str | None = None,
         encoding: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
@@ -135,9 +135,15 @@ class Database:
         `wendb import`, and what is left out is found from the data. weight=False lets no column be the weight, and
         time=False likewise. Those from columns on are about files of text.
         """
+        self._refuse_inside_begin("import_edges")
+        for name, flag in [("undirected", undirected), ("append", append), ("replace", replace)]:
+            if not isinstance(flag, bool):
+                raise TypeError(f"{name} must be True or False, not {flag!r}")
         if append and replace:
             raise InvalidInputError("give append or replace, not both")
         if is_a(edges, "networkx", "Graph"):
+            if src is not None or dst is not None:
+                raise InvalidInputError("a NetworkX graph has its own ends; leave out src and dst")
             undirected = undirected or not edges.is_directed()  # type: ignore[attr-defined]
             edges, nodes, found = _networkx.tables_of(edges, "weight" if weight is None else weight or "")
             vertices, keys = nodes if vertices is None else vertices, keys or found
@@ -171,6 +177,7 @@ class Database:
 
     def transaction(self) -> Transaction:
         """Starts a transaction, for a with block."""
+        self._refuse_inside_begin("transaction")
         return Transaction(self._native.begin(), self._session)
 
     def writer(self, graph: str, *, stream: str | None = None, batch: int = 1000, max_delay: float = 0.1) -> Writer:
@@ -178,6 +185,9 @@ class Database:
 
         stream is the name under which the positions given to send_at are stored.
         """
+        self._refuse_inside_begin("writer")
+        if batch < 1:
+            raise InvalidInputError(f"batch must be 1 or more, not {batch}")
         return Writer(self._native.writer(graph, stream, batch, timedelta(seconds=max_delay)))
 
     def position(self, stream: str) -> int | None:
@@ -212,6 +222,10 @@ class Database:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _refuse_inside_begin(self, method: str) -> None:
+        if self._own.session is not None and self._own.session.is_in_transaction():
+            raise InvalidInputError(f"{method} commits by itself, so it cannot follow BEGIN; first COMMIT or ROLLBACK")
 
     def _session(self) -> _native.Session:
         own, frames = self._own, self._frames

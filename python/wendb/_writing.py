@@ -37,11 +37,11 @@ class Transaction:
 
     def update_edge(self, graph: str, edge_id: int, /, **columns: object) -> None:
         """Changes some columns of an edge."""
-        self._native.update_edge(graph, edge_id, columns)
+        self._native.update_edge(graph, _id(edge_id), columns)
 
     def delete_edge(self, graph: str, edge_id: int, /) -> bool:
         """Deletes an edge, and returns whether there was one. Its vertices stay."""
-        return self._native.delete_edge(graph, edge_id)
+        return self._native.delete_edge(graph, _id(edge_id))
 
     def set_vertex(self, graph: str, key: Key, /, **columns: object) -> None:
         """Changes some columns of a vertex, which is created if it does not exist."""
@@ -117,3 +117,10 @@ class Writer:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _id(edge_id: int) -> int:
+    """Python would take True for 1."""
+    if isinstance(edge_id, bool):
+        raise TypeError(f"an edge's id is a number, not {edge_id}")
+    return edge_id
