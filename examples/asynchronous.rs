@@ -4,7 +4,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use wendb::program::{AsyncProgram, Context, State, Vertex};
+use wendb::program::{AsyncProgram, Context, State, VertexId};
 use wendb::{Database, Key, Layout};
 
 /// In cents. A value only ever rises, so the order of the messages does not matter.
@@ -14,11 +14,11 @@ impl AsyncProgram for Flow {
     type Message = u64;
     const WEIGHTED: bool = true;
 
-    fn apply(&self, vertex: Vertex) -> u64 {
+    fn apply(&self, vertex: VertexId) -> u64 {
         self.0[vertex].load(Relaxed)
     }
 
-    fn propagate(&self, cents: u64, neighbor: Vertex, amount: f64) -> Option<u32> {
+    fn propagate(&self, cents: u64, neighbor: VertexId, amount: f64) -> Option<u32> {
         let passed = cents.min((amount * 100.0).round() as u64);
         // Large flows go first, which saves correcting small ones.
         (passed > self.0[neighbor].fetch_max(passed, Relaxed)).then_some(passed.leading_zeros())

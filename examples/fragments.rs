@@ -4,16 +4,16 @@
 
 use std::collections::HashMap;
 
-use wendb::program::{Fragment, FragmentProgram, Vertex};
+use wendb::program::{Fragment, FragmentProgram, VertexId};
 use wendb::{Database, Direction, Layout};
 
 struct Groups;
 
 /// For each vertex of a fragment, the least vertex that it is known to be connected to.
-type Labels = HashMap<Vertex, Vertex>;
+type Labels = HashMap<VertexId, VertexId>;
 
 /// An ordinary search, which runs to the fragment's border however far that is.
-fn spread(fragment: &Fragment<'_, Vertex>, labels: &mut Labels, mut stack: Vec<(Vertex, Vertex)>) {
+fn spread(fragment: &Fragment<'_, VertexId>, labels: &mut Labels, mut stack: Vec<(VertexId, VertexId)>) {
     while let Some((vertex, label)) = stack.pop() {
         if !fragment.contains(vertex) {
             fragment.send(vertex, label);
@@ -25,11 +25,11 @@ fn spread(fragment: &Fragment<'_, Vertex>, labels: &mut Labels, mut stack: Vec<(
 }
 
 impl FragmentProgram for Groups {
-    type Message = Vertex;
+    type Message = VertexId;
     type Partial = Labels;
     type Output = Vec<usize>;
 
-    fn evaluate(&self, fragment: &Fragment<'_, Vertex>) -> wendb::Result<Labels> {
+    fn evaluate(&self, fragment: &Fragment<'_, VertexId>) -> wendb::Result<Labels> {
         let mut labels = Labels::new();
         spread(fragment, &mut labels, fragment.vertices().iter().rev().map(|vertex| (*vertex, *vertex)).collect());
         Ok(labels)
@@ -37,22 +37,22 @@ impl FragmentProgram for Groups {
 
     fn refine(
         &self,
-        fragment: &Fragment<'_, Vertex>,
+        fragment: &Fragment<'_, VertexId>,
         labels: &mut Labels,
-        messages: &[(Vertex, Vertex)],
+        messages: &[(VertexId, VertexId)],
     ) -> wendb::Result<()> {
         spread(fragment, labels, messages.to_vec());
         Ok(())
     }
 
-    fn combine(first: Vertex, second: Vertex) -> Vertex {
+    fn combine(first: VertexId, second: VertexId) -> VertexId {
         first.min(second)
     }
 
     fn assemble(&self, partials: Vec<Labels>, _rounds: u64) -> wendb::Result<Vec<usize>> {
-        let mut labels: Vec<Vertex> = partials.into_iter().flat_map(Labels::into_values).collect();
+        let mut labels: Vec<VertexId> = partials.into_iter().flat_map(Labels::into_values).collect();
         labels.sort();
-        let mut sizes: Vec<usize> = labels.chunk_by(Vertex::eq).map(<[Vertex]>::len).collect();
+        let mut sizes: Vec<usize> = labels.chunk_by(VertexId::eq).map(<[VertexId]>::len).collect();
         sizes.sort();
         Ok(sizes)
     }

@@ -30,7 +30,7 @@ impl Query<Cycles> {
     }
 
     /// Passes each cycle as it is found, until `visit` breaks. An unknown key is an error.
-    pub fn for_each(&self, mut visit: impl FnMut(Cycle) -> ControlFlow<()>) -> Result<()> {
+    pub fn try_for_each(&self, mut visit: impl FnMut(Cycle) -> ControlFlow<()>) -> Result<()> {
         let (view, _) = self.start()?;
         let view = if self.what.is_time_ordered { view.timed()? } else { view };
         let start = self.vertex(&view, &self.what.start)?;
@@ -47,7 +47,7 @@ impl Query<Cycles> {
     /// The first `count` that are found, or all if there are fewer.
     pub fn first(&self, count: usize) -> Result<Vec<Cycle>> {
         let mut found = Vec::new();
-        self.for_each(|cycle| {
+        self.try_for_each(|cycle| {
             found.extend((count > 0).then_some(cycle));
             if found.len() < count { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;

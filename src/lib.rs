@@ -29,6 +29,7 @@ mod analytics;
 mod cycles;
 mod database;
 mod edge;
+mod edge_buffer;
 mod graph;
 mod import;
 mod ingest;
@@ -57,7 +58,7 @@ pub use wendb_sql_udf::RowStream;
 pub use wendb_storage::{Activity, Cancel, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
 pub use analytics::{
-    Betweenness, Bfs, Clustering, CoreNumbers, ForestEdge, IndependentSet, KCore, KhopCount, LabelPropagation,
+    Betweenness, Bfs, Clustering, CoreNumbers, ForestEdge, IndependentSet, KCore, KhopCount, LabelPropagation, Matches,
     PageRank, RandomWalks, Scc, Simulation, SpanningForest, Sssp, Triangles, Wcc,
 };
 pub use cycles::{Cycle, Cycles};
@@ -68,7 +69,7 @@ pub use import::{Import, Imported};
 pub use ingest::{Commits, Ingest, Ingested};
 pub use job::{Analytic, Job};
 pub use layout::Layout;
-pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Step};
+pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Reached, Step};
 pub use query::{Query, TakesDirection, TakesWeight};
 pub use session::{Rows, Session, register};
 pub use spec::GraphSpec;

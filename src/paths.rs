@@ -193,10 +193,21 @@ impl TakesWeight for Nearest {}
 
 impl Query<Nearest> {
     /// Each vertex but the source with its cost, cheapest first. Ties go to the smaller key.
-    pub fn run(&self) -> Result<Vec<(Key, f64)>> {
+    pub fn run(&self) -> Result<Vec<Reached>> {
         let (view, _) = self.start_search()?;
-        wendb_engine::nearest(&view, self.vertex(&view, &self.what.source)?, self.what.count)
+        let found = wendb_engine::nearest(&view, self.vertex(&view, &self.what.source)?, self.what.count)?;
+        Ok(found.into_iter().map(|(vertex, cost)| Reached { vertex, cost }).collect())
     }
+}
+
+/// A vertex that a search has come to.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reached {
+    /// Its key.
+    pub vertex: Key,
+    /// The cost of the cheapest path to it.
+    pub cost: f64,
 }
 
 /// The query of [`Snapshot::neighbors`].

@@ -17,7 +17,7 @@ use wendb_catalog::GraphState;
 use wendb_engine::View;
 pub use wendb_engine::{AsyncProgram, Fragment, FragmentProgram, Link, Lockstep, State, Writes};
 use wendb_storage::Counters;
-pub use wendb_storage::VertexId as Vertex;
+pub use wendb_storage::VertexId;
 
 use crate::{Analytic, Key, Query, Result, Snapshot, Stats, TakesDirection, TakesWeight};
 
@@ -77,12 +77,12 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     /// The vertex that has a key. An unknown key is an error. One that a filter leaves out has no edges.
-    pub fn vertex(&self, key: impl Into<Key>) -> Result<Vertex> {
+    pub fn vertex(&self, key: impl Into<Key>) -> Result<VertexId> {
         self.graph.vertex(&self.view.snapshot, &key.into())
     }
 
     /// A vertex's key.
-    pub fn key(&self, vertex: Vertex) -> Result<Key> {
+    pub fn key(&self, vertex: VertexId) -> Result<Key> {
         Ok(Key::in_column(&self.view.snapshot.keys(false)?.of(&[vertex])?, 0))
     }
 
@@ -92,7 +92,7 @@ impl Context<'_> {
     }
 
     /// Passes every vertex, with its key, in the order of the keys.
-    pub fn for_each_vertex(&self, mut visit: impl FnMut(Vertex, Key)) -> Result<()> {
+    pub fn for_each_vertex(&self, mut visit: impl FnMut(VertexId, Key)) -> Result<()> {
         self.view.snapshot.in_key_order(|vertices, keys| {
             vertices.iter().zip(Key::all_in(&keys)).for_each(|(vertex, key)| visit(*vertex, key));
             self.view.cancel.check()
@@ -100,12 +100,12 @@ impl Context<'_> {
     }
 
     /// An array with an entry for each vertex. Only the entries themselves count against the budget.
-    pub fn state<T: Send>(&self, initial: impl Fn(Vertex) -> T + Send + Sync) -> Result<State<T>> {
+    pub fn state<T: Send>(&self, initial: impl Fn(VertexId) -> T + Send + Sync) -> Result<State<T>> {
         self.view.expect_state(size_of::<T>()).and_then(|()| State::new(self.view, initial))
     }
 
     /// Runs a program from some active vertices until none is, with no rounds: blocks in memory go first.
-    pub fn run_async(&self, program: &impl AsyncProgram, active: impl IntoIterator<Item = Vertex>) -> Result<()> {
+    pub fn run_async(&self, program: &impl AsyncProgram, active: impl IntoIterator<Item = VertexId>) -> Result<()> {
         wendb_engine::run_async(self.view, program, active)
     }
 

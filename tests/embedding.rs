@@ -61,6 +61,10 @@ fn parameters_stand_wherever_a_value_does() {
     assert_eq!(cells(&ask(["pay".into(), "ivy".into(), 1.into(), true.into()]).unwrap()), [["jo", "0.3"]]);
     assert_eq!(cells(&ask(["chain".into(), 1.into(), 1.into(), false.into()]).unwrap()), [["2", "1.0"]]);
     mentions(ask(["pay".into(), "x' OR '1".into(), 1.into(), true.into()]).unwrap_err(), &["no vertex 'x'' OR ''1'"]);
+    for (sql, spare) in [("SELECT $1", "$2"), ("SELECT '$1', $2", "$1"), ("COMPACT", "$1")] {
+        let error = RUNTIME.block_on(session.sql_with(sql, &[1.into(), 2.into()])).unwrap_err();
+        mentions(error, &[&format!("a value was given for {spare}")]);
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::sync::{Arc, Barrier, Mutex};
 use std::time::Duration;
 
 use futures::TryStreamExt;
-use wendb::program::{AsyncProgram, Context, Vertex};
+use wendb::program::{AsyncProgram, Context, VertexId};
 use wendb::{Database, Edge, ErrorKind, Job, JobState, Key, Snapshot};
 
 use crate::support::{Ask, Dir, RUNTIME, mentions};
@@ -48,9 +48,9 @@ impl AsyncProgram for Endless {
     type Message = ();
     const WEIGHTED: bool = false;
 
-    fn apply(&self, _: Vertex) {}
+    fn apply(&self, _: VertexId) {}
 
-    fn propagate(&self, (): (), _: Vertex, _: f64) -> Option<u32> {
+    fn propagate(&self, (): (), _: VertexId, _: f64) -> Option<u32> {
         Some(0)
     }
 }
@@ -155,8 +155,11 @@ fn a_long_chain_of_components_takes_no_deep_stack_and_few_passes() {
     );
     let near = chain.personalized_pagerank([0]).run().unwrap();
     assert!(near.stats().edges_scanned < VERTICES as u64 && near.get(5000).unwrap().is_none(), "{:?}", near.stats());
+    let nearest = chain.nearest(0, 2).weighted(false).run().unwrap().into_iter().map(|near| (near.vertex, near.cost));
+    assert_eq!(nearest.collect::<Vec<_>>(), [(1.into(), 1.0), (2.into(), 2.0)]);
+    let matches = chain.simulation("(a)->(b:\"7\")").labels("id").run().unwrap();
     assert_eq!(
-        chain.simulation("(a)->(b:\"7\")").labels("id").run().unwrap(),
+        matches.into_iter().map(|matches| (matches.node, matches.vertices)).collect::<Vec<_>>(),
         [("a".into(), vec![6.into()]), ("b".into(), vec![7.into()])]
     );
 }

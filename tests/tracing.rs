@@ -218,7 +218,7 @@ fn a_search_for_more_cycles_than_could_be_listed_ends_when_its_reader_has_had_en
         seen += 1;
         if seen < 3000 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    query.for_each(count).unwrap();
+    query.try_for_each(count).unwrap();
     assert_eq!(seen, 3000);
 }
 

@@ -108,11 +108,14 @@ fn delete_and_update_touch_exactly_the_rows_that_select_returns() {
         "WHERE false".to_owned(),
         "WHERE n = NULL".to_owned(),
         "WHERE n = $1".to_owned(),
-        "WHERE reachable('g', dst, src) AND n > $2".to_owned(),
+        "WHERE reachable('g', dst, src) AND n > coalesce($1, $2)".to_owned(),
         "WHERE src > 0 ORDER BY n, edge_id DESC LIMIT 7".to_owned(),
         String::new(),
     ];
-    let run = |sql: String| RUNTIME.block_on(session.sql_with(&sql, &[ScalarValue::Null, 1.into()])).unwrap();
+    let run = |sql: String| {
+        let values = [ScalarValue::Null, 1.into()];
+        RUNTIME.block_on(session.sql_with(&sql, &values[..sql.matches('$').count()])).unwrap()
+    };
     for condition in conditions {
         let mut selected = cells(&run(format!("SELECT edge_id FROM g.edges e {condition}")));
         selected.sort_by_key(|row| row[0].parse::<u32>().unwrap());

@@ -145,7 +145,7 @@ fn cycles(graph: &Snapshot, sql: &Sql, hub: i64) -> Result<bool> {
         if count < MANY_CYCLES[1] { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
 
-    let (seconds, ()) = timed(|| graph.cycles(hub, CYCLE_HOPS).for_each(each))?;
+    let (seconds, ()) = timed(|| graph.cycles(hub, CYCLE_HOPS).try_for_each(each))?;
     let [few, many] = resident.into_iter().collect::<Result<Vec<_>>>()?[..] else {
         return Err("too few cycles".into());
     };

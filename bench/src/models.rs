@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use clap::Args;
-use wendb::program::{AsyncProgram, Context, Fragment, FragmentProgram, State, Vertex};
+use wendb::program::{AsyncProgram, Context, Fragment, FragmentProgram, State, VertexId};
 use wendb::{Database, Direction, Graph, IoMode, Snapshot};
 
 use crate::roads::Roads;
@@ -83,7 +83,7 @@ fn run(snapshot: &Snapshot, rival: usize, components: usize) -> Result<(Option<u
 struct Labels(State<AtomicU32>);
 
 impl Labels {
-    fn new(graph: &Context<'_>) -> wendb::Result<(Self, Vec<Vertex>)> {
+    fn new(graph: &Context<'_>) -> wendb::Result<(Self, Vec<VertexId>)> {
         let (mut labels, mut all) = (graph.state(|_| AtomicU32::new(0))?, Vec::new());
         graph.for_each_vertex(|vertex, _| all.push(vertex))?;
         all.sort_unstable();
@@ -91,15 +91,15 @@ impl Labels {
         Ok((Self(labels), all))
     }
 
-    fn lower(&self, vertex: Vertex, label: u32) -> bool {
+    fn lower(&self, vertex: VertexId, label: u32) -> bool {
         label < self.0[vertex].load(Relaxed) && label < self.0[vertex].fetch_min(label, Relaxed)
     }
 
-    fn count(&self, all: &[Vertex]) -> usize {
+    fn count(&self, all: &[VertexId]) -> usize {
         all.iter().zip(0..).filter(|(vertex, first)| self.apply(**vertex) == *first).count()
     }
 
-    fn flood(&self, fragment: &Fragment<'_, u32>, mut starts: Vec<Vertex>) {
+    fn flood(&self, fragment: &Fragment<'_, u32>, mut starts: Vec<VertexId>) {
         starts.sort_by_cached_key(|vertex| self.apply(*vertex));
         for (label, start) in starts.into_iter().map(|start| (self.apply(start), start)).collect::<Vec<_>>() {
             let mut stack = Vec::from_iter((self.apply(start) == label).then_some(start));
@@ -120,11 +120,11 @@ impl AsyncProgram for Labels {
     type Message = u32;
     const WEIGHTED: bool = false;
 
-    fn apply(&self, vertex: Vertex) -> u32 {
+    fn apply(&self, vertex: VertexId) -> u32 {
         self.0[vertex].load(Relaxed)
     }
 
-    fn propagate(&self, label: u32, neighbor: Vertex, _: f64) -> Option<u32> {
+    fn propagate(&self, label: u32, neighbor: VertexId, _: f64) -> Option<u32> {
         self.lower(neighbor, label).then_some(label)
     }
 }
@@ -139,7 +139,7 @@ impl FragmentProgram for Labels {
         Ok(())
     }
 
-    fn refine(&self, fragment: &Fragment<'_, u32>, (): &mut (), messages: &[(Vertex, u32)]) -> wendb::Result<()> {
+    fn refine(&self, fragment: &Fragment<'_, u32>, (): &mut (), messages: &[(VertexId, u32)]) -> wendb::Result<()> {
         self.flood(
             fragment,
             messages.iter().filter(|(vertex, label)| self.lower(*vertex, *label)).map(|(vertex, _)| *vertex).collect(),

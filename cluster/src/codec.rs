@@ -10,7 +10,7 @@ use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::ScalarUDF;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
-use wendb_sql_udf::Recipe;
+use wendb_sql_udf::{Recipe, checked_operator};
 use wendb_storage::{Error, codec};
 
 use crate::errors::sent;
@@ -82,7 +82,8 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
         match ours(bytes)? {
             Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.site.clone()).into())),
-            None => self.ballista.try_decode_udf(name, bytes),
+            None => checked_operator(name)
+                .map_or_else(|| self.ballista.try_decode_udf(name, bytes), |function| Ok(Arc::new(function))),
         }
     }
 

@@ -22,7 +22,8 @@ use datafusion::physical_plan::{
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use wendb_sql_udf::{CancelOnDrop, Recipe};
-use wendb_storage::rows::{ipc, widen};
+use wendb_storage::ipc;
+use wendb_storage::rows::widen;
 use wendb_storage::{Cancel, Emit, Error, Partition};
 
 use crate::errors::sent;

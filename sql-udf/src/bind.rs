@@ -22,6 +22,7 @@ use crate::error::{FromDataFusion, IntoDataFusion, stale_plan};
 use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::input::Input;
+use crate::overflow::check_arithmetic;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
 use crate::{Leaf, Recipe, Spread, recursion, scalar_udf, text_keys};
@@ -114,7 +115,8 @@ pub(crate) fn simplified(expr: &Expr, scope: &Scope) -> Result<Option<ScalarValu
     let context = SimplifyContext::builder().with_query_execution_start_time(Some(scope.started.into()));
     let simplifier = ExprSimplifier::new(context.with_config_options(Arc::new(options)).build());
     let coerced = simplifier.coerce(expr.clone().unalias_nested().data, &DFSchema::empty());
-    match coerced.ok().map(|expr| simplifier.simplify(expr)).transpose().ours()? {
+    let simplify = |expr| simplifier.simplify(check_arithmetic(expr, &DFSchema::empty())?.data);
+    match coerced.ok().map(simplify).transpose().ours()? {
         Some(Expr::Literal(value, _)) => Ok(Some(value)),
         Some(Expr::Placeholder(placeholder)) => {
             Err(Error::invalid(format!("no value was given for {}", placeholder.id)))

@@ -39,7 +39,7 @@ impl SchemaProvider for SchemaWithFiles {
             return self.tables.table(name).await;
         }
         let (path, pool) = (PathBuf::from(name), Arc::clone(self.workers.pool()));
-        let table = crate::planner::blocking(move || Table::of_file(&path, &pool)).await.theirs()?;
+        let table = crate::execute::blocking(move || Table::of_file(&path, &pool)).await.theirs()?;
         Ok(Some(Arc::new(FileTable { name: name.to_owned(), table: Arc::new(table) })))
     }
 

@@ -31,7 +31,7 @@ impl Input {
             Self::Rows(batches) => return batches.iter().cloned().try_for_each(emit),
         };
         let runtime = Handle::try_current().map_err(Error::internal)?;
-        let (_, mut batches) = runtime.block_on(crate::planner::run(query, state))?;
+        let (_, mut batches) = runtime.block_on(crate::execute::run(query, state))?;
         while let Some(rows) = runtime.block_on(batches.try_next())? {
             cancel.check()?;
             emit(rows)?;

@@ -1,41 +1,29 @@
 //! DataFusion, set to one statement's scope.
 
-use std::pin::pin;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Subquery, lit};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
-use datafusion::physical_plan::execute_stream;
-use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
-use futures::future::select;
-use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use tokio::runtime::Handle;
 use wendb_catalog::Table;
 use wendb_storage::{Budget, Error, ErrorKind, Result, suggestion};
 
 use crate::bind::simplified;
 use crate::call_node::CallNode;
 use crate::error::FromDataFusion;
+use crate::execute::{Batches, run};
 use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
-use crate::{functions, recursion, scalar_udf, text_keys};
-
-pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
-
-/// Runs work that waits for the disk off the runtime's own threads.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
-}
+use crate::{functions, recursion, text_keys};
 
 /// Dropping it stops the statement's scalar functions.
 pub(crate) struct Planner {
@@ -190,31 +178,6 @@ impl Planner {
             .create_logical_expr_from_sql_expr(ast::ExprWithAlias { expr, alias: None }, &DFSchema::empty())
             .ours()
     }
-}
-
-pub(crate) async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
-    let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
-    let stream = if scalar_udf::is_called_in(plan)? { on_its_own_thread(stream) } else { stream };
-    Ok((stream.schema(), stream.map(FromDataFusion::ours).boxed()))
-}
-
-/// A scalar function searches on the thread that polls it, which then could not drop the query to stop it.
-fn on_its_own_thread(mut rows: SendableRecordBatchStream) -> SendableRecordBatchStream {
-    let mut builder = RecordBatchReceiverStreamBuilder::new(rows.schema(), 1);
-    let (sender, runtime) = (builder.tx(), Handle::current());
-    builder.spawn_blocking(move || {
-        let forward = async {
-            while let Some(batch) = rows.next().await {
-                let is_last = batch.is_err();
-                if sender.send(batch).await.is_err() || is_last {
-                    break;
-                }
-            }
-        };
-        runtime.block_on(select(pin!(forward), pin!(sender.closed())));
-        Ok(())
-    });
-    builder.build()
 }
 
 fn is_call(plan: &LogicalPlan) -> bool {

@@ -21,6 +21,7 @@ use wendb_catalog::Table;
 use wendb_storage::{Error, GraphSchema, Predicate, Result, sql_name};
 
 use crate::error::FromDataFusion;
+use crate::overflow::check_arithmetic;
 use crate::text_keys::marked_schema;
 use crate::{limits, literals, session, syntax, text_keys};
 
@@ -61,7 +62,7 @@ fn parse(text: &str, state: &SessionState) -> Result<ast::Expr> {
     let (options, invalid) = (&state.config_options().sql_parser, |error: _| Error::invalid(format!("{error}")));
     let dialect = dialect_from_str(options.dialect).ok_or_else(|| Error::invalid("the SQL dialect is unknown"))?;
     let parser = Parser::new(dialect.as_ref()).with_recursion_limit(options.recursion_limit.get());
-    let mut parser = parser.try_with_sql(text).map_err(invalid)?;
+    let mut parser = syntax::fold_names(parser.try_with_sql(text).map_err(invalid)?, text);
     limits::check_depth((0..).map(|nth| &parser.token_at(nth).token).take_while(|token| **token != Token::EOF))?;
     let mut expr = parser.parse_expr().map_err(invalid)?;
     match parser.peek_token().token {
@@ -100,7 +101,7 @@ fn plan(expr: ast::Expr, table: DFSchema, state: &SessionState, now: SystemTime)
     let context =
         SimplifyContext::builder().with_schema(Arc::clone(&table)).with_query_execution_start_time(Some(now.into()));
     let simplifier = ExprSimplifier::new(context.with_config_options(Arc::clone(state.config_options())).build());
-    let expr = simplifier.coerce(expr, &table).ours()?;
+    let expr = simplifier.coerce(expr, &table).and_then(|expr| check_arithmetic(expr, &table)).ours()?.data;
     match expr.get_type(&table).ours()? {
         DataType::Boolean | DataType::Null => {
             simplifier.simplify(expr.cast_to(&DataType::Boolean, &table).ours()?).ours()

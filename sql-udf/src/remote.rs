@@ -15,7 +15,8 @@ use futures::stream::BoxStream;
 use serde::{Deserialize, Serialize};
 use wendb_catalog::{Database, GraphState, State, Table};
 use wendb_engine::{Cancel, Shards, View};
-use wendb_storage::rows::{assemble, ipc};
+use wendb_storage::ipc;
+use wendb_storage::rows::assemble;
 use wendb_storage::{Counters, EdgeLookup, Emit, Error, Partition, Result, Version};
 
 use crate::error::FromDataFusion;

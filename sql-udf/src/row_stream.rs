@@ -11,7 +11,8 @@ use futures::{Stream, StreamExt};
 use wendb_catalog::Database;
 use wendb_storage::{Counters, Result, Stats};
 
-use crate::planner::{Batches, Planner};
+use crate::execute::Batches;
+use crate::planner::Planner;
 use crate::rows_exec::named_counters;
 use crate::scope::CancelOnDrop;
 

@@ -108,8 +108,13 @@ impl Scope {
 
     /// The value of a placeholder such as `$1`.
     pub(crate) fn parameter(&self, placeholder: &str) -> Option<ScalarValue> {
-        self.parameters.get(placeholder.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)?).cloned()
+        self.parameters.get(parameter_place(placeholder)?).cloned()
     }
+}
+
+/// Where among a statement's values that of a placeholder is: 0 for `$1`.
+pub(crate) fn parameter_place(placeholder: &str) -> Option<usize> {
+    placeholder.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)
 }
 
 impl fmt::Debug for Scope {

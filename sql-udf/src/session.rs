@@ -2,29 +2,29 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::{SchemaRef, UInt64Type};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider};
-use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{ScalarValue, TableReference};
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
-use datafusion::logical_expr::{DdlStatement, DmlStatement, LogicalPlan, WriteOp};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use futures::TryStreamExt;
 use tokio::sync::Mutex;
 use wendb_catalog::{Database, Transaction};
 use wendb_storage::{Error, ErrorKind, Result};
 
 use crate::error::FromDataFusion;
+use crate::execute::blocking;
 use crate::file_table::SchemaWithFiles;
 use crate::memory::BudgetPool;
-use crate::planner::{Planner, blocking};
+use crate::overflow::CheckOverflow;
+use crate::planner::Planner;
 use crate::scope::{Scope, Source};
 use crate::statements::parse::parse;
-use crate::statements::{Command, Write};
+use crate::statements::{Command, Write, passed_on};
+use crate::subqueries::ExactSubqueries;
 use crate::{Remote, RowStream, literals};
 
 const PIN_TRIES: usize = 8;
@@ -33,6 +33,8 @@ const PIN_TRIES: usize = 8;
 pub(crate) fn config() -> SessionConfig {
     let mut config = SessionConfig::new();
     config.options_mut().sql_parser.map_string_types_to_utf8view = false;
+    // The first rows of an ordered view are the ones that its user means.
+    config.options_mut().sql_parser.enable_subquery_sort_elimination = false;
     config
 }
 
@@ -88,6 +90,8 @@ impl Session {
         let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
         context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
+        context.add_analyzer_rule(Arc::new(CheckOverflow));
+        context.add_analyzer_rule(Arc::new(ExactSubqueries));
         Ok(Self { context, source, transaction: Mutex::default(), remote: None })
     }
 
@@ -107,7 +111,7 @@ impl Session {
     /// Starts one statement, with values for `$1` and so on. One that is not a query has finished on return.
     pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
         let state = self.context.state();
-        let command = parse(sql, state.config_options())?;
+        let command = parse(sql, parameters.len(), state.config_options())?;
         let (mut status, database) = (self.transaction.lock().await, self.source.database.clone());
         let names = |graph: Option<String>| -> Result<Vec<String>> {
             graph.map_or_else(
@@ -143,18 +147,12 @@ impl Session {
                 drop(status);
                 // Another process may compact a graph between the planning of a query and the pinning of its state.
                 for _ in 0..self.remote.as_ref().map_or(0, |_| PIN_TRIES) {
-                    match self
-                        .other(
-                            Statement::clone(&statement),
-                            self.planner(state.clone(), self.source.state()?, parameters),
-                        )
-                        .await
-                    {
+                    match self.pass_on(Statement::clone(&statement), state.clone(), parameters).await {
                         Err(error) if error.kind() == ErrorKind::Conflict => {}
                         outcome => return outcome,
                     }
                 }
-                return self.other(*statement, self.planner(state, self.source.state()?, parameters)).await;
+                return self.pass_on(*statement, state, parameters).await;
             }
             (_, Status::Inside(_)) => {
                 return Err(Error::invalid("that cannot run inside a transaction; end it with COMMIT or ROLLBACK"));
@@ -184,7 +182,7 @@ impl Session {
         parameters: &[ScalarValue],
     ) -> Result<RowStream> {
         let state = self.context.state();
-        let (command, status) = (parse(sql, state.config_options())?, self.transaction.lock().await);
+        let (command, status) = (parse(sql, parameters.len(), state.config_options())?, self.transaction.lock().await);
         if !matches!(*status, Status::Outside) {
             return Err(Error::invalid("the session is in a transaction of its own; end it with COMMIT or ROLLBACK"));
         } else if !matches!(command, Command::Write(_) | Command::Other(_)) {
@@ -196,7 +194,7 @@ impl Session {
         self.resume(&mut loan.status, taken).await?;
         match command {
             Command::Write(write) => self.write(write, &mut loan.status, state, parameters).await,
-            Command::Other(query) => self.other(*query, self.planner(state, self.source.state()?, parameters)).await,
+            Command::Other(query) => self.pass_on(*query, state, parameters).await,
             _ => Err(Error::internal("a statement has changed its kind")),
         }
     }
@@ -269,40 +267,13 @@ impl Session {
         Ok(RowStream::done(changed, counters))
     }
 
-    async fn other(&self, statement: Statement, planner: Planner) -> Result<RowStream> {
-        let mut plan = planner.plan(statement).await?;
-        if plan
-            .exists(|plan| {
-                Ok(matches!(plan, LogicalPlan::Dml(DmlStatement { op, .. }) if !matches!(op, WriteOp::Insert(_))))
-            })
-            .ours()?
-        {
-            let message = "UPDATE and DELETE cannot be prepared or explained, and TRUNCATE and MERGE are not supported";
-            return Err(Error::new(ErrorKind::Unsupported, message));
-        }
-        if self.remote.is_some() && !can_be_remote(&plan) {
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                "a cluster runs only queries, EXPLAIN and CREATE VIEW; use wendb sql",
-            ));
-        }
-        if matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {
-            plan = self.context.execute_logical_plan(plan).await.ours()?.into_unoptimized_plan();
-        }
-        let (schema, batches) = planner.run(&plan).await?;
-        if matches!(plan, LogicalPlan::Dml(_) | LogicalPlan::Copy(_)) {
-            let counts: Vec<_> = batches.try_collect().await?;
-            let changed =
-                counts.iter().flat_map(|counts| counts.column(0).as_primitive::<UInt64Type>()).flatten().sum();
-            return Ok(RowStream::done(changed, Arc::clone(&planner.scope.counters)));
-        }
-        let rows = RowStream::of_query((schema, batches), planner, &self.source.database);
-        Ok(if matches!(plan, LogicalPlan::Analyze(_)) { rows.with_totals() } else { rows })
+    async fn pass_on(
+        &self,
+        statement: Statement,
+        state: SessionState,
+        parameters: &[ScalarValue],
+    ) -> Result<RowStream> {
+        let planner = self.planner(state, self.source.state()?, parameters);
+        passed_on::run(statement, planner, &self.context, &self.source.database).await
     }
-}
-
-fn can_be_remote(plan: &LogicalPlan) -> bool {
-    use LogicalPlan::{Analyze, Copy, Ddl, Dml, Statement};
-    matches!(plan, Ddl(DdlStatement::CreateView(_) | DdlStatement::DropView(_)))
-        || !matches!(plan, Analyze(_) | Copy(_) | Ddl(_) | Dml(_) | Statement(_))
 }

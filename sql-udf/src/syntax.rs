@@ -2,8 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use datafusion::execution::SessionStateDefaults;
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{self, Expr, FunctionArg, FunctionArguments, VisitMut, visit_expressions_mut};
+use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::{Token, Word};
 use wendb_storage::{Error, ErrorKind, Result};
 
 use crate::functions::{self, Body};
@@ -11,7 +14,15 @@ use crate::relations::arrange;
 
 pub(crate) fn prepare(statement: &mut Statement) -> Result<()> {
     match statement {
-        Statement::Statement(statement) => prepare_expressions(statement),
+        Statement::Statement(statement) => {
+            // They all are temporary, but DataFusion refuses the word.
+            match &mut **statement {
+                ast::Statement::CreateTable(table) => table.temporary = false,
+                ast::Statement::CreateView(view) => view.temporary = false,
+                _ => {}
+            }
+            prepare_expressions(statement)
+        }
         Statement::Explain(explain) => prepare(&mut explain.statement),
         Statement::CopyTo(copy) => match &mut copy.source {
             CopyToSource::Query(query) => prepare_expressions(query),
@@ -36,22 +47,43 @@ pub(crate) fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
 /// Puts the named options of our scalar functions in their places, since DataFusion lets none be skipped.
 fn arrange_call(call: &mut ast::Function) -> Result<()> {
     let name = call.name.to_string().to_lowercase();
-    let (Some(function), FunctionArguments::List(list)) = (functions::find(name.trim_matches('"')), &mut call.args)
-    else {
-        return Ok(());
-    };
-    if !matches!(function.body, Body::Scalar { .. }) {
+    let (name, FunctionArguments::List(list)) = (name.trim_matches('"'), &mut call.args) else { return Ok(()) };
+    let function = functions::find(name);
+    if function.is_some_and(|function| !matches!(function.body, Body::Scalar { .. })) {
         return Err(Error::invalid(format!("{name} gives a table and not a value; write SELECT * FROM {name}(...)")));
     }
     let has_clause =
         call.filter.is_some() || call.over.is_some() || call.null_treatment.is_some() || !call.within_group.is_empty();
-    if has_clause || list.duplicate_treatment.is_some() || !list.clauses.is_empty() {
+    if (has_clause || list.duplicate_treatment.is_some() || !list.clauses.is_empty())
+        && (function.is_some() || is_built_in_scalar(name))
+    {
         let message = format!("{name} is not an aggregate, and takes no DISTINCT, ORDER BY, FILTER or OVER");
         return Err(Error::new(ErrorKind::Unsupported, message));
     }
+    let Some(function) = function else { return Ok(()) };
     let mut places = arrange(function, list.args.drain(..))?;
     places.truncate(places.iter().rposition(Option::is_some).map_or(0, |last| last + 1));
     let filled = places.into_iter().map(|place| place.unwrap_or_else(|| Expr::value(ast::Value::Null)));
     list.args = filled.map(|expr| FunctionArg::Unnamed(expr.into())).collect();
     Ok(())
+}
+
+fn is_built_in_scalar(name: &str) -> bool {
+    let functions = SessionStateDefaults::default_scalar_functions();
+    functions.iter().any(|function| function.name() == name || function.aliases().iter().any(|alias| alias == name))
+}
+
+/// Puts the unquoted names of `sql` in lower case, as the names in files are. DataFusion does that only for ASCII.
+pub(crate) fn fold_names<'a>(parser: Parser<'a>, sql: &str) -> Parser<'a> {
+    if sql.is_ascii() {
+        return parser;
+    }
+    let all = (0..).map(|nth| parser.token_at(nth).clone());
+    let mut tokens: Vec<_> = all.take_while(|token| token.token != Token::EOF).collect();
+    for token in &mut tokens {
+        if let Token::Word(word @ Word { quote_style: None, .. }) = &mut token.token {
+            word.value = word.value.to_lowercase();
+        }
+    }
+    parser.with_tokens_with_locations(tokens)
 }

@@ -8,4 +8,4 @@ mod reach;
 pub use density::{Clustering, CoreNumbers, IndependentSet, KCore, Triangles};
 pub use parts::{ForestEdge, LabelPropagation, Scc, SpanningForest, Wcc};
 pub use ranks::{Betweenness, PageRank};
-pub use reach::{Bfs, KhopCount, RandomWalks, Simulation, Sssp};
+pub use reach::{Bfs, KhopCount, Matches, RandomWalks, Simulation, Sssp};

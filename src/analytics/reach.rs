@@ -184,7 +184,7 @@ impl Query<Simulation> {
 }
 
 impl Analytic for Simulation {
-    type Output = Vec<(String, Vec<Key>)>;
+    type Output = Vec<Matches>;
 
     fn name(&self) -> &str {
         "simulation"
@@ -192,16 +192,27 @@ impl Analytic for Simulation {
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
         let pattern: Pattern = self.pattern.parse()?;
-        let mut matches: Self::Output = pattern.nodes().map(|node| (node.to_owned(), Vec::new())).collect();
+        let mut matches: Self::Output =
+            pattern.nodes().map(|node| Matches { node: node.to_owned(), vertices: Vec::new() }).collect();
         context.values(wendb_engine::simulation(context.view, &pattern, self.labels.as_deref())?).for_each(
             |key, nodes| {
                 matches
                     .iter_mut()
                     .enumerate()
                     .filter(|(bit, _)| nodes >> bit & 1 == 1)
-                    .for_each(|(_, (_, keys))| keys.push(key.clone()));
+                    .for_each(|(_, matches)| matches.vertices.push(key.clone()));
             },
         )?;
         Ok(matches)
     }
+}
+
+/// The vertices that simulate one node of a pattern.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Matches {
+    /// The node's name in the pattern.
+    pub node: String,
+    /// Their keys, in order.
+    pub vertices: Vec<Key>,
 }

@@ -41,6 +41,8 @@ fn scans_joins_and_aggregates_are_those_of_one_machine() {
         "SELECT id FROM g.vertices WHERE id NOT IN (SELECT src FROM g.edges)",
         "SELECT count(*) FROM g.vertices WHERE id NOT IN (SELECT ts FROM g.edges)",
         "SELECT count(*) FROM g.edges WHERE weight > (SELECT avg(weight) FROM g.edges)",
+        "SELECT count(*) FROM g.vertices WHERE id NOT IN (SELECT nullif(src, 9) FROM g.edges) OR id < 4",
+        "SELECT src * 2 - 1, sum(dst + 1) FROM g.edges GROUP BY src * 2 - 1",
         "SELECT count(*), max(edge_id) FROM edges('g', version => 1)",
         "SELECT max(n) FROM (SELECT row_number() OVER (PARTITION BY src) n FROM g.edges) UNION ALL SELECT 1",
         &format!("SELECT name, dst FROM '{}' LEFT JOIN g.edges ON id = src", cluster.path("names.csv").display()),

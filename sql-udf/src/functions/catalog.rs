@@ -1,18 +1,15 @@
-//! Functions that describe the database and its history.
+//! Functions that describe the database as it is now.
 
-use std::iter::repeat_n;
 use std::sync::Arc;
 use std::time::Duration;
 
-use datafusion::arrow::array::{
-    ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
-};
-use wendb_catalog::{ChangeKind, GraphState, JobInfo, Table};
-use wendb_storage::{Result, Version};
+use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray};
+use wendb_catalog::{GraphState, JobInfo};
+use wendb_storage::Result;
 
-use super::Column::{Boolean, Double, EdgeColumns, Int, Text, Time};
-use super::parameters::{AS_OF, GRAPH, VERSION, parameter};
-use super::{Body, Call, Function, Kind, Output, Parameter, doubles, ints};
+use super::Column::{Boolean, Double, Int, Text};
+use super::parameters::GRAPH;
+use super::{Body, Call, Function, Output, doubles, ints};
 
 pub(super) static GRAPHS: Function = Function {
     name: "graphs",
@@ -53,76 +50,25 @@ fn graphs(call: &Call, out: &mut Output<'_>) -> Result<()> {
     ])
 }
 
-pub(super) static VERSIONS: Function = Function {
-    name: "versions",
+pub(super) static GRAPH_SETTINGS: Function = Function {
+    name: "graph_settings",
     arguments: &[GRAPH],
     options: &[],
     body: Body::Table {
-        columns: &[("version", Int), ("committed_at", Time), ("edges_added", Int), ("edges_removed", Int)],
+        columns: &[("keep_versions", Int), ("refresh_slowdown", Double), ("refresh_latency", Text)],
         run: |call, out| {
-            call.graph()?.versions(|versions| {
-                out.push([
-                    ints(versions.iter().map(|info| info.version.0)),
-                    Arc::new(TimestampMicrosecondArray::from_iter_values(
-                        versions.iter().map(|info| info.committed_at_micros),
-                    )),
-                    ints(versions.iter().map(|info| info.edges_added)),
-                    ints(versions.iter().map(|info| info.edges_removed)),
-                ])
-            })
+            let settings = call.graph()?.settings();
+            let keep = settings.keep_versions.map(|keep| i64::try_from(keep.get()).unwrap_or(i64::MAX));
+            let latency = settings.refresh_latency.map(|time| humantime::format_duration(time).to_string());
+            out.push([
+                Arc::new(Int64Array::from(vec![keep])) as ArrayRef,
+                Arc::new(Float64Array::from(vec![settings.refresh_slowdown])),
+                Arc::new(StringArray::from(vec![latency])),
+            ])
         },
     },
-    help: "One row for each version that can still be read. Times are in UTC. An updated edge counts as both removed \
-           and added.",
-    example: "SELECT * FROM versions('pay')",
-};
-
-pub(super) static EDGES: Function = Function {
-    name: "edges",
-    arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
-    body: Body::Stored(Table::Edges),
-    help: "The table `g.edges`, at any version.",
-    example: "SELECT * FROM edges('pay', version => 1)",
-};
-
-pub(super) static VERTICES: Function = Function {
-    name: "vertices",
-    arguments: &[GRAPH],
-    options: &[VERSION, AS_OF],
-    body: Body::Stored(Table::Vertices),
-    help: "The table `g.vertices`, at any version.",
-    example: "SELECT * FROM vertices('pay', version => 1)",
-};
-
-const FROM: Parameter = parameter("from", Kind::Count, "");
-const TO: Parameter = parameter("to", Kind::Count, "");
-
-pub(super) static CHANGES: Function = Function {
-    name: "changes",
-    arguments: &[GRAPH, FROM, TO],
-    options: &[],
-    body: Body::Table {
-        columns: &[("version", Int), ("op", Text), ("...", EdgeColumns)],
-        run: |call, out| {
-            let [from, to] = [FROM, TO].map(|end| Version(call.count(&end).unwrap_or_default()));
-            call.graph()?.changes(
-                (from, to),
-                |snapshot| call.counted(&snapshot),
-                |version, kind, edges| {
-                    let op = if kind == ChangeKind::Insert { "insert" } else { "delete" };
-                    let ours = [
-                        ints(repeat_n(version.0, edges.num_rows())),
-                        Arc::new(StringArray::from_iter_values(repeat_n(op, edges.num_rows()))),
-                    ];
-                    out.push([&ours, edges.columns()].concat())
-                },
-            )
-        },
-    },
-    help: "What the versions after `from`, up to `to`, did to the edges. `op` is `insert` or `delete`, and an update is \
-           both. The columns of `g.edges` follow; one of yours that is called `version` or `op` gets `_2` after it.",
-    example: "SELECT * FROM changes('pay', 0, 1)",
+    help: "One row with the settings that `ALTER GRAPH` changes, as it takes them. One that is off is NULL.",
+    example: "SELECT * FROM graph_settings('pay')",
 };
 
 pub(super) static STREAMS: Function = Function {

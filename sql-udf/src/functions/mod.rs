@@ -1,12 +1,13 @@
 //! The declarations of the SQL functions. Planning, argument checks and the reference page all follow from them.
 
-mod analytics;
 mod call;
 mod catalog;
+mod history;
 mod pairs;
 mod parameters;
 mod paths;
 mod ranks;
+mod reach;
 mod reference;
 mod structure;
 mod tracing;
@@ -26,7 +27,7 @@ pub(crate) use parameters::{Kind, Parameter};
 use crate::text_keys::{key_field, marked_schema};
 
 /// Every function, in the order of the reference page.
-pub(crate) static ALL: [&Function; 38] = [
+pub(crate) static ALL: [&Function; 39] = [
     &paths::SHORTEST_PATH,
     &pairs::SHORTEST_PATHS,
     &pairs::PATH_COST,
@@ -38,11 +39,11 @@ pub(crate) static ALL: [&Function; 38] = [
     &tracing::CYCLES,
     &paths::NEAREST,
     &paths::NEIGHBORS,
-    &analytics::BFS,
-    &analytics::SSSP,
-    &analytics::KHOP_COUNT,
-    &analytics::RANDOM_WALKS,
-    &analytics::SIMULATION,
+    &reach::BFS,
+    &reach::SSSP,
+    &reach::KHOP_COUNT,
+    &reach::RANDOM_WALKS,
+    &reach::SIMULATION,
     &ranks::DEGREES,
     &ranks::PAGERANK,
     &ranks::PERSONALIZED_PAGERANK,
@@ -57,10 +58,11 @@ pub(crate) static ALL: [&Function; 38] = [
     &structure::INDEPENDENT_SET,
     &structure::SPANNING_FOREST,
     &catalog::GRAPHS,
-    &catalog::VERSIONS,
-    &catalog::EDGES,
-    &catalog::VERTICES,
-    &catalog::CHANGES,
+    &catalog::GRAPH_SETTINGS,
+    &history::VERSIONS,
+    &history::EDGES,
+    &history::VERTICES,
+    &history::CHANGES,
     &catalog::STREAMS,
     &catalog::JOBS,
     &catalog::SKETCH_STATUS,

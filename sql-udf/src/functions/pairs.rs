@@ -45,8 +45,9 @@ pub(super) static SHORTEST_PATHS: Function = Function {
         ],
         run: shortest_paths,
     },
-    help: "The cheapest path for each pair that a query gives, as in `(SELECT a, b FROM t)`. Pairs that share an end \
-           share a search. A pair that is repeated is answered once, and one with an unknown key gives no rows.",
+    help: "The cheapest path for each pair that a query gives, as in `(SELECT a, b FROM t)` or \
+           `(SELECT * FROM (VALUES (1, 2), (3, 4)))`. Pairs that share an end share a search. A pair that is repeated \
+           is answered once, and one with an unknown key gives no rows.",
     example: "SELECT * FROM shortest_paths('pay', (SELECT 'ann', id FROM pay.vertices))",
 };
 

@@ -1,27 +1,19 @@
 //! `CREATE`, `ALTER` and `DROP`, and the step from any writing statement to its work.
 
-use std::num::NonZero;
 use std::sync::Arc;
-use std::time::Duration;
 
-use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, UInt64Type};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::ScalarValue;
-use datafusion::sql::sqlparser::ast::{ColumnDef, ColumnOption, Expr};
+use datafusion::sql::sqlparser::ast::{self, ColumnDef, ColumnOption, Expr, TimezoneInfo};
 use wendb_catalog::{Settings, Table, Transaction};
 use wendb_formats::{plain_type, unused_name};
-use wendb_storage::{
-    EDGE_COLUMNS, Error, ErrorKind, GraphSchema, KeyType, Result, can_be_time, cast_exactly, sql_name, suggestion,
-};
+use wendb_storage::{EDGE_COLUMNS, Error, ErrorKind, GraphSchema, KeyType, Result, can_be_time, sql_name, suggestion};
 
+use super::options::{Options, SETTINGS, SHAPE};
 use super::parse::{normalized, statement_of};
 use super::rows::{Kind, Prepared, Target};
 use super::{Contents, Write};
-
 use crate::planner::Planner;
-
-const SETTINGS: [&str; 3] = ["keep_versions", "refresh_slowdown", "refresh_latency"];
-const SHAPE: [&str; 3] = ["weight", "time", "directed"];
 
 impl Write {
     /// Does what takes no time, and returns any rows that are still to be written.
@@ -149,7 +141,15 @@ fn shape(columns: &[Field], options: &Options) -> Result<(GraphSchema, Vec<usize
 }
 
 fn field(column: &ColumnDef, planner: &Planner) -> Result<Field> {
-    Ok(Field::new(normalized(&column.name), plain_type(&planner.data_type(&column.data_type)?), true))
+    let data_type = match (&column.data_type, planner.data_type(&column.data_type)?) {
+        // DataFusion gives it the session's zone, and by default that is none.
+        (
+            ast::DataType::Timestamp(_, TimezoneInfo::Tz | TimezoneInfo::WithTimeZone),
+            DataType::Timestamp(unit, None),
+        ) => DataType::Timestamp(unit, Some("+00:00".into())),
+        (_, other) => plain_type(&other),
+    };
+    Ok(Field::new(normalized(&column.name), data_type, true))
 }
 
 /// `NOT NULL` may be written on a column that `is_required` anyway.
@@ -161,88 +161,5 @@ fn refuse_constraints(column: &ColumnDef, is_required: bool) -> Result<()> {
             format!("column {}: {option} is not supported; remove it", column.name),
         )),
         None => Ok(()),
-    }
-}
-
-struct Options(Vec<(String, ScalarValue)>);
-
-impl Options {
-    fn new(given: &[(String, Expr)], known: &[&str], planner: &Planner) -> Result<Self> {
-        let mut options = Self(Vec::new());
-        for (name, value) in given {
-            if !known.contains(&name.as_str()) {
-                return Err(Error::invalid(format!(
-                    "'{name}' cannot be set here: {}",
-                    suggestion(name, known.iter().copied())
-                )));
-            } else if options.get(name).is_some() {
-                return Err(Error::invalid(format!("'{name}' is given twice")));
-            }
-            let constant = planner
-                .constant(value)
-                .map_err(|error| error.at(format!("{name} must be a constant, with text in single quotes")));
-            options.0.push((name.clone(), constant?));
-        }
-        Ok(options)
-    }
-
-    fn get(&self, name: &str) -> Option<&ScalarValue> {
-        self.0.iter().find(|(given, _)| given == name).map(|(_, value)| value)
-    }
-
-    fn apply(&self, settings: &mut Settings) -> Result<()> {
-        self.set(
-            "keep_versions",
-            "a whole number, 1 or more, or NULL for all",
-            &mut settings.keep_versions,
-            |value| {
-                let count = cast_exactly(&value.to_array().ok()?, &DataType::UInt64)
-                    .ok()
-                    .filter(|_| value.data_type().is_numeric())?;
-                NonZero::new(count.as_primitive::<UInt64Type>().value(0))
-            },
-        )?;
-        self.set(
-            "refresh_slowdown",
-            "a share above 0, such as 0.2, or NULL for never",
-            &mut settings.refresh_slowdown,
-            |value| {
-                let ScalarValue::Float64(share) =
-                    value.cast_to(&DataType::Float64).ok().filter(|_| value.data_type().is_numeric())?
-                else {
-                    return None;
-                };
-                share.filter(|share| share.is_finite() && *share > 0.0)
-            },
-        )?;
-        self.set(
-            "refresh_latency",
-            "a time above 0, such as '50ms', or NULL for no limit",
-            &mut settings.refresh_latency,
-            |value| {
-                let time = match value {
-                    ScalarValue::IntervalMonthDayNano(Some(time)) if (time.months, time.days) == (0, 0) => {
-                        Duration::from_nanos(time.nanoseconds.try_into().ok()?)
-                    }
-                    text => humantime::parse_duration(text.try_as_str()??).ok()?,
-                };
-                Some(time).filter(|time| !time.is_zero())
-            },
-        )
-    }
-
-    /// Changes a setting if it is given. NULL turns it off.
-    fn set<T>(
-        &self,
-        name: &str,
-        wanted: &str,
-        setting: &mut Option<T>,
-        read: impl FnOnce(&ScalarValue) -> Option<T>,
-    ) -> Result<()> {
-        if let Some(value) = self.get(name) {
-            let refusal = || Error::invalid(format!("{name} must be {wanted}, not {value}"));
-            *setting = (!value.is_null()).then(|| read(value).ok_or_else(refusal)).transpose()?;
-        }
-        Ok(())
     }
 }

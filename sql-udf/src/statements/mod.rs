@@ -1,8 +1,11 @@
-//! The statements that wendb runs itself: those that change graphs, and those about transactions.
+//! Statements. wendb runs those that change graphs and those about transactions, and passes the others on.
 
-pub(crate) mod define;
+mod change;
+mod define;
+mod options;
 pub(crate) mod parse;
-pub(crate) mod rows;
+pub(crate) mod passed_on;
+mod rows;
 mod values;
 
 use std::num::NonZero;
@@ -31,7 +34,7 @@ pub(crate) enum Write {
     Drop { graph: String, if_exists: bool },
     Set { graph: String, options: Vec<(String, Expr)> },
     AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
-    Rows(Box<rows::Change>),
+    Rows(Box<change::Change>),
 }
 
 pub(crate) enum Contents {

@@ -1,5 +1,6 @@
 //! A wrapper around DataFusion's parser, for the statements that it lacks or that we take over.
 
+use std::collections::HashSet;
 use std::num::NonZero;
 
 use datafusion::common::config::ConfigOptions;
@@ -11,19 +12,24 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use wendb_catalog::Table;
 use wendb_storage::{Error, ErrorKind, Result};
 
-use super::rows::Change;
+use super::change::Change;
 use super::{Command, Contents, Write};
 use crate::error::FromDataFusion;
+use crate::scope::parameter_place;
 use crate::{limits, syntax};
 
 type Parsed<T> = Result<T, ParserError>;
 
-pub(crate) fn parse(sql: &str, options: &ConfigOptions) -> Result<Command> {
+/// One statement, which must use each of the `parameters` values that come with it.
+pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Result<Command> {
     let dialect =
         dialect_from_str(options.sql_parser.dialect).ok_or_else(|| Error::invalid("the SQL dialect is unknown"))?;
     let builder = DFParserBuilder::new(sql).with_dialect(dialect.as_ref());
     let mut parser = builder.with_recursion_limit(options.sql_parser.recursion_limit.get()).build().ours()?;
-    limits::check_depth((0..).map(|nth| &parser.parser.token_at(nth).token).take_while(|token| **token != Token::EOF))?;
+    parser.parser = syntax::fold_names(parser.parser, sql);
+    let tokens = || (0..).map(|nth| &parser.parser.token_at(nth).token).take_while(|token| **token != Token::EOF);
+    limits::check_depth(tokens())?;
+    refuse_spare_values(tokens(), parameters)?;
     let mut command = match ours(&mut parser.parser).map_err(|error| Error::invalid(error.to_string()))? {
         Some(command) => command,
         None => take_over(parser.parse_statement().ours()?)?,
@@ -46,6 +52,17 @@ pub(crate) fn parse(sql: &str, options: &ConfigOptions) -> Result<Command> {
         syntax::prepare_expressions(query)?;
     }
     Ok(command)
+}
+
+fn refuse_spare_values<'a>(tokens: impl Iterator<Item = &'a Token>, values: usize) -> Result<()> {
+    let place = |token: &Token| if let Token::Placeholder(name) = token { parameter_place(name) } else { None };
+    let used: HashSet<usize> = tokens.filter_map(place).collect();
+    match (0..values).find(|place| !used.contains(place)).map(|place| place + 1) {
+        Some(spare) => Err(Error::invalid(format!(
+            "a value was given for ${spare}, but the statement has no ${spare} outside of quotes"
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn take_over(mut statement: Statement) -> Result<Command> {
