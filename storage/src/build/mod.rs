@@ -10,6 +10,7 @@
 
 mod columns;
 mod interner;
+mod key_table;
 mod numbering;
 mod packing;
 mod row_sorter;
@@ -176,7 +177,7 @@ impl Builder {
         let roles = [self.schema.weight, self.schema.time].map(|role| Some(edges.column(EDGE_COLUMNS.len() + role?)));
         self.profile(edges.column(0).as_primitive::<Int64Type>().values(), roles)?;
         for edges in slices(edges) {
-            let [src, dst] = [1, 2].map(|column| self.keys.numbers(edges.column(column)));
+            let [src, dst] = [1, 2].map(|column| self.keys.table.numbers(edges.column(column)));
             self.ends.append(&src.into_iter().zip(dst).map(<[u32; 2]>::from).collect::<Vec<_>>())?;
             self.edge_rows.write(&edges.project(&all_but_ends(edges.num_columns()))?)?;
             self.end_epoch_if_full()?;
@@ -187,7 +188,7 @@ impl Builder {
     /// Adds [records](GraphSchema::vertex_records) of vertices. A vertex needs none if an edge names it.
     pub fn add_vertices(&mut self, records: &RecordBatch) -> Result<()> {
         for records in slices(records) {
-            self.named.append(&self.keys.numbers(records.column(1)))?;
+            self.named.append(&self.keys.table.numbers(records.column(1)))?;
             self.records.write(&records)?;
             self.end_epoch_if_full()?;
         }
@@ -195,7 +196,7 @@ impl Builder {
     }
 
     fn end_epoch_if_full(&mut self) -> Result<()> {
-        if self.keys.memory() >= self.workspace.bytes() { self.end_epoch() } else { Ok(()) }
+        if self.keys.table.memory() >= self.workspace.bytes() { self.end_epoch() } else { Ok(()) }
     }
 
     fn end_epoch(&mut self) -> Result<()> {

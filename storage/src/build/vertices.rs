@@ -8,7 +8,8 @@ use arrow::datatypes::UInt64Type;
 use rayon::prelude::*;
 
 use super::columns::{ColumnWriter, write_vertices};
-use super::interner::{Interner, Ranks, integer_key};
+use super::interner::{Interner, Ranks};
+use super::key_table::integer_key;
 use super::spill::{BUFFER_BYTES, Scratch, spill_error};
 use super::stored::{Renumbering, Stored};
 use super::{Input, numbering};
