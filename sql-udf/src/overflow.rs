@@ -1,9 +1,12 @@
-//! Makes an error of integer arithmetic and of sums that overflow, which in DataFusion wrap round.
+//! Makes an error of arithmetic and of sums that overflow, which in DataFusion wrap round.
 
 use std::sync::Arc;
 
-use datafusion::arrow::compute::kernels::numeric::{add, mul, sub};
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::compute::kernels::numeric::{add, mul, neg, sub};
+use datafusion::arrow::datatypes::{
+    DECIMAL128_MAX_PRECISION as MOST_DIGITS, DataType, Decimal128Type, Field, FieldRef,
+};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, TableReference};
@@ -12,13 +15,10 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
     BinaryExpr, ColumnarValue, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Operator, ReturnFieldArgs,
-    ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
+    ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, cast,
 };
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_expr_common::datum::apply;
-
-const CHECKED: [(&str, Operator); 3] =
-    [("wendb_add", Operator::Plus), ("wendb_subtract", Operator::Minus), ("wendb_multiply", Operator::Multiply)];
 
 /// Runs after DataFusion has coerced types.
 #[derive(Debug)]
@@ -42,42 +42,74 @@ impl AnalyzerRule for CheckOverflow {
 /// The same for one expression, whose types have been coerced.
 pub(crate) fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let is_integer = |operand: &Expr| operand.get_type(schema).is_ok_and(|found| found.is_integer());
-    expr.transform_up(|expr| match expr {
-        Expr::BinaryExpr(binary) if is_integer(&binary.left) && is_integer(&binary.right) => {
-            Ok(match CHECKED.into_iter().find(|(_, operator)| *operator == binary.op) {
-                Some(kind) => Transformed::yes(function(kind).call(vec![*binary.left, *binary.right])),
-                None => Transformed::no(Expr::BinaryExpr(binary)),
-            })
-        }
-        other => Ok(Transformed::no(other)),
+    let is_widest = |result: &Expr| matches!(result.get_type(schema), Ok(DataType::Decimal128(MOST_DIGITS, _)));
+    expr.transform_up(|expr| {
+        let (check, operands) = match expr {
+            Expr::BinaryExpr(BinaryExpr {
+                left,
+                op: op @ (Operator::Plus | Operator::Minus | Operator::Multiply),
+                right,
+            }) if is_integer(&right) && is_integer(&left) => (Check::Integers(op), vec![*left, *right]),
+            Expr::Negative(operand) if is_integer(&operand) => (Check::Negation, vec![*operand]),
+            Expr::BinaryExpr(BinaryExpr { op, .. }) if op.is_numerical_operators() && is_widest(&expr) => {
+                (Check::Digits, vec![expr])
+            }
+            other => return Ok(Transformed::no(other)),
+        };
+        Ok(Transformed::yes(check.function().call(operands)))
     })
 }
 
 /// The function that a plan means by a name, if it stands for an operator.
 pub fn checked_operator(name: &str) -> Option<ScalarUDF> {
-    CHECKED.into_iter().find(|(known, _)| *known == name).map(function)
+    let integers = [Operator::Plus, Operator::Minus, Operator::Multiply].map(Check::Integers);
+    integers.into_iter().chain([Check::Negation, Check::Digits]).find(|check| check.name() == name).map(Check::function)
 }
 
-fn function((name, operator): (&'static str, Operator)) -> ScalarUDF {
-    ScalarUDF::new_from_impl(Checked { name, operator, signature: Signature::any(2, Volatility::Immutable) })
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Check {
+    Integers(Operator),
+    Negation,
+    /// Arrow lets a decimal result have a digit too many, and then prints it without its last.
+    Digits,
+}
+
+impl Check {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Integers(Operator::Plus) => "wendb_add",
+            Self::Integers(Operator::Minus) => "wendb_subtract",
+            Self::Integers(_) => "wendb_multiply",
+            Self::Negation => "wendb_negate",
+            Self::Digits => "wendb_digits",
+        }
+    }
+
+    fn function(self) -> ScalarUDF {
+        ScalarUDF::new_from_impl(Checked { check: self, signature: Signature::variadic_any(Volatility::Immutable) })
+    }
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Checked {
-    name: &'static str,
-    operator: Operator,
+    check: Check,
     signature: Signature,
 }
 
 impl ScalarUDFImpl for Checked {
     fn name(&self) -> &str {
-        self.name
+        self.check.name()
     }
 
     /// The operator's own, by which the rest of the plan knows the result.
     fn schema_name(&self, operands: &[Expr]) -> Result<String> {
-        let [left, right] = [0, 1].map(|nth| Box::new(operands[nth].clone()));
-        Ok(Expr::BinaryExpr(BinaryExpr::new(left, self.operator, right)).schema_name().to_string())
+        let first = operands[0].clone();
+        let unchecked = match self.check {
+            Check::Integers(operator) => binary_expr(first, operator, operands[1].clone()),
+            Check::Negation => -first,
+            Check::Digits => first,
+        };
+        Ok(unchecked.schema_name().to_string())
     }
 
     fn signature(&self) -> &Signature {
@@ -89,18 +121,23 @@ impl ScalarUDFImpl for Checked {
     }
 
     fn return_field_from_args(&self, arguments: ReturnFieldArgs<'_>) -> Result<FieldRef> {
-        let (operands, name) = (arguments.arg_fields, self.name);
+        let operands = arguments.arg_fields;
         let is_nullable = operands.iter().any(|operand| operand.is_nullable());
-        Ok(Arc::new(Field::new(name, operands[0].data_type().clone(), is_nullable)))
+        Ok(Arc::new(Field::new(self.name(), operands[0].data_type().clone(), is_nullable)))
     }
 
     fn invoke_with_args(&self, arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let kernel = match self.operator {
-            Operator::Plus => add,
-            Operator::Minus => sub,
-            _ => mul,
-        };
-        apply(&arguments.args[0], &arguments.args[1], kernel)
+        let (first, rest) = (&arguments.args[0], &arguments.args[1..]);
+        match self.check {
+            Check::Integers(Operator::Plus) => apply(first, &rest[0], add),
+            Check::Integers(Operator::Minus) => apply(first, &rest[0], sub),
+            Check::Integers(_) => apply(first, &rest[0], mul),
+            Check::Negation => apply(first, first, |operand, _| neg(operand.get().0)),
+            Check::Digits => {
+                first.to_array(1)?.as_primitive::<Decimal128Type>().validate_decimal_precision(MOST_DIGITS)?;
+                Ok(first.clone())
+            }
+        }
     }
 }
 
