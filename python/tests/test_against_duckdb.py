@@ -20,18 +20,26 @@ SUBQUERIES = [
     "SELECT sum(i.b) FROM g.edges i WHERE i.src = edges.dst",
     "SELECT max(i.a) FROM g.edges i WHERE i.src = edges.dst GROUP BY i.dst",
 ]
-TESTS = ["IN", "NOT IN", "= ANY", "<> ALL", "> ALL", "<= ANY", "= ALL"]
+MEMBERSHIPS = ["EXISTS", "IN", "NOT IN", "= ANY", "<> ALL"]
+COMPARISONS = ["> ALL", "<= ANY", "= ALL"]
 PLACES = ["{}", "NOT ({})", "({}) OR b = 1", "NOT (({}) AND b > 0)", "({}) IS NULL"]
 
 
-def conditions(choices):
-    for test, subquery in itertools.product([*TESTS, "EXISTS"], SUBQUERIES):
+def conditions(choices, tests, subqueries):
+    for test, subquery in itertools.product(tests, subqueries):
         value = "" if test == "EXISTS" else choices.choice(VALUES)
         yield choices.choice(PLACES).format(f"{value} {test} ({subquery})")
 
 
+def queries(choices):
+    for condition in conditions(choices, MEMBERSHIPS + COMPARISONS, SUBQUERIES):
+        yield f"SELECT edge_id FROM g.edges WHERE {condition} ORDER BY 1"
+    for condition in conditions(choices, MEMBERSHIPS, [text for text in SUBQUERIES if "> edges." not in text]):
+        yield f"SELECT edge_id, {condition} FROM g.edges ORDER BY 1"
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_a_condition_with_a_subquery_picks_the_same_rows(db, seed):
+def test_a_condition_with_a_subquery_has_the_same_value(db, seed):
     choices, duck = random.Random(seed), duckdb.connect()
     cells = ["NULL", 0, 1, 2, 3, 4]
     rows = [(choices.randrange(5), choices.randrange(6), *choices.choices(cells, k=2)) for _ in range(12)]
@@ -40,6 +48,5 @@ def test_a_condition_with_a_subquery_picks_the_same_rows(db, seed):
     db.sql(f"INSERT INTO g.edges VALUES {values}")
     duck.register("copied", db.sql("SELECT * FROM g.edges").arrow())
     duck.execute("CREATE SCHEMA g; CREATE TABLE g.edges AS FROM copied")
-    for condition in conditions(choices):
-        query = f"SELECT edge_id FROM g.edges WHERE {condition} ORDER BY 1"
+    for query in queries(choices):
         assert db.sql(query).fetchall() == duck.execute(query).fetchall(), query

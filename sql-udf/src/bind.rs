@@ -17,12 +17,12 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::ExecutionPlan;
 use wendb_storage::{Error, Result};
 
+use crate::arithmetic::check_arithmetic;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion, stale_plan};
 use crate::functions::{self, Body, Call, Function, Output, Parameter};
 use crate::graph_table::GraphTable;
 use crate::input::Input;
-use crate::overflow::check_arithmetic;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
 use crate::{Leaf, Recipe, Spread, recursion, scalar_udf, text_keys};

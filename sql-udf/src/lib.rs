@@ -5,6 +5,7 @@
 //! Planning yields placeholders that name a graph. One analyzer rule, in `bind`, then ties all of them to the same
 //! state of the database, so a statement sees one snapshot and a view sees a fresh one each time.
 
+mod arithmetic;
 mod bind;
 mod call_node;
 mod clauses;
@@ -20,8 +21,10 @@ mod literals;
 mod lookup;
 mod memory;
 mod overflow;
+mod parameters;
 mod planner;
 mod predicate;
+mod ranks;
 mod recursion;
 mod relations;
 mod remote;
@@ -44,7 +47,7 @@ use datafusion::prelude::SessionContext;
 use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
 
-pub use overflow::checked_operator;
+pub use arithmetic::checked_operator;
 pub use predicate::predicate;
 pub use remote::{Leaf, Recipe, Remote, Spread, Task};
 pub use row_stream::RowStream;

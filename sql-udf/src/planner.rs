@@ -8,7 +8,7 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Subquery, lit};
+use datafusion::logical_expr::{DdlStatement, Expr, ExprSchemable, LogicalPlan, Subquery, lit};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::sql::parser::Statement;
@@ -23,7 +23,7 @@ use crate::error::FromDataFusion;
 use crate::execute::{Batches, run};
 use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
-use crate::{functions, recursion, text_keys};
+use crate::{functions, parameters, recursion, text_keys};
 
 /// Dropping it stops the statement's scalar functions.
 pub(crate) struct Planner {
@@ -34,9 +34,10 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    pub(crate) fn new(mut state: SessionState, scope: Scope, budget: &Budget) -> Self {
+    pub(crate) fn new(mut state: SessionState, scope: Scope, budget: &Budget) -> Result<Self> {
+        parameters::register(&scope.parameters, &mut state).ours()?;
         state.config_mut().options_mut().extensions.insert(scope.clone());
-        Self { state, guard: CancelOnDrop(scope.cancel.clone()), scope, budget: budget.clone() }
+        Ok(Self { state, guard: CancelOnDrop(scope.cancel.clone()), scope, budget: budget.clone() })
     }
 
     pub(crate) fn budget(&self) -> &Budget {
@@ -45,16 +46,10 @@ impl Planner {
 
     /// Plans a statement, with its parameters bound.
     pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
-        let mut plan = self.state.statement_to_plan(statement).await.ours().map_err(|error| self.with_hint(error))?;
-        if !self.scope.parameters.is_empty() {
-            plan = plan.with_param_values(self.scope.parameters.to_vec()).ours()?;
-        }
-        // A view or a prepared statement must not keep today's value.
-        let is_kept = matches!(
-            plan,
-            LogicalPlan::Statement(_) | LogicalPlan::Ddl(datafusion::logical_expr::DdlStatement::CreateView(_))
-        );
-        if is_kept {
+        let plan = parameters::plan(statement, &self.scope.parameters, &self.state).await;
+        let mut plan = plan.ours().map_err(|error| self.with_hint(error))?;
+        // A view must not keep today's value.
+        if matches!(plan, LogicalPlan::Ddl(DdlStatement::CreateView(_))) {
             // DataFusion coerces its types now, and would skip the rewrites that must come before that.
             let rewrites = ApplyFunctionRewrites::new(self.state.analyzer().function_rewrites().to_vec());
             let plan = rewrites.analyze(plan, self.state.config_options()).ours()?;

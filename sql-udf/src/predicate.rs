@@ -20,8 +20,8 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use wendb_catalog::Table;
 use wendb_storage::{Error, GraphSchema, Predicate, Result, sql_name};
 
+use crate::arithmetic::check_arithmetic;
 use crate::error::FromDataFusion;
-use crate::overflow::check_arithmetic;
 use crate::text_keys::marked_schema;
 use crate::{limits, literals, session, syntax, text_keys};
 

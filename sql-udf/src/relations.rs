@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast::{self, FunctionArg, FunctionArgExpr, Object
 use wendb_catalog::Table;
 use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 
-use crate::bind::constant;
+use crate::bind::{constant, simplified};
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function, Kind};
@@ -59,7 +59,11 @@ impl GraphRelations {
         let [ast::ObjectNamePart::Identifier(name)] = &name.0[..] else { return Ok(None) };
         let name = context.normalize_ident(name.clone());
         let Some(function) = functions::find(&name) else {
-            return if is_our_session { refuse_unknown_function(&name).map(|()| None) } else { Ok(None) };
+            if is_our_session {
+                refuse_unknown_function(&name)?;
+                self.refuse_overflow(&name, arguments, context)?;
+            }
+            return Ok(None);
         };
         if matches!(function.body, Body::Scalar { .. }) {
             return Err(Error::invalid(format!("{name} gives a value and not a table; write SELECT {name}(...)")));
@@ -86,6 +90,25 @@ impl GraphRelations {
             DFSchema::try_from_qualified_schema(TableReference::bare(function.name), &function.schema(graph.as_ref()));
         let node = Arc::new(CallNode { function: function.name, given, input, schema: Arc::new(schema.ours()?) });
         Ok(Some(PlannedRelation::new(LogicalPlan::Extension(Extension { node }), alias.clone())))
+    }
+
+    /// DataFusion works out the arguments of its own table functions at once, and without our checks.
+    fn refuse_overflow(
+        &self,
+        name: &str,
+        arguments: &[FunctionArg],
+        context: &mut dyn RelationPlannerContext,
+    ) -> Result<()> {
+        let scope = self.source.scope(context.context_provider().options())?;
+        for argument in arguments {
+            if let FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) = argument
+                && let Ok(value) = context.sql_to_expr(value.clone(), &DFSchema::empty())
+                && let Ok(None) = simplified(&value, &scope)
+            {
+                return Err(Error::invalid(format!("{name}: {argument} is not a constant, or does not fit its type")));
+            }
+        }
+        Ok(())
     }
 
     /// Explains a name that looks like a graph's table and is not one, and in our own session any unknown name.
@@ -140,7 +163,7 @@ fn plan_pairs(
 /// The shape of the graph that an argument names, on which the columns of the result depend.
 fn graph_schema(function: &'static Function, name: &Expr, scope: &Scope) -> Result<GraphSchema> {
     let name = match name {
-        Expr::Placeholder(placeholder) => scope.parameter(&placeholder.id),
+        Expr::Placeholder(_) => None,
         other => Some(constant(other, function, &function.arguments[0], scope)?),
     };
     if let Some(graph) =

@@ -21,8 +21,10 @@ use crate::file_table::SchemaWithFiles;
 use crate::memory::BudgetPool;
 use crate::overflow::CheckOverflow;
 use crate::planner::Planner;
+use crate::ranks::SignedRanks;
 use crate::scope::{Scope, Source};
 use crate::statements::parse::parse;
+use crate::statements::prepared::Templates;
 use crate::statements::{Command, Write, passed_on};
 use crate::subqueries::ExactSubqueries;
 use crate::{Remote, RowStream, literals};
@@ -43,6 +45,7 @@ pub struct Session {
     context: SessionContext,
     source: Arc<Source>,
     transaction: Mutex<Status>,
+    templates: Templates,
     remote: Option<Arc<dyn Remote>>,
 }
 
@@ -90,9 +93,10 @@ impl Session {
         let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
         context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
+        context.state_ref().write().register_expr_planner(Arc::new(SignedRanks)).ours()?;
         context.add_analyzer_rule(Arc::new(CheckOverflow));
         context.add_analyzer_rule(Arc::new(ExactSubqueries));
-        Ok(Self { context, source, transaction: Mutex::default(), remote: None })
+        Ok(Self { context, source, transaction: Mutex::default(), templates: Templates::default(), remote: None })
     }
 
     /// Leaves its queries to `remote`, and refuses statements that could not be run there.
@@ -111,7 +115,10 @@ impl Session {
     /// Starts one statement, with values for `$1` and so on. One that is not a query has finished on return.
     pub async fn execute(&self, sql: &str, parameters: &[ScalarValue]) -> Result<RowStream> {
         let state = self.context.state();
-        let command = parse(sql, parameters.len(), state.config_options())?;
+        let Some((command, parameters)) = self.read(sql, parameters, &state)? else {
+            return Ok(RowStream::done(0, Arc::default()));
+        };
+        let parameters = &parameters[..];
         let (mut status, database) = (self.transaction.lock().await, self.source.database.clone());
         let names = |graph: Option<String>| -> Result<Vec<String>> {
             graph.map_or_else(
@@ -133,7 +140,7 @@ impl Session {
                 }
             },
             (Command::CancelJob(job), _) => {
-                let job = self.planner(state, self.source.state()?, parameters).constant(&job)?;
+                let job = self.planner(state, self.source.state()?, parameters)?.constant(&job)?;
                 let id = job.data_type().is_integer().then(|| job.to_string().parse().ok()).flatten();
                 database.jobs().cancel(
                     id.ok_or_else(|| Error::invalid(format!("CANCEL JOB needs a number from jobs(), not {job}")))?,
@@ -182,7 +189,10 @@ impl Session {
         parameters: &[ScalarValue],
     ) -> Result<RowStream> {
         let state = self.context.state();
-        let (command, status) = (parse(sql, parameters.len(), state.config_options())?, self.transaction.lock().await);
+        let Some((command, parameters)) = self.read(sql, parameters, &state)? else {
+            return Ok(RowStream::done(0, Arc::default()));
+        };
+        let (parameters, status) = (&parameters[..], self.transaction.lock().await);
         if !matches!(*status, Status::Outside) {
             return Err(Error::invalid("the session is in a transaction of its own; end it with COMMIT or ROLLBACK"));
         } else if !matches!(command, Command::Write(_) | Command::Other(_)) {
@@ -215,7 +225,23 @@ impl Session {
         Ok(was_used)
     }
 
-    fn planner(&self, state: SessionState, seen: Arc<wendb_catalog::State>, parameters: &[ScalarValue]) -> Planner {
+    /// The command that a statement leaves to run, if any, and its values.
+    fn read(
+        &self,
+        sql: &str,
+        values: &[ScalarValue],
+        state: &SessionState,
+    ) -> Result<Option<(Command, Vec<ScalarValue>)>> {
+        let request = parse(sql, values.len(), state.config_options())?;
+        self.templates.resolve(request, values, || self.planner(state.clone(), self.source.state()?, values))
+    }
+
+    fn planner(
+        &self,
+        state: SessionState,
+        seen: Arc<wendb_catalog::State>,
+        parameters: &[ScalarValue],
+    ) -> Result<Planner> {
         let scope = self.source.new_scope(seen, parameters, state.config_options());
         let started = state.execution_props().query_execution_start_time.map_or(scope.started, Into::into);
         Planner::new(state, Scope { remote: self.remote.clone(), started, ..scope }, self.source.database.io().budget())
@@ -247,7 +273,7 @@ impl Session {
             _ => self.source.database.begin()?,
         };
         let created = if let Write::Create { graph, .. } = &write { Some(graph.clone()) } else { None };
-        let planner = self.planner(state, transaction.state()?, parameters);
+        let planner = self.planner(state, transaction.state()?, parameters)?;
         let (transaction, changed) = match write.start(&mut transaction, &planner).await? {
             Some(rows) => rows.apply(transaction, &planner).await?,
             None => (transaction, 0),
@@ -273,7 +299,7 @@ impl Session {
         state: SessionState,
         parameters: &[ScalarValue],
     ) -> Result<RowStream> {
-        let planner = self.planner(state, self.source.state()?, parameters);
+        let planner = self.planner(state, self.source.state()?, parameters)?;
         passed_on::run(statement, planner, &self.context, &self.source.database).await
     }
 }

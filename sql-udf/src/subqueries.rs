@@ -9,12 +9,13 @@ use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema, ExprSchema, JoinType, ScalarValue};
 use datafusion::error::Result;
+use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::expr::{InSubquery, SetComparison, SetQuantifier};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, binary_expr,
-    exists, lit,
+    BinaryExpr, Distinct, Expr, ExprSchemable, FetchType, Limit, LogicalPlan, LogicalPlanBuilder, Operator, Subquery,
+    binary_expr, exists, lit, scalar_subquery,
 };
 use datafusion::optimizer::AnalyzerRule;
 use wendb_storage::{Error, ErrorKind};
@@ -34,13 +35,26 @@ impl AnalyzerRule for ExactSubqueries {
     }
 
     fn analyze(&self, plan: LogicalPlan, _options: &ConfigOptions) -> Result<LogicalPlan> {
+        let mut has_new_columns = false;
         let exact = plan.transform_up_with_subqueries(|plan| {
             let (schema, names) = (merge_schema(&plan.inputs()), NamePreserver::new(&plan));
-            let place = if matches!(plan, LogicalPlan::Filter(_)) { Place::Required } else { Place::Value };
-            plan.map_expressions(|expr| {
+            let place = match &plan {
+                LogicalPlan::Filter(_) => Place::Required,
+                LogicalPlan::Projection(_) => Place::Column,
+                LogicalPlan::Join(join) => refuse_reordering_lateral(&join.right).map(|()| Place::Elsewhere)?,
+                _ => Place::Elsewhere,
+            };
+            let plan = plan.map_expressions(|expr| {
                 let name = names.save(&expr);
-                Ok(Transformed::yes(name.restore(rewrite_all(expr, place, &schema)?)))
-            })
+                let mut exact = Transformed::yes(rewrite_all(expr, place, &schema)?);
+                if place == Place::Column {
+                    exact = exact.data.transform_up(count_instead)?;
+                    has_new_columns |= exact.transformed;
+                }
+                Ok(Transformed::yes(name.restore(exact.data)))
+            })?;
+            // DataFusion may have thought that they cannot be NULL.
+            if has_new_columns { plan.map_data(LogicalPlan::recompute_schema) } else { Ok(plan) }
         })?;
         Ok(exact.data)
     }
@@ -54,6 +68,9 @@ enum Place {
     /// Among alternatives, so that unknown and false are still alike.
     Alternative,
     Value,
+    /// In a `SELECT` list, where DataFusion runs only scalar subqueries.
+    Column,
+    Elsewhere,
 }
 
 fn rewrite_all(mut whole: Expr, place: Place, schema: &DFSchema) -> Result<Expr> {
@@ -66,7 +83,8 @@ fn rewrite_all(mut whole: Expr, place: Place, schema: &DFSchema) -> Result<Expr>
                 rest.extend([(&mut **left, place), (&mut **right, place)]);
             }
             other => {
-                let as_value = |part| rewrite(part, Place::Value, schema).map(Transformed::yes);
+                let within = if matches!(place, Place::Required | Place::Alternative) { Place::Value } else { place };
+                let as_value = |part| rewrite(part, within, schema).map(Transformed::yes);
                 let inside = std::mem::take(other).map_children(|child| child.transform_up(as_value))?;
                 *other = rewrite(inside.data, place, schema)?;
             }
@@ -77,6 +95,10 @@ fn rewrite_all(mut whole: Expr, place: Place, schema: &DFSchema) -> Result<Expr>
 
 fn rewrite(expr: Expr, place: Place, schema: &DFSchema) -> Result<Expr> {
     match expr {
+        Expr::InSubquery(_) | Expr::SetComparison(_) | Expr::Exists(_) if place == Place::Elsewhere => unsupported(
+            "a subquery after IN, EXISTS, ANY or ALL must be in WHERE, HAVING or a SELECT list, and in no aggregate"
+                .into(),
+        ),
         Expr::InSubquery(test) => membership(test, place, schema),
         Expr::SetComparison(test) => match (test.op, test.quantifier) {
             (Operator::Eq, SetQuantifier::Any) | (Operator::NotEq, SetQuantifier::All) => {
@@ -85,18 +107,24 @@ fn rewrite(expr: Expr, place: Place, schema: &DFSchema) -> Result<Expr> {
             _ if gives_one_row(&test.subquery) => {
                 Ok(binary_expr(*test.expr, test.op, Expr::ScalarSubquery(test.subquery)))
             }
+            _ if place == Place::Column => {
+                unsupported("in a SELECT list, ANY goes only with = and ALL with <>; compare with min or max".into())
+            }
             _ => {
                 let subquery = Arc::new(values(&test.expr, &test.subquery)?);
                 Ok(Expr::SetComparison(SetComparison { subquery: Subquery { subquery, ..test.subquery }, ..test }))
             }
         },
         Expr::Exists(test) if gives_one_row(&test.subquery) => Ok(lit(!test.negated)),
-        Expr::Exists(test) => {
-            let rows = match &*test.subquery.subquery {
-                LogicalPlan::Limit(limit) if limit.skip.is_none() => &limit.input,
-                other => other,
-            };
-            refuse_reordering(rows, false).map(|()| Expr::Exists(test))
+        Expr::Exists(mut test) => {
+            if let LogicalPlan::Limit(limit @ Limit { skip: None, .. }) = &*test.subquery.subquery
+                && matches!(limit.get_fetch_type()?, FetchType::Literal(Some(1..)))
+                && is_correlated(&limit.input)
+            {
+                test.subquery.subquery = Arc::clone(&limit.input);
+                return rewrite(Expr::Exists(test), place, schema);
+            }
+            refuse_reordering(&test.subquery.subquery, false).map(|()| Expr::Exists(test))
         }
         Expr::ScalarSubquery(query) => refuse_reordering(&query.subquery, true).map(|()| Expr::ScalarSubquery(query)),
         other => Ok(other),
@@ -110,16 +138,25 @@ fn membership(test: InSubquery, place: Place, schema: &DFSchema) -> Result<Expr>
     }
     let rows = &test.subquery.subquery;
     let (may_be_null, may_have_null) = (test.expr.nullable(schema)?, rows.schema().field(0).is_nullable());
-    let is_exact_join = match test.negated {
-        true => place == Place::Required && !is_correlated(rows) && is_column(&test.expr),
-        false => place != Place::Value,
+    let can_be_unknown = may_be_null || may_have_null;
+    // Unless the test is required, DataFusion's join fails on a column that the subquery computes.
+    let is_stored = rows.schema().qualified_field(0).0.is_some();
+    let is_exact_join = match (place, test.negated) {
+        (Place::Required, false) => true,
+        (Place::Required, true) => !can_be_unknown || (!is_correlated(rows) && is_column(&test.expr)),
+        (Place::Alternative, false) => is_stored,
+        (Place::Alternative | Place::Value, _) => is_stored && !can_be_unknown,
+        (Place::Column | Place::Elsewhere, _) => false,
     };
-    if is_exact_join || !(may_be_null || may_have_null) {
+    if is_exact_join {
         return refuse_reordering(rows, false).map(|()| Expr::InSubquery(test));
     }
     let (rows, value) = (values(&test.expr, &test.subquery)?, || Expr::Column(Column::new_unqualified(VALUE)));
     let rows = || LogicalPlanBuilder::from(rows.clone());
-    let any = |rows: LogicalPlanBuilder| rows.limit(0, Some(1))?.build().map(|rows| exists(Arc::new(rows)));
+    let any = |rows: LogicalPlanBuilder| {
+        let rows = if is_correlated(rows.plan()) { rows } else { rows.limit(0, Some(1))? };
+        rows.build().map(|rows| exists(Arc::new(rows)))
+    };
     let found = exists(Arc::new(rows().filter(value().eq(from_outside(&test.expr, schema)?))?.build()?));
     let mut unknown = lit(false);
     if may_have_null {
@@ -130,6 +167,14 @@ fn membership(test: InSubquery, place: Place, schema: &DFSchema) -> Result<Expr>
     }
     let is_in = found.or(unknown.and(lit(ScalarValue::Boolean(None))));
     Ok(if test.negated { !is_in } else { is_in })
+}
+
+fn count_instead(expr: Expr) -> Result<Transformed<Expr>> {
+    let Expr::Exists(test) = expr else { return Ok(Transformed::no(expr)) };
+    refuse_reordering(&test.subquery.subquery, false)?;
+    let rows = LogicalPlanBuilder::from(test.subquery.subquery).aggregate([] as [Expr; 0], [count(lit(1_i64))])?;
+    let is_any = scalar_subquery(Arc::new(rows.build()?)).gt(lit(0_i64));
+    Ok(Transformed::yes(if test.negated { is_any.is_not_true() } else { is_any.is_true() }))
 }
 
 /// The rows of a subquery as the column [`VALUE`], ready for a condition that compares them with `compared`.
@@ -177,6 +222,15 @@ fn gives_one_row(query: &Subquery) -> bool {
     matches!(plan, LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty() && is_correlated(plan))
 }
 
+fn refuse_reordering_lateral(table: &LogicalPlan) -> Result<()> {
+    match table {
+        LogicalPlan::Subquery(lateral) => refuse_reordering(&lateral.subquery, gives_one_row(lateral)),
+        LogicalPlan::SubqueryAlias(named) => refuse_reordering_lateral(&named.input),
+        LogicalPlan::Projection(renamed) => refuse_reordering_lateral(&renamed.input),
+        _ => Ok(()),
+    }
+}
+
 /// Refuses a step that a correlated condition below it must not be moved above.
 fn refuse_reordering(rows: &LogicalPlan, is_scalar: bool) -> Result<()> {
     let search = rows.apply(|plan| {
@@ -190,7 +244,9 @@ fn refuse_reordering(rows: &LogicalPlan, is_scalar: bool) -> Result<()> {
                 [Expr::GroupingSet(_)] => "grouping sets; use a join",
                 _ => return Ok(TreeNodeRecursion::Continue),
             },
-            LogicalPlan::Join(join) if join.join_type != JoinType::Inner => "it inside an outer join; move it to WHERE",
+            LogicalPlan::Join(join) if join.join_type != JoinType::Inner => {
+                "it inside an outer join, EXCEPT or INTERSECT"
+            }
             _ => return Ok(TreeNodeRecursion::Continue),
         };
         refuse(step)
@@ -199,6 +255,9 @@ fn refuse_reordering(rows: &LogicalPlan, is_scalar: bool) -> Result<()> {
 }
 
 fn refuse<T>(what: &str) -> Result<T> {
-    Err(Error::new(ErrorKind::Unsupported, format!("a subquery that names an outer column cannot have {what}")))
-        .theirs()
+    unsupported(format!("a subquery that names an outer column cannot have {what}"))
+}
+
+fn unsupported<T>(message: String) -> Result<T> {
+    Err(Error::new(ErrorKind::Unsupported, message)).theirs()
 }

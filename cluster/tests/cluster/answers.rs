@@ -42,6 +42,7 @@ fn scans_joins_and_aggregates_are_those_of_one_machine() {
         "SELECT count(*) FROM g.vertices WHERE id NOT IN (SELECT ts FROM g.edges)",
         "SELECT count(*) FROM g.edges WHERE weight > (SELECT avg(weight) FROM g.edges)",
         "SELECT count(*) FROM g.vertices WHERE id NOT IN (SELECT nullif(src, 9) FROM g.edges) OR id < 4",
+        "SELECT -id, id IN (SELECT dst FROM g.edges WHERE src < 9) FROM g.vertices",
         "SELECT src * 2 - 1, sum(dst + 1) FROM g.edges GROUP BY src * 2 - 1",
         "SELECT count(*), max(edge_id) FROM edges('g', version => 1)",
         "SELECT max(n) FROM (SELECT row_number() OVER (PARTITION BY src) n FROM g.edges) UNION ALL SELECT 1",

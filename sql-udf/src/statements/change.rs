@@ -21,6 +21,7 @@ use super::values;
 use crate::planner::Planner;
 
 /// A statement that changes rows of one table.
+#[derive(Clone)]
 pub(crate) struct Change {
     graph: String,
     table: Table,
@@ -29,6 +30,7 @@ pub(crate) struct Change {
     query: Query,
 }
 
+#[derive(Clone)]
 enum Action {
     /// The columns that the query gives; if there are none, all in order.
     Insert(Vec<String>),

@@ -5,6 +5,7 @@ mod define;
 mod options;
 pub(crate) mod parse;
 pub(crate) mod passed_on;
+pub(crate) mod prepared;
 mod rows;
 mod values;
 
@@ -14,6 +15,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ColumnDef, Expr, Query};
 use wendb_catalog::Table;
 
+#[derive(Clone)]
 pub(crate) enum Command {
     Begin,
     Commit,
@@ -29,6 +31,7 @@ pub(crate) enum Command {
 }
 
 /// A statement that is part of a transaction.
+#[derive(Clone)]
 pub(crate) enum Write {
     Create { graph: String, if_not_exists: bool, contents: Contents, options: Vec<(String, Expr)> },
     Drop { graph: String, if_exists: bool },
@@ -37,6 +40,7 @@ pub(crate) enum Write {
     Rows(Box<change::Change>),
 }
 
+#[derive(Clone)]
 pub(crate) enum Contents {
     Columns(Vec<ColumnDef>),
     Query(Box<Query>),

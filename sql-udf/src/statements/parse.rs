@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::num::NonZero;
 
 use datafusion::common::config::ConfigOptions;
-use datafusion::sql::parser::{DFParserBuilder, Statement};
+use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
 use datafusion::sql::sqlparser::ast::{self, Expr, Ident, ObjectName};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
@@ -13,6 +13,7 @@ use wendb_catalog::Table;
 use wendb_storage::{Error, ErrorKind, Result};
 
 use super::change::Change;
+use super::prepared::{Request, Template};
 use super::{Command, Contents, Write};
 use crate::error::FromDataFusion;
 use crate::scope::parameter_place;
@@ -21,7 +22,7 @@ use crate::{limits, syntax};
 type Parsed<T> = Result<T, ParserError>;
 
 /// One statement, which must use each of the `parameters` values that come with it.
-pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Result<Command> {
+pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Result<Request> {
     let dialect =
         dialect_from_str(options.sql_parser.dialect).ok_or_else(|| Error::invalid("the SQL dialect is unknown"))?;
     let builder = DFParserBuilder::new(sql).with_dialect(dialect.as_ref());
@@ -29,11 +30,10 @@ pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Re
     parser.parser = syntax::fold_names(parser.parser, sql);
     let tokens = || (0..).map(|nth| &parser.parser.token_at(nth).token).take_while(|token| **token != Token::EOF);
     limits::check_depth(tokens())?;
-    refuse_spare_values(tokens(), parameters)?;
-    let mut command = match ours(&mut parser.parser).map_err(|error| Error::invalid(error.to_string()))? {
-        Some(command) => command,
-        None => take_over(parser.parse_statement().ours()?)?,
-    };
+    let place = |token: &Token| if let Token::Placeholder(name) = token { parameter_place(name) } else { None };
+    let used: HashSet<usize> = tokens().filter_map(place).collect();
+    refuse_spare_values(&used, parameters)?;
+    let request = request(&mut parser, used.into_iter().max().map_or(0, |last| last + 1))?;
     let mut has_ended = false;
     while parser.parser.consume_token(&Token::SemiColon) {
         has_ended = true;
@@ -48,15 +48,52 @@ pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Re
             )));
         }
     }
+    Ok(request)
+}
+
+/// `parameters` is the highest number of a parameter in it.
+fn request(whole: &mut DFParser<'_>, parameters: usize) -> Result<Request> {
+    let parser = &mut whole.parser;
+    if words(parser, "PREPARE") {
+        let (name, types) = name_and_list(parser, Parser::parse_data_type).map_err(misspelt)?;
+        expect(parser, "AS").map_err(misspelt)?;
+        Ok(Request::Prepare(name, Template { command: command(whole)?, parameters, types }))
+    } else if words(parser, "EXECUTE") {
+        let (name, mut values) = name_and_list(parser, Parser::parse_expr).map_err(misspelt)?;
+        syntax::prepare_expressions(&mut values).map(|()| Request::Execute(name, values))
+    } else if words(parser, "DEALLOCATE") {
+        words(parser, "PREPARE");
+        name(parser).map(Request::Deallocate).map_err(misspelt)
+    } else {
+        command(whole).map(Request::Run)
+    }
+}
+
+fn misspelt(error: ParserError) -> Error {
+    Error::invalid(error.to_string())
+}
+
+fn name_and_list<'a, T>(
+    parser: &mut Parser<'a>,
+    item: impl FnMut(&mut Parser<'a>) -> Parsed<T>,
+) -> Parsed<(String, Vec<T>)> {
+    let name = name(parser)?;
+    let is_empty = parser.consume_tokens(&[Token::LParen, Token::RParen]) || parser.peek_token().token != Token::LParen;
+    Ok((name, if is_empty { Vec::new() } else { in_parentheses(parser, item)? }))
+}
+
+fn command(parser: &mut DFParser<'_>) -> Result<Command> {
+    let mut command = match ours(&mut parser.parser).map_err(misspelt)? {
+        Some(command) => command,
+        None => take_over(parser.parse_statement().ours()?)?,
+    };
     if let Command::Write(Write::Create { contents: Contents::Query(query), .. }) = &mut command {
         syntax::prepare_expressions(query)?;
     }
     Ok(command)
 }
 
-fn refuse_spare_values<'a>(tokens: impl Iterator<Item = &'a Token>, values: usize) -> Result<()> {
-    let place = |token: &Token| if let Token::Placeholder(name) = token { parameter_place(name) } else { None };
-    let used: HashSet<usize> = tokens.filter_map(place).collect();
+fn refuse_spare_values(used: &HashSet<usize>, values: usize) -> Result<()> {
     match (0..values).find(|place| !used.contains(place)).map(|place| place + 1) {
         Some(spare) => Err(Error::invalid(format!(
             "a value was given for ${spare}, but the statement has no ${spare} outside of quotes"

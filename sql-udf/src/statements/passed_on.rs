@@ -44,7 +44,7 @@ fn check(plan: &LogicalPlan, scope: &Scope) -> Result<()> {
         Ok(matches!(plan, LogicalPlan::Dml(DmlStatement { op, .. }) if !matches!(op, WriteOp::Insert(_))))
     };
     let refusal = if plan.exists(changes_rows).ours()? {
-        "UPDATE and DELETE cannot be prepared or explained, and TRUNCATE and MERGE are not supported".to_owned()
+        "UPDATE and DELETE cannot be explained, and TRUNCATE and MERGE are not supported".to_owned()
     } else if scope.remote.is_some() && !can_be_remote(plan) {
         "a cluster runs only queries, EXPLAIN and CREATE VIEW; use wendb sql".to_owned()
     } else if let Some(refusal) = refusal_of_kind(plan) {
