@@ -1,4 +1,4 @@
-"""Conditions with subqueries, on seeded random tables with NULL in them, against DuckDB's answers."""
+"""Conditions that DataFusion alone gets wrong, on seeded random tables with NULL in them, against DuckDB's answers."""
 
 import itertools
 import random
@@ -31,7 +31,19 @@ def conditions(choices, tests, subqueries):
         yield choices.choice(PLACES).format(f"{value} {test} ({subquery})")
 
 
+def chain(choices):
+    terms = [
+        "a > 1",
+        "a IS DISTINCT FROM b",
+        "b IS NOT DISTINCT FROM src - 1",
+        "(a = 2) IS DISTINCT FROM (b > 0 OR a > 3)",
+    ]
+    return "".join(choices.choice(terms) + choices.choice([" AND ", " OR ", " AND NOT ", " OR NOT "]) for _ in range(4))
+
+
 def queries(choices):
+    for _ in range(30):
+        yield f"SELECT edge_id, {chain(choices)} dst > 2 FROM g.edges ORDER BY 1"
     for condition in conditions(choices, MEMBERSHIPS + COMPARISONS, SUBQUERIES):
         yield f"SELECT edge_id FROM g.edges WHERE {condition} ORDER BY 1"
     for condition in conditions(choices, MEMBERSHIPS, [text for text in SUBQUERIES if "> edges." not in text]):
@@ -39,7 +51,7 @@ def queries(choices):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_condition_with_a_subquery_has_the_same_value(db, seed):
+def test_a_condition_has_the_same_value(db, seed):
     choices, duck = random.Random(seed), duckdb.connect()
     cells = ["NULL", 0, 1, 2, 3, 4]
     rows = [(choices.randrange(5), choices.randrange(6), *choices.choices(cells, k=2)) for _ in range(12)]

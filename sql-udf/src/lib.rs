@@ -23,6 +23,7 @@ mod memory;
 mod overflow;
 mod parameters;
 mod planner;
+mod precedence;
 mod predicate;
 mod ranks;
 mod recursion;

@@ -1,5 +1,6 @@
 //! DataFusion, set to one statement's scope.
 
+use std::str::FromStr;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, StringArray};
@@ -153,6 +154,13 @@ impl Planner {
             _ => ExactLiterals.rewrite(expr, &nothing, options),
         });
         simplified(&bound.ours()?.data, &self.scope)?.ok_or_else(|| Error::invalid(format!("{expr} is not a constant")))
+    }
+
+    /// The same for a whole number. `need` says which ones would do.
+    pub(crate) fn integer<T: FromStr>(&self, expr: &ast::Expr, need: &str) -> Result<T> {
+        let value = self.constant(expr)?;
+        let number = value.data_type().is_integer().then(|| value.to_string().parse().ok()).flatten();
+        number.ok_or_else(|| Error::invalid(format!("{need}, not {value}")))
     }
 
     /// What DataFusion means by the name of a type.

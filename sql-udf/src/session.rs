@@ -1,5 +1,6 @@
 //! Our own SQL session: DataFusion, set up for wendb, with one scope for each statement.
 
+use std::num::NonZero;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -140,11 +141,8 @@ impl Session {
                 }
             },
             (Command::CancelJob(job), _) => {
-                let job = self.planner(state, self.source.state()?, parameters)?.constant(&job)?;
-                let id = job.data_type().is_integer().then(|| job.to_string().parse().ok()).flatten();
-                database.jobs().cancel(
-                    id.ok_or_else(|| Error::invalid(format!("CANCEL JOB needs a number from jobs(), not {job}")))?,
-                )?;
+                let planner = self.planner(state, self.source.state()?, parameters)?;
+                database.jobs().cancel(planner.integer(&job, "CANCEL JOB needs a number from jobs()")?)?;
             }
             (_, Status::Failed) => {
                 return Err(Error::invalid("a statement of this transaction has failed; end it with ROLLBACK"));
@@ -174,6 +172,9 @@ impl Session {
                 blocking(move || graphs.iter().try_for_each(|graph| database.refresh(graph))).await?;
             }
             (Command::Vacuum(graph, keep), _) => {
+                let need = "KEEP needs a number of 1 or more, since the current version is always kept";
+                let number = |keep: Box<_>| self.planner(state, self.source.state()?, parameters)?.integer(&keep, need);
+                let keep = keep.map_or(Ok(NonZero::<u64>::MIN), number)?;
                 let graphs = names(graph)?;
                 blocking(move || graphs.iter().try_for_each(|graph| database.vacuum(graph, keep))).await?;
             }

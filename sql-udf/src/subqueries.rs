@@ -173,7 +173,8 @@ fn count_instead(expr: Expr) -> Result<Transformed<Expr>> {
     let Expr::Exists(test) = expr else { return Ok(Transformed::no(expr)) };
     refuse_reordering(&test.subquery.subquery, false)?;
     let rows = LogicalPlanBuilder::from(test.subquery.subquery).aggregate([] as [Expr; 0], [count(lit(1_i64))])?;
-    let is_any = scalar_subquery(Arc::new(rows.build()?)).gt(lit(0_i64));
+    let column = Expr::Column(rows.schema().qualified_field(0).into());
+    let is_any = scalar_subquery(Arc::new(rows.project([column.alias(VALUE)])?.build()?)).gt(lit(0_i64));
     Ok(Transformed::yes(if test.negated { is_any.is_not_true() } else { is_any.is_true() }))
 }
 

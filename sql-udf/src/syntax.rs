@@ -38,6 +38,7 @@ pub(crate) fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
         Expr::Function(call) => arrange_call(call).map_or_else(ControlFlow::Break, ControlFlow::Continue),
         other => {
             crate::literals::keep_digits(other);
+            crate::precedence::regroup(other);
             ControlFlow::Continue(())
         }
     });

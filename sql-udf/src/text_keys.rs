@@ -17,6 +17,8 @@ use wendb_catalog::Table;
 use wendb_storage::GraphSchema;
 
 const MARK: &str = "wendb.key";
+/// The functions that give their arguments one type, and return one of them.
+const PICKERS: [&str; 5] = ["coalesce", "greatest", "least", "nullif", "nvl"];
 
 /// Marks a column as holding keys, if they are text.
 pub(crate) fn key_field(field: Field) -> Field {
@@ -38,7 +40,20 @@ pub(crate) fn is_key_field(field: &Field) -> bool {
 }
 
 fn is_key(expr: &Expr, schema: &DFSchema) -> bool {
-    expr.to_field(schema).is_ok_and(|(_, field)| is_key_field(&field))
+    match expr {
+        Expr::ScalarFunction(call) if PICKERS.contains(&call.name()) => call.args.iter().any(|arg| is_key(arg, schema)),
+        other => other.to_field(schema).is_ok_and(|(_, field)| is_key_field(&field)),
+    }
+}
+
+fn arguments_of<'a>(function: &str, expr: &'a mut Expr) -> Option<&'a mut Vec<Expr>> {
+    if let Expr::ScalarFunction(call) = expr
+        && call.name() == function
+    {
+        Some(&mut call.args)
+    } else {
+        None
+    }
 }
 
 fn is_number(expr: &Expr, schema: &DFSchema) -> bool {
@@ -59,12 +74,25 @@ pub(crate) fn compared(expr: &mut Expr) -> Vec<&mut Expr> {
         Expr::Case(Case { expr: Some(value), when_then_expr, .. }) => {
             when_then_expr.iter_mut().map(|(when, _)| &mut **when).chain([&mut **value]).collect()
         }
+        Expr::ScalarFunction(call) => match (call.func.name(), &mut call.args[..]) {
+            ("array_has", [list, value]) => {
+                arguments_of("make_array", list).into_iter().flatten().chain([value]).collect()
+            }
+            (name, arguments) if PICKERS.contains(&name) => arguments.iter_mut().collect(),
+            _ => Vec::new(),
+        },
         _ => Vec::new(),
     }
 }
 
 /// If any of the operands of a comparison is a key, makes text of those that are numbers.
-fn compare_as_text(operands: Vec<&mut Expr>, schema: &DFSchema) -> bool {
+fn compare_as_text(mut operands: Vec<&mut Expr>, schema: &DFSchema) -> bool {
+    // Rows such as `(src, dst)` are compared place by place.
+    let mut rows: Vec<_> = operands.iter_mut().filter_map(|operand| arguments_of("struct", operand)).collect();
+    if let Some(width) = rows.iter().map(|row| row.len()).min() {
+        let place = |nth: &usize| compare_as_text(rows.iter_mut().map(|row| &mut row[*nth]).collect(), schema);
+        return (0..width).filter(place).count() > 0;
+    }
     let has_key = operands.iter().any(|operand| is_key(operand, schema));
     let numbers = operands.into_iter().filter(|operand| has_key && is_number(operand, schema));
     numbers.map(|number| *number = cast(std::mem::take(number), DataType::Utf8)).count() > 0

@@ -9,8 +9,6 @@ pub(crate) mod prepared;
 mod rows;
 mod values;
 
-use std::num::NonZero;
-
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ColumnDef, Expr, Query};
 use wendb_catalog::Table;
@@ -24,7 +22,8 @@ pub(crate) enum Command {
     Compact(Option<String>),
     Refresh(Option<String>),
     CancelJob(Box<Expr>),
-    Vacuum(Option<String>, NonZero<u64>),
+    /// With the number of versions to keep.
+    Vacuum(Option<String>, Option<Box<Expr>>),
     Write(Write),
     /// DataFusion's own.
     Other(Box<Statement>),

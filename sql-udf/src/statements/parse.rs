@@ -1,7 +1,6 @@
 //! A wrapper around DataFusion's parser, for the statements that it lacks or that we take over.
 
 use std::collections::HashSet;
-use std::num::NonZero;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
@@ -161,10 +160,7 @@ fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
     }
     if words(parser, "VACUUM") {
         let graph = words(parser, "GRAPH").then(|| name(parser)).transpose()?;
-        return Ok(Some(Command::Vacuum(
-            graph,
-            if words(parser, "KEEP") { kept_versions(parser)? } else { NonZero::<u64>::MIN },
-        )));
+        return Ok(Some(Command::Vacuum(graph, words(parser, "KEEP").then(|| kept_versions(parser)).transpose()?)));
     }
     Ok(Some(Command::Write(if words(parser, "CREATE GRAPH") {
         create(parser)?
@@ -190,11 +186,8 @@ fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
     })))
 }
 
-fn kept_versions(parser: &mut Parser<'_>) -> Parsed<NonZero<u64>> {
-    let number = parser.peek_token();
-    let Some(keep) = NonZero::new(parser.parse_literal_uint()?) else {
-        return parser.expected("1 or more, since the current version is always kept", number);
-    };
+fn kept_versions(parser: &mut Parser<'_>) -> Parsed<Box<Expr>> {
+    let keep = Box::new(parser.parse_expr()?);
     if words(parser, "VERSION") { Ok(keep) } else { expect(parser, "VERSIONS").map(|()| keep) }
 }
 

@@ -71,6 +71,9 @@ fn refusal_of_kind(plan: &LogicalPlan) -> Option<&'static str> {
         }
         // A schema would hide the graph of its name.
         LogicalPlan::Ddl(_) => return Some("only graphs, tables and views can be created and dropped"),
+        LogicalPlan::Explain(explain) if matches!(*explain.plan, LogicalPlan::Statement(_)) => {
+            return Some("that cannot be explained; for a prepared statement, write PREPARE name AS EXPLAIN ...");
+        }
         LogicalPlan::Statement(SetVariable(set)) => &set.variable,
         LogicalPlan::Statement(ResetVariable(reset)) => &reset.variable,
         _ => return None,

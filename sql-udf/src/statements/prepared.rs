@@ -6,11 +6,12 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use datafusion::common::ScalarValue;
-use datafusion::sql::sqlparser::ast::{CastKind, DataType, Expr};
+use datafusion::sql::sqlparser::ast::{DataType, Expr};
 use parking_lot::Mutex;
-use wendb_storage::{Error, ErrorKind, Result, suggestion};
+use wendb_storage::{Error, ErrorKind, Result, cast_for_column, suggestion};
 
 use super::Command;
+use crate::error::FromDataFusion;
 use crate::planner::Planner;
 
 /// What a session is asked to do.
@@ -43,7 +44,7 @@ impl Templates {
     ) -> Result<Option<(Command, Vec<ScalarValue>)>> {
         match request {
             Request::Run(command) => return Ok(Some((command, values.to_vec()))),
-            Request::Execute(name, values) => return self.find(&name)?.fill(&name, values, &planner()?).map(Some),
+            Request::Execute(name, values) => return self.find(&name)?.fill(&name, &values, &planner()?).map(Some),
             Request::Deallocate(name) => drop(self.find(&name).map(|_| self.0.lock().remove(&name))?),
             Request::Prepare(..) if !values.is_empty() => {
                 return Err(Error::invalid("PREPARE takes no values; give them to EXECUTE"));
@@ -69,18 +70,19 @@ impl Templates {
 }
 
 impl Template {
-    fn fill(self, name: &str, values: Vec<Expr>, planner: &Planner) -> Result<(Command, Vec<ScalarValue>)> {
+    fn fill(self, name: &str, values: &[Expr], planner: &Planner) -> Result<(Command, Vec<ScalarValue>)> {
         let (needed, given) = (self.parameters.max(self.types.len()), values.len());
         if given != needed {
             return Err(Error::invalid(format!("the number of values that '{name}' takes is {needed}, not {given}")));
         }
-        let mut types = self.types.into_iter();
-        let typed = values.into_iter().map(|value| match types.next() {
-            Some(data_type) => {
-                Expr::Cast { kind: CastKind::Cast, expr: Box::new(value), data_type, array: false, format: None }
-            }
-            None => value,
-        });
-        Ok((self.command, typed.map(|value| planner.constant(&value)).collect::<Result<_>>()?))
+        let typed = |(place, value): (usize, &Expr)| {
+            let value = planner.constant(value)?;
+            let Some(declared) = self.types.get(place) else { return Ok(value) };
+            let cast = cast_for_column(&value.to_array().ours()?, &planner.data_type(declared)?);
+            let cast = cast.map_err(|misfit| misfit.error.at(format!("${}", place + 1)))?;
+            ScalarValue::try_from_array(&cast, 0).ours()
+        };
+        let values = values.iter().enumerate().map(typed).collect::<Result<_>>()?;
+        Ok((self.command, values))
     }
 }
