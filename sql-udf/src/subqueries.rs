@@ -174,7 +174,8 @@ fn count_instead(expr: Expr) -> Result<Transformed<Expr>> {
     refuse_reordering(&test.subquery.subquery, false)?;
     let rows = LogicalPlanBuilder::from(test.subquery.subquery).aggregate([] as [Expr; 0], [count(lit(1_i64))])?;
     let column = Expr::Column(rows.schema().qualified_field(0).into());
-    let is_any = scalar_subquery(Arc::new(rows.project([column.alias(VALUE)])?.build()?)).gt(lit(0_i64));
+    // Under its own name it would clash with a `count(*)` of the outer query.
+    let is_any = scalar_subquery(Arc::new(rows.project([column.alias("wendb.count")])?.build()?)).gt(lit(0_i64));
     Ok(Transformed::yes(if test.negated { is_any.is_not_true() } else { is_any.is_true() }))
 }
 
