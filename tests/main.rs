@@ -1,6 +1,7 @@
 //! Black-box tests, through the crate `wendb` and the binary. They are one program, since each takes long to link.
 #![expect(clippy::unwrap_used, clippy::panic, reason = "test helpers")]
 
+mod budgets;
 mod command_line;
 mod damage;
 mod drawing;
@@ -9,13 +10,16 @@ mod embedding;
 mod exporting;
 mod filters;
 mod flags;
+mod graph_formats;
 mod importing;
 mod ingesting;
 mod jobs;
 mod limits;
 mod listing;
+mod lost_writes;
 mod manual;
 mod manual_rust;
+mod misread_files;
 mod outside_answers;
 mod pruning;
 mod rust_api;

@@ -1,0 +1,1 @@
+//! GraphML, GML, Pajek, NetworkX's edge lists and spreadsheets.

@@ -1,0 +1,1 @@
+//! What was acknowledged is stored, and what was erased is gone.
