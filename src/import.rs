@@ -1,16 +1,19 @@
 //! Importing a graph from files, or from Arrow batches.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
-use datafusion::arrow::array::RecordBatchReader;
+use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatchReader};
+use datafusion::arrow::compute::filter;
 use wendb_formats::{ArrowRows, Fit, GraphFiles, Origin, ReadOptions, Rejects, Rows};
+use wendb_storage::Snapshot;
 
-use crate::{Cancel, Database, Error, ErrorKind, Graph, Layout, Result};
+use crate::{Cancel, Database, Error, ErrorKind, Graph, Key, Layout, Result, similar_keys};
 
 /// An import that is being described.
 ///
-/// The files may be CSV or its relatives, edge lists, JSON Lines, Parquet, DIMACS, Matrix Market, METIS or KONECT. Text
-/// may be compressed with gzip or zstd.
+/// The files may be CSV or its relatives, edge lists, JSON, Parquet, `.xlsx`, GraphML, GML, Pajek, DIMACS, Matrix Market,
+/// METIS or KONECT, and may be compressed with gzip or zstd.
 #[derive(Clone, Debug)]
 #[must_use = "an import does nothing until it is run"]
 pub struct Import {
@@ -121,7 +124,7 @@ impl Import {
         }
         let (existing, options) = (
             existing.filter(|_| self.if_exists == IfExists::Append),
-            ReadOptions { vertices: self.vertices.clone(), ..self.layout.0.clone() },
+            ReadOptions { vertices: self.vertices.clone(), ..self.layout.options(&self.database) },
         );
         let mut files = GraphFiles::open(
             &self.files,
@@ -139,12 +142,20 @@ impl Import {
                 Some(_) => transaction.require_schema(name, files.schema())?,
                 None => transaction.create_graph(name, files.schema().clone())?,
             }
+            // A file that lists its own vertices lists those that an earlier one had too.
+            let may_repeat =
+                existing.as_ref().is_some_and(|schema| !schema.vertex_columns.is_empty()) && files.has_own_vertices();
+            let (before, mut repeated) = (may_repeat.then(|| transaction.snapshot(name)).transpose()?, 0);
             let fit = files.read(rejects.as_mut(), |rows| match self.cancel.check().map(|()| rows)? {
                 Rows::Edges(columns) => {
                     transaction.insert_edges(name, columns).map(|ids| edges += (ids.end - ids.start) as u64)
                 }
-                Rows::Vertices(columns) => transaction.insert_vertices(name, columns),
+                Rows::Vertices(columns) => match &before {
+                    Some(before) => transaction.insert_vertices(name, without_known(before, &columns, &mut repeated)?),
+                    None => transaction.insert_vertices(name, columns),
+                },
             })?;
+            drop(before);
             if fit == Fit::Whole {
                 if let Some(first) = rejects.as_ref().and_then(Rejects::first).filter(|_| edges == 0) {
                     return Err(first.clone().at("every row is bad"));
@@ -154,12 +165,17 @@ impl Import {
                 let rejected = rejects.as_mut().map_or(Ok(0), Rejects::write)?;
                 let graph = transaction.commit()?.graph(name)?.clone();
                 database.finish_load(name);
+                let mut notes = [files.notes(), files.counts()].concat();
+                notes.extend(
+                    (repeated > 0).then(|| format!("vertices that have values already, and keep them: {repeated}")),
+                );
+                notes.extend(similar_keys::note(&graph, edges));
                 return Ok(Imported {
                     graph: Graph::new(&self.database, &graph),
                     edges,
                     vertices: graph.vertex_count(),
                     rejected,
-                    notes: files.notes(),
+                    notes,
                 });
             }
             drop(transaction);
@@ -167,4 +183,17 @@ impl Import {
             files.widen()?;
         }
     }
+}
+
+/// Rows of vertices, without those that have values in the graph. `count` goes up by the number of those.
+fn without_known(graph: &Snapshot, columns: &[ArrayRef], count: &mut usize) -> Result<Vec<ArrayRef>> {
+    let (keys, mut known) = (Vec::from_iter(Key::all_in(&columns[0])), HashSet::new());
+    graph.find_vertices(&keys, &Vec::from_iter(0..columns.len()), &mut |rows| {
+        let has_values = |row: &usize| rows.columns()[1..].iter().any(|column| column.is_valid(*row));
+        known.extend((0..rows.num_rows()).filter(has_values).map(|row| Key::in_column(rows.column(0), row)));
+        Ok(())
+    })?;
+    *count += known.len();
+    let is_new: BooleanArray = keys.iter().map(|key| Some(!known.contains(key))).collect();
+    columns.iter().map(|column| Ok(filter(column, &is_new)?)).collect()
 }

@@ -1,18 +1,23 @@
 //! What is known about the files of an import or an ingest.
 
-use wendb_formats::ReadOptions;
+use wendb_formats::{ReadOptions, Remedies};
 
-use crate::{DateOrder, DecimalMark, FileFormat, KeyType};
+use crate::{Database, DateOrder, DecimalMark, EpochUnit, FileFormat, KeyType};
 
 /// How a file is written, and which of its columns is what. Whatever is not set here is found from the file.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Layout(pub(crate) ReadOptions);
+pub struct Layout(ReadOptions);
 
 impl Layout {
     /// A layout with nothing set.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// The options of an import or an ingest into this database.
+    pub(crate) fn options(&self, database: &Database) -> ReadOptions {
+        ReadOptions { remedies: Remedies::All, budget: Some(database.0.io().budget().clone()), ..self.0.clone() }
     }
 
     /// The column that edges start from.
@@ -54,6 +59,30 @@ impl Layout {
     /// Keeps a column as text, whatever it looks like.
     pub fn text(mut self, column: &str) -> Self {
         self.0.text.push(column.to_owned());
+        self
+    }
+
+    /// Leaves a column out.
+    pub fn ignore(mut self, column: &str) -> Self {
+        self.0.ignore.push(column.to_owned());
+        self
+    }
+
+    /// Reads numbers in the time role, or bound for a timestamp column, as times that count this unit from 1970.
+    pub fn epoch(mut self, unit: EpochUnit) -> Self {
+        self.0.epoch = Some(unit);
+        self
+    }
+
+    /// Takes cells that are missing at the end of a row for NULL.
+    pub fn pad_rows(mut self) -> Self {
+        self.0.pad_rows = true;
+        self
+    }
+
+    /// The sheet of a workbook that has the edges.
+    pub fn sheet(mut self, name: &str) -> Self {
+        self.0.sheet = Some(name.to_owned());
         self
     }
 

@@ -39,6 +39,7 @@ mod paths;
 pub mod program;
 mod query;
 mod session;
+mod similar_keys;
 mod spec;
 mod temporal;
 mod transaction;
@@ -53,7 +54,7 @@ pub use datafusion::arrow;
 pub use datafusion::common::ScalarValue;
 pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
-pub use wendb_formats::{DateOrder, DecimalMark, FileFormat};
+pub use wendb_formats::{DateOrder, DecimalMark, EpochUnit, FileFormat};
 pub use wendb_sql_udf::RowStream;
 pub use wendb_storage::{Activity, Cancel, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 

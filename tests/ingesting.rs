@@ -148,3 +148,58 @@ fn the_first_batch_of_a_stream_does_not_fix_its_stored_pagerank() {
     ingest(&dir, "1,2\n3,4\n5,4\n6,4\n", "--batch 1").success();
     assert_eq!(dir.csv("SELECT vertex FROM pagerank('g', cached => true) ORDER BY score DESC LIMIT 1"), "vertex\n4\n");
 }
+
+#[test]
+fn a_file_is_read_ahead_for_its_types() {
+    let rows = "a,b,1.00000000000000001\n".repeat(60_000);
+    let contents = format!("src,dst,amount\n{rows}b,c,1.000000000000000001\n");
+    let (dir, sum) = (Dir::new(), "60001.000000000000600001");
+    ingest(&dir, &contents, "--batch 20000").success();
+    assert_eq!(dir.open().text("SELECT sum(amount) FROM g.edges"), sum);
+    let mut command = dir.command(["ingest", "db", "redirected", "--batch", "20000"]);
+    Outcome::of(command.stdin(fs::File::open(dir.path("in")).unwrap())).success();
+    assert_eq!(dir.open().text("SELECT sum(amount) FROM redirected.edges"), sum);
+
+    // The last row of a growing file may be only the start of one.
+    dir.file("in", contents + "c,d,-");
+    let child = Running::start(&mut dir.command(["ingest", "db", "followed", "in", "--follow", "--batch", "20000"]));
+    while !child.line().ends_with(":60001}") {}
+    drop(child);
+    assert_eq!(dir.open().text("SELECT sum(amount) FROM followed.edges"), sum);
+}
+
+#[test]
+fn an_input_with_nothing_new_says_so() {
+    let dir = Dir::new();
+    for contents in ["", "src,dst\n", "# nothing yet\n", "<graphml><graph/></graphml>", "[]"] {
+        let outcome = ingest(&dir, contents, "");
+        mentions(&outcome.err, &["in has no rows, so graph 'g' is not created"]);
+        assert_eq!(outcome.success(), "");
+    }
+    ingest(&dir, "1 2\n2 3\n", "--stream s").success();
+    mentions(ingest(&dir, "1 2\n2 3\n", "--stream s").err, &["an earlier run has stored, which are passed over: 2"]);
+}
+
+#[test]
+fn a_late_row_and_a_repeat_have_different_causes() {
+    let (dir, flags) = (Dir::new(), "--stream s --position seq --ignore seq --skip-bad-rows bad");
+    let rows = |positions: &[u32]| {
+        positions.iter().fold("seq,src,dst\n".to_owned(), |rows, seq| rows + &format!("{seq},{seq},0\n"))
+    };
+    ingest(&dir, rows(&[1, 2, 4, 3, 4, 2, 5]), flags).success();
+    ingest(&dir, rows(&[8, 6, 5, 3]), flags).success();
+    assert_eq!(edges(&dir), "1 1 0|2 2 0|3 4 0|4 5 0|5 8 0");
+    let sql = "SELECT row, regexp_match(cause, 'late|repeat|remembers')[1] AS cause FROM './bad'";
+    let expected =
+        "\"3,3,0\",late \"4,4,0\",repeat \"2,2,0\",repeat \"6,6,0\",late \"5,5,0\",repeat \"3,3,0\",remembers";
+    assert_eq!(dir.csv(sql).lines().skip(1).collect::<Vec<_>>().join(" "), expected);
+}
+
+#[test]
+fn long_rows_are_committed_by_their_bytes() {
+    let (dir, key) = (Dir::new(), "k".repeat(60_000));
+    let rows: String = (0..100).map(|nth| format!("{key}{nth},b\n")).collect();
+    let commits = ingest(&dir, rows, "--memory 64MiB").success().lines().count();
+    assert!((4..=7).contains(&commits), "{commits}");
+    assert_eq!(dir.open().text("SELECT count(DISTINCT src) FROM g.edges"), "100");
+}

@@ -268,3 +268,60 @@ fn earliest_arrivals_among_college_messages_match() {
         }
     });
 }
+
+#[test]
+fn the_streams_of_finbench_are_ingested_as_they_are() {
+    let (Some(shared), dir) = (shared(), Dir::new()) else { return };
+    let transfer = "amount DOUBLE, ordernum TEXT, comment TEXT, paytype TEXT, goodstype TEXT";
+    let (amount, relation, ratio) = ("amount DOUBLE", "relation TEXT", "ratio DOUBLE");
+    let (loan, account) = ("loanamount DOUBLE, org TEXT", "accounttype TEXT, lastlogintime TIMESTAMP");
+    let streams = [
+        ("AccountRepayLoanWrite14", "repay", "account loanId", amount),
+        ("AccountTransferAccountReadWrite1", "transfer", "fromId toId", transfer),
+        ("AccountTransferAccountReadWrite2", "transfer", "fromId toId", transfer),
+        ("AccountTransferAccountWrite12", "transfer", "fromId toId", transfer),
+        ("AccountWithdrawAccountWrite13", "withdraw", "fromId toId", amount),
+        ("CompanyApplyLoanWrite7", "company_apply", "companyId loanId", loan),
+        ("CompanyGuaranteeCompanyWrite11", "company_guarantee", "fromId toId", relation),
+        ("CompanyInvestCompanyWrite9", "company_invest", "investorId companyId", ratio),
+        ("CompanyOwnAccountWrite5", "company_own", "companyId accountId", account),
+        ("LoanDepositAccountWrite15", "deposit", "loanId accountId", amount),
+        ("MediumSigninAccountWrite16", "signin", "mediumId accountId", "location TEXT"),
+        ("PersonApplyLoanWrite6", "person_apply", "personId loanId", loan),
+        ("PersonGuaranteePersonReadWrite3", "person_guarantee", "fromId toId", relation),
+        ("PersonGuaranteePersonWrite10", "person_guarantee", "fromId toId", relation),
+        ("PersonInvestCompanyWrite8", "person_invest", "investorId companyId", ratio),
+        ("PersonOwnAccountWrite4", "person_own", "personId accountId", account),
+    ];
+    let mut expected = HashMap::<&str, (String, Vec<Vec<String>>)>::new();
+    for (stream, graph, ends, columns) in streams {
+        let (path, (src, dst)) =
+            (shared.join(format!("data/finbench/incremental/Add{stream}.csv")), ends.split_once(' ').unwrap());
+        let (rows, columns) = (table(&path, '|'), format!("src BIGINT, dst BIGINT, createtime TIMESTAMP, {columns}"));
+        dir.open().ask(&format!("CREATE GRAPH IF NOT EXISTS {graph} ({columns}) WITH (time = 'createtime')")).unwrap();
+        let place = |name: &str| rows[0].iter().position(|other| other.eq_ignore_ascii_case(name)).unwrap();
+        let (mut places, mut select) = (vec![place(src), place(dst)], "src, dst".to_owned());
+        for (name, kind) in columns.split(", ").skip(2).filter_map(|column| column.split_once(' ')) {
+            places.push(place(name));
+            select +=
+                &if kind == "TIMESTAMP" { format!(", CAST({name} AS BIGINT) / 1000000") } else { format!(", {name}") };
+        }
+        let ignored: Vec<&str> =
+            (0..rows[0].len()).filter(|nth| !places.contains(nth)).map(|nth| &*rows[0][nth]).collect();
+        let flags = ["--src", src, "--dst", dst, "--epoch", "ms", "--ignore", &ignored.join(","), "--stream", stream];
+        Outcome::of(dir.command(["ingest", "db", graph]).arg(&path).args(flags)).success();
+        let cells = rows[1..].iter().map(|row| places.iter().map(|place| row[*place].clone()).collect());
+        expected.entry(graph).or_insert((select, Vec::new())).1.extend(cells);
+    }
+    assert_eq!(expected.values().map(|(_, rows)| rows.len()).sum::<usize>(), 24_162);
+    for (graph, (select, rows)) in expected {
+        let found = dir.open().cells(&format!("SELECT {select} FROM {graph}.edges ORDER BY edge_id"));
+        assert_eq!(found.len(), rows.len(), "{graph}");
+        for (found, written) in found.concat().iter().zip(&rows.concat()) {
+            assert!(
+                found == written || (found.contains(['.', 'e']) && number(found) == number(written)),
+                "{graph}: {found} for {written}"
+            );
+        }
+    }
+}

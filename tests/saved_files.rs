@@ -8,7 +8,7 @@ const CLEAN: &str = "src,dst,weight,ts\nZoë,bo,1234.5,2024-03-04\nbo,café,0.25
 const SEEN: &str = "1 Zoë bo 1234.5 2024-03-04|2 bo café 0.25 2024-03-14";
 
 /// What each of the two commands makes of a file: the answer to a query, or the error. Then come the notes.
-fn both(contents: &[u8], flags: &str, query: &str) -> [(String, String); 2] {
+pub(crate) fn both(contents: &[u8], flags: &str, query: &str) -> [(String, String); 2] {
     let dir = Dir::new();
     dir.file("in", contents);
     ["import", "ingest"].map(|command| {
@@ -21,15 +21,24 @@ fn both(contents: &[u8], flags: &str, query: &str) -> [(String, String); 2] {
 }
 
 #[track_caller]
-fn check(contents: impl AsRef<[u8]>, flags: &str, edges: &str) {
+pub(crate) fn check(contents: impl AsRef<[u8]>, flags: &str, edges: &str) {
     for (found, _) in both(contents.as_ref(), flags, "SELECT * FROM g.edges ORDER BY edge_id") {
         assert_eq!(found, edges, "{}", contents.as_ref().escape_ascii());
     }
 }
 
 #[track_caller]
-fn refused(contents: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
+pub(crate) fn refused(contents: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
     both(contents.as_ref(), flags, "SELECT 'accepted'").into_iter().for_each(|(error, _)| mentions(error, parts));
+}
+
+/// Checks the answer to a query after each of the two commands, and that their notes have each of `parts`.
+#[track_caller]
+pub(crate) fn noted(contents: impl AsRef<[u8]>, flags: &str, (query, answer): (&str, &str), parts: &[&str]) {
+    for (found, notes) in both(contents.as_ref(), flags, query) {
+        assert_eq!(found, answer, "{}", contents.as_ref().escape_ascii());
+        mentions(notes, parts);
+    }
 }
 
 #[test]
@@ -77,6 +86,7 @@ fn no_flag_is_needed_for_numbers_and_dates_that_the_file_settles() {
         ["1.234,5", "0,25", "04.03.2024", "14.03.2024"],
         ["1,234.50", ".25", "3/4/2024", "3/14/2024"],
         ["1 234,5", "2,5E-01", "4/3/2024", "14/3/2024"],
+        ["1234,5", "0,25", "2024.03.04.", "2024. 3. 14."],
         ["1'234.5", "0.25", "Mar 4, 2024", "14-MAR-2024"],
     ] {
         check(format!("src;dst;weight;ts\nZoë;bo;{large};{first}\nbo;café;{small};{second}\n"), "", SEEN);

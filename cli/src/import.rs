@@ -23,8 +23,8 @@ pub(crate) struct Import {
     database: PathBuf,
     /// The graph's name
     graph: String,
-    /// CSV, edge lists, JSON Lines, Parquet, DIMACS, Matrix Market, METIS or KONECT, plain or in gzip or zstd; - is
-    /// standard input
+    /// CSV, edge lists, JSON, Parquet, .xlsx, GraphML, GML, Pajek, DIMACS, Matrix Market, METIS or KONECT, plain or in
+    /// gzip or zstd; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A file of vertices and their columns, whose first column is the key

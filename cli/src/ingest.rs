@@ -77,6 +77,7 @@ impl Ingest {
             })?;
             note_rejects(self.skip_bad_rows.as_deref(), rejected);
         }
+        commits.notes()[noted..].iter().for_each(say);
         Ok(())
     }
 }

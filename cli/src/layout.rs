@@ -2,7 +2,7 @@
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use wendb::{DateOrder, DecimalMark, FileFormat, KeyType, Layout};
+use wendb::{DateOrder, DecimalMark, EpochUnit, FileFormat, KeyType, Layout};
 use wendb_formats::Named;
 
 #[derive(Args)]
@@ -32,6 +32,15 @@ pub(crate) struct LayoutFlags {
     /// Columns that stay text, whatever they look like
     #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
     text: Vec<String>,
+    /// Columns that are left out
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+    ignore: Vec<String>,
+    /// Numbers in the time role, or bound for a timestamp column, count this unit from 1970
+    #[arg(long, value_name = "UNIT", value_parser = one_of::<EpochUnit>())]
+    epoch: Option<EpochUnit>,
+    /// Cells that are missing at the end of a row are NULL
+    #[arg(long)]
+    pad_rows: bool,
     /// A new graph's edges lead both ways
     #[arg(long)]
     undirected: bool,
@@ -47,6 +56,9 @@ pub(crate) struct LayoutFlags {
     /// This many lines come before the table
     #[arg(long, help_heading = GUESSES, value_name = "N")]
     skip_lines: Option<u64>,
+    /// The sheet of a workbook that has the edges
+    #[arg(long, help_heading = GUESSES, value_name = "NAME")]
+    sheet: Option<String>,
     /// The format of a file of text
     #[arg(long, help_heading = GUESSES, value_parser = one_of::<FileFormat>())]
     format: Option<FileFormat>,
@@ -99,9 +111,8 @@ impl<T> Given for T {}
 
 impl LayoutFlags {
     pub(crate) fn into_layout(self) -> Layout {
-        self.text
-            .iter()
-            .fold(Layout::new(), |layout, column| layout.text(column))
+        let layout = self.text.iter().fold(Layout::new(), |layout, column| layout.text(column));
+        (self.ignore.iter().fold(layout, |layout, column| layout.ignore(column)))
             .given(self.src.as_deref(), Layout::src)
             .given(self.dst.as_deref(), Layout::dst)
             .given(self.weight.as_deref(), Layout::weight)
@@ -115,6 +126,9 @@ impl LayoutFlags {
             .given(self.encoding.as_deref(), Layout::encoding)
             .given(self.decimal, Layout::decimal)
             .given(self.date_order, Layout::date_order)
+            .given(self.epoch, Layout::epoch)
+            .given(self.sheet.as_deref(), Layout::sheet)
+            .when(self.pad_rows, Layout::pad_rows)
             .when(self.no_weight, Layout::no_weight)
             .when(self.no_time, Layout::no_time)
             .when(self.undirected, Layout::undirected)

@@ -2,10 +2,12 @@
 
 use arrow::array::{Array, ArrayRef, AsArray, new_null_array};
 use arrow::compute::{cast, concat};
-use arrow::datatypes::{DataType, Float64Type};
+use arrow::datatypes::{DataType, Float64Type, TimeUnit};
 use wendb_storage::{Error, KeyType, Misfit, Result, cast_exactly, cast_keys, long_keys};
 
-use crate::text::{Cells, Conventions, Demand, Dialect, Fault, Readings, Spelling, convert};
+use crate::counts::Counts;
+use crate::text::{Cell, Cells, Conventions, Converted, Demand, Dialect, Fault, Readings, Spelling, convert};
+use crate::{EpochUnit, Remedies};
 
 #[derive(Debug)]
 pub(crate) struct Column {
@@ -15,6 +17,8 @@ pub(crate) struct Column {
     spelling: Spelling,
     /// Whether the type was given, and is not ours to widen.
     pub(crate) is_fixed: bool,
+    /// Whether it was its file that gave the type.
+    pub(crate) is_stated: bool,
     /// Whether it has its role only by its place in a file with no header.
     pub(crate) is_named_by_place: bool,
     pub(crate) is_int_key: bool,
@@ -22,6 +26,19 @@ pub(crate) struct Column {
     pub(crate) fits_float: bool,
     /// Why it stays text, though it looks like numbers or dates.
     doubt: Option<String>,
+    /// Whether its role needs numbers, and no type holds all of them exactly.
+    is_rounded: bool,
+    /// The unit of its numbers, if they are times.
+    pub(crate) epoch: Option<EpochUnit>,
+    /// Whether an empty cell is a weight of 1.
+    pub(crate) has_default_weight: bool,
+    /// Whether every cell says `Undirected`.
+    pub(crate) is_undirected: bool,
+    /// If its cells say which edges have a direction, whether the graph's do.
+    pub(crate) direction: Option<bool>,
+    remedies: Remedies,
+    /// What its cells that have been converted have added up to.
+    pub(crate) counts: Counts,
 }
 
 /// What has been seen of a column, and of the files around it.
@@ -37,23 +54,41 @@ pub(crate) struct Evidence {
 }
 
 impl Column {
-    pub(crate) fn new(name: String) -> Self {
-        let (demand, spelling, is_fixed, is_named_by_place, doubt) = Default::default();
+    pub(crate) fn new(name: String, remedies: Remedies) -> Self {
         Self {
             name,
-            demand,
+            demand: Demand::Any,
             data_type: DataType::Utf8,
-            spelling,
-            is_fixed,
-            is_named_by_place,
+            spelling: Spelling::Plain,
+            is_fixed: false,
+            is_stated: false,
+            is_named_by_place: false,
             is_int_key: true,
             fits_float: true,
-            doubt,
+            doubt: None,
+            is_rounded: false,
+            epoch: None,
+            has_default_weight: false,
+            is_undirected: false,
+            direction: None,
+            remedies,
+            counts: Counts::default(),
         }
     }
 
     pub(crate) fn fix(&mut self, data_type: DataType) {
-        (self.data_type, self.is_fixed) = (data_type, true);
+        (self.data_type, self.is_fixed, self.is_stated) = (data_type, true, false);
+    }
+
+    /// Whether its type is one that `--epoch` can give values of.
+    pub(crate) fn holds_times(&self) -> bool {
+        matches!(self.data_type, DataType::Timestamp(..) | DataType::Date32)
+    }
+
+    /// What a cell stands for.
+    #[inline]
+    pub(crate) fn or_default<'a>(&self, cell: Cell<'a>) -> Cell<'a> {
+        if self.has_default_weight && cell.text.is_empty() { Cell { text: "1", is_quoted: false } } else { cell }
     }
 
     /// Whether there is anything to be found from its cells.
@@ -88,15 +123,29 @@ impl Column {
         self.is_int_key =
             profile.is_int_key() && stored.as_ref().is_none_or(|stored| stored.is_numeric() && !may_overflow(stored));
         self.fits_float = profile.fits_float();
+        self.is_undirected = profile.is_undirected();
         let is_known = self.is_fixed || stored.is_some() || profile.has_values();
+        let has_numbers = stored.as_ref().is_some_and(DataType::is_numeric) || readings.has_numbers();
+        let epoch = self.epoch.filter(|_| has_numbers || (stored.is_none() && !profile.has_values()));
         if !self.is_fixed {
             let found = if self.doubt.is_some() { DataType::Utf8 } else { profile.data_type() };
             let needs_number = matches!(self.demand, Demand::Weight | Demand::Time) && found.is_string();
-            self.data_type = stored.unwrap_or(if needs_number { DataType::Float64 } else { found });
+            let is_unfit = stored.is_none() && self.demand != Demand::Key && profile.has_unfit_numbers();
+            self.is_rounded = is_unfit && needs_number;
+            if is_unfit && !needs_number {
+                let doubt = "no one type holds all of its numbers exactly, since a DECIMAL has at most 76 digits";
+                self.doubt.get_or_insert_with(|| format!("{doubt}; to sort or add them, cast them to DOUBLE"));
+            }
+            self.data_type = match epoch.map(|unit| unit.digits() + profile.scale()) {
+                Some(..=6) => DataType::Timestamp(TimeUnit::Microsecond, None),
+                Some(_) => DataType::Timestamp(TimeUnit::Nanosecond, None),
+                None => stored.unwrap_or(if needs_number { DataType::Float64 } else { found }),
+            };
         }
         // What the user has given holds too for rows that have not been seen.
         self.spelling = match (spelling, conventions[0]) {
             _ if self.demand == Demand::Key || self.data_type.is_string() => Spelling::Plain,
+            _ if let Some(unit) = epoch => Spelling::Epoch(unit),
             (Spelling::Plain, Conventions { decimal: Some(mark), .. }) if self.data_type.is_numeric() => {
                 Spelling::Number(mark, None)
             }
@@ -124,13 +173,43 @@ impl Column {
 
     /// The cells at `position` in each row as this column's type, and those that do not fit.
     pub(crate) fn convert(&self, cells: &Cells, position: usize) -> Result<(ArrayRef, Vec<Fault>)> {
-        let (array, faults) =
-            convert(cells.column(position), (&self.data_type, self.spelling), self.demand, !self.is_fixed)?;
+        let count =
+            |is_counted: &dyn Fn(&str) -> bool| cells.column(position).filter(|cell| is_counted(cell.text)).count();
+        if self.has_default_weight {
+            self.counts.add("edges with no weight, which weigh 1", count(&str::is_empty) as u64);
+        }
+        if let Some(is_directed) = self.direction {
+            let (word, what) = match is_directed {
+                true => (
+                    "undirected",
+                    "undirected edges, which lead only from source to target, since the graph is directed",
+                ),
+                false => ("directed", "directed edges, which lead both ways, since the graph is undirected"),
+            };
+            self.counts.add(what, count(&|text| text.eq_ignore_ascii_case(word)) as u64);
+        }
+        self.convert_cells(cells.column(position).map(|cell| self.or_default(cell)))
+    }
+
+    fn convert_cells<'a>(&self, cells: impl ExactSizeIterator<Item = Cell<'a>>) -> Result<(ArrayRef, Vec<Fault>)> {
+        let is_guess = !self.is_fixed && !self.is_rounded && !matches!(self.spelling, Spelling::Epoch(_));
+        let Converted { array, faults, altered } =
+            convert(cells, (&self.data_type, self.spelling), self.demand, is_guess)?;
+        let what = match self.demand {
+            Demand::Key => "keys written as floats, such as 2.0, which are read as integers (--keys text keeps them)",
+            _ => "numbers with more digits than a float holds, which are rounded",
+        };
+        self.counts.add(what, altered);
         Ok((array, self.named(faults)))
     }
 
     /// The same for typed values.
     pub(crate) fn conform(&self, values: &ArrayRef) -> Result<(ArrayRef, Vec<Fault>)> {
+        if matches!(self.spelling, Spelling::Epoch(_)) && values.data_type().is_numeric() {
+            let texts = cast(values, &DataType::Utf8)?;
+            let cell = |text| Cell { text: Option::unwrap_or_default(text), is_quoted: false };
+            return self.convert_cells(texts.as_string::<i32>().iter().map(cell));
+        }
         let (mut pieces, mut faults, mut pending) = (Vec::new(), Vec::new(), Vec::from_iter(Some(0..values.len())));
         // A cast stops at its first misfit, so halves are cast until each misfit is alone.
         while let Some(rows) = pending.pop() {
@@ -145,6 +224,7 @@ impl Column {
                         row,
                         cause: format!("does not fit: {error}"),
                         is_empty: false,
+                        is_number: values.data_type().is_numeric(),
                         wants_widening,
                     }));
                 }
@@ -155,6 +235,7 @@ impl Column {
             row,
             cause: cause.to_owned(),
             is_empty: values.is_null(row),
+            is_number: false,
             wants_widening: false,
         };
         if self.demand == Demand::Key {
@@ -185,11 +266,22 @@ impl Column {
     }
 
     fn named(&self, faults: Vec<Fault>) -> Vec<Fault> {
-        let hint =
-            if self.is_named_by_place { "; the file has no header, so name its columns with --columns" } else { "" };
-        faults
-            .into_iter()
-            .map(|fault| Fault { cause: format!("column '{}' {}{hint}", self.name, fault.cause), ..fault })
-            .collect()
+        let remedy = |fault: &Fault| match fault {
+            Fault { is_number: true, .. } if self.holds_times() && self.epoch.is_some() => {
+                "is the unit of --epoch right?"
+            }
+            Fault { is_number: true, .. } if self.holds_times() => "if it counts from 1970, give its unit with --epoch",
+            Fault { wants_widening: true, .. } if self.demand == Demand::Key && !self.is_fixed => {
+                "a new graph's keys are text with --keys text"
+            }
+            _ if self.is_named_by_place => "the file has no header, so name its columns with --columns",
+            _ => "",
+        };
+        let named = |fault: Fault| {
+            let remedy = Some(remedy(&fault)).filter(|remedy| !remedy.is_empty());
+            let remedy = remedy.map(|remedy| self.remedies.offer(remedy)).unwrap_or_default();
+            Fault { cause: format!("column '{}' {}{remedy}", self.name, fault.cause), ..fault }
+        };
+        faults.into_iter().map(named).collect()
     }
 }

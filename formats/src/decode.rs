@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use wendb_storage::{Error, Result};
 
 pub(crate) const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -12,6 +12,10 @@ const BUFFER_BYTES: usize = 64 << 10;
 const WESTERN_RUN: usize = 3;
 /// Stands for bytes that the encoding does not allow, and makes their row a bad one.
 const MALFORMED: [u8; WESTERN_RUN + 1] = [0xff; _];
+/// The longest window that zstd writes, with `--long=31`. A decoder refuses more than 27 unless it is told.
+const ZSTD_WINDOW_LOG: u32 = 31;
+
+pub(crate) type Bytes = Box<dyn Read + Send>;
 
 pub(crate) fn encoding_named(name: Option<&str>) -> Result<Option<&'static Encoding>> {
     let find = |name: &str| {
@@ -22,18 +26,49 @@ pub(crate) fn encoding_named(name: Option<&str>) -> Result<Option<&'static Encod
     name.map(find).transpose()
 }
 
+/// The contents of a file, and whether they were compressed.
+pub(crate) fn decompressed(stored: impl Read + Send + 'static) -> io::Result<(Bytes, bool)> {
+    let (start, stored) = peek(stored)?;
+    Ok(match start[..] {
+        [0x1f, 0x8b, ..] => {
+            (Box::new(Gzip(Some(GzDecoder::new(BufReader::with_capacity(BUFFER_BYTES, stored))))), true)
+        }
+        // The second is a frame to be skipped, with which a parallel compressor starts.
+        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
+            let mut decoder = zstd::Decoder::new(stored)?;
+            decoder.window_log_max(ZSTD_WINDOW_LOG)?;
+            (Box::new(decoder), true)
+        }
+        _ => (stored, false),
+    })
+}
+
+/// The members of a gzip file. Tapes and some archivers pad them with zeros, which the usual decoder refuses.
+struct Gzip(Option<GzDecoder<BufReader<Bytes>>>);
+
+impl Read for Gzip {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.0.as_mut().filter(|_| !buffer.is_empty()) {
+            if let read @ 1.. = member.read(buffer)? {
+                return Ok(read);
+            }
+            let rest = member.get_mut();
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|byte| **byte == 0).count() {
+                rest.consume(zeros);
+            }
+            let has_more = !rest.fill_buf()?.is_empty();
+            self.0 = self.0.take().filter(|_| has_more).map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
 /// The contents of a file as UTF-8 with no byte-order mark, and the encoding if it is given or marked.
 pub(crate) fn decoded(
-    stored: impl Read + 'static,
+    stored: impl Read + Send + 'static,
     given: Option<&'static Encoding>,
-) -> io::Result<(Box<dyn Read>, Option<&'static Encoding>)> {
-    let (start, stored) = peek(stored)?;
-    let (start, mut plain) = peek(match start[..] {
-        [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(stored)) as Box<dyn Read>,
-        // The second is a frame to be skipped, with which a parallel compressor starts.
-        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(zstd::Decoder::new(stored)?),
-        _ => stored,
-    })?;
+) -> io::Result<(Bytes, Option<&'static Encoding>)> {
+    let (start, mut plain) = peek(decompressed(stored)?.0)?;
     let (marked, mark_bytes) = Encoding::for_bom(&start).unzip();
     plain.read_exact(&mut [0; 3][..mark_bytes.unwrap_or(0)])?;
     let encoding = marked.or(given).or(match start[..] {
@@ -47,7 +82,7 @@ pub(crate) fn decoded(
 }
 
 /// The first four bytes, and a reader that still has them.
-fn peek(mut source: impl Read + 'static) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
+fn peek(mut source: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Bytes)> {
     let mut start = Vec::new();
     source.by_ref().take(4).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))

@@ -11,8 +11,9 @@ use wendb_storage::{
 };
 
 use crate::idle_options::refuse_idle;
+use crate::matrix::refuse_matrix;
 use crate::options::{EDGE_NAMES, Hints, column_name};
-use crate::roles::{self, Roles};
+use crate::roles::{self, Clues, Roles};
 use crate::source::Source;
 use crate::table::{Fit, Table};
 use crate::text::{Demand, Layout};
@@ -36,6 +37,10 @@ pub struct GraphFiles {
     /// Whether the key type was given, by the user or by the graph.
     pub(crate) has_fixed_keys: bool,
     is_new: bool,
+    /// Whether the vertices are those that the edge files have, and not a table that the user gave.
+    has_own_vertices: bool,
+    /// What there is to say of the files as a whole.
+    pub(crate) remarks: Vec<String>,
 }
 
 /// The columns of a stream that are about its rows, and not about its edges.
@@ -52,15 +57,20 @@ impl Control {
         let named = [&options.src, &options.dst, &options.weight, &options.time, &self.op, &self.position];
         Hints {
             expected: named.into_iter().flatten().map(|name| column_name(name)).collect(),
+            control: [&self.op, &self.position].into_iter().flatten().cloned().collect(),
             optional: existing
                 .iter()
                 .flat_map(|schema| &schema.edge_columns)
                 .map(|field| field.name().as_str())
                 .collect(),
+            keys: existing.map(|schema| schema.key_type).or(options.keys),
             ..Hints::new(options, &EDGE_NAMES)
         }
     }
 }
+
+/// The column in which Gephi says whether an edge is `Directed` or `Undirected`.
+const DIRECTION: &str = "type";
 
 impl GraphFiles {
     /// Looks at the start of each file. With `existing`, the rows are to be added to a graph of that shape.
@@ -71,67 +81,143 @@ impl GraphFiles {
         (pool, activities): (&Arc<ThreadPool>, &Activities),
     ) -> Result<Self> {
         let control = Control::default();
-        let edges = Table::open(origins, &control.hints(options, existing), pool)?;
-        let ReadOptions { encoding, decimal, date_order, vertex_header: header, .. } = options.clone();
-        let shared = ReadOptions { encoding, decimal, date_order, header, ..ReadOptions::default() };
+        let (mut edges, own) = Table::open(origins, &control.hints(options, existing), pool)?;
+        edges.activities = activities.clone();
+        edges.match_removals(&options.budget())?;
+        let shared = options.for_vertices();
         let hints =
             Hints { expects_header: edges.layouts().all(Layout::has_names), ..Hints::new(&shared, &VERTEX_COLUMNS) };
-        let vertices = options.vertices.clone().map(|origin| Table::open(&[origin], &hints, pool));
-        let mut files = Self::new((edges, vertices.transpose()?), options, &control, existing)?;
-        files.sources().for_each(|source| source.table.activities = activities.clone());
+        let is_replaced = options.vertices.is_some() && !own.is_empty();
+        let mut vertices = match options.vertices.clone() {
+            Some(origin) => Some(Table::open(&[origin], &hints, pool)?.0),
+            None => (!own.is_empty()).then(|| Table::of_files(own, &hints, pool)).transpose()?,
+        };
+        vertices.iter_mut().for_each(|table| table.activities = activities.clone());
+        let mut files = Self::new((edges, vertices), options, &control, existing)?;
+        let remark = "the file of vertices takes the place of the vertices that come with the edges";
+        files.remarks.extend(is_replaced.then(|| remark.to_owned()));
         files.find_types(true).map(|()| files)
     }
 
     /// Gives the columns their roles. Their types are still to be found.
     pub(crate) fn new(
+        tables: (Table, Option<Table>),
+        options: &ReadOptions,
+        control: &Control,
+        existing: Option<&GraphSchema>,
+    ) -> Result<Self> {
+        let first = tables.0.path().to_path_buf();
+        let files = Self::with_roles(tables, options, control, existing).and_then(|mut files| {
+            options.text.iter().try_for_each(|name| files.keep_as_text(name))?;
+            if !files.is_new {
+                files.fit_into_graph(options)?;
+            }
+            files.set_demands(options, control);
+            files.set_epoch(options)?;
+            // A stream that only deletes has no need of weights.
+            files
+                .lacks_weight()
+                .filter(|_| control.op.is_none())
+                .map_or(Ok(files), |problem| Err(Error::invalid(problem)))
+        });
+        files.map_err(|error| error.at(first.display()))
+    }
+
+    fn with_roles(
         (table, vertices): (Table, Option<Table>),
         options: &ReadOptions,
         control: &Control,
         existing: Option<&GraphSchema>,
     ) -> Result<Self> {
-        let (first, names) = (table.path().to_path_buf(), table.names());
-        let in_first = |error: Error| error.at(first.display());
+        let names = table.names();
         for (name, flag) in [(&control.op, "--op"), (&control.position, "--position")] {
-            roles::named(&names, name, flag).map_err(in_first)?;
+            roles::named(&names, name, flag)?;
         }
-        refuse_idle(options, &table, vertices.as_ref()).map_err(in_first)?;
-        let roles = Roles::find(&names, options).map_err(in_first)?;
-        let mut edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS);
-        let is_kept = |name: &String| existing.is_none_or(|schema| schema.edge_columns.find(name).is_some());
-        edges.others.retain(|(position, name)| {
-            Some(&names[*position]) != control.op.as_ref()
-                && (Some(&names[*position]) != control.position.as_ref() || is_kept(name))
-        });
+        refuse_idle(options, &table, vertices.as_ref())?;
+        table.layouts().try_for_each(|layout| refuse_matrix(layout, options))?;
+        let ignored = check_ignored(options, control, (&table, vertices.as_ref()))?;
+        let extract = table.layouts().next().and_then(|layout| layout.extract.clone()).unwrap_or_default();
+        let known = control.hints(options, existing).optional;
+        let clues = Clues {
+            cells: &|column| table.first_cells(column),
+            has_triples: table.layouts().any(|layout| layout.has_triples),
+            roles: extract.roles.as_ref(),
+            existing: &known,
+        };
+        let roles = Roles::find(&names, options, &clues)?;
+        let is_stored = |name: &str| {
+            let is_position = Some(name) == control.position.as_deref();
+            Some(name) != control.op.as_deref()
+                && !(is_position
+                    && (ignored.iter().any(|other| other == name) || (existing.is_some() && !known.contains(&name))))
+        };
+        let edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS, is_stored);
         let role = |position: Option<usize>| edges.others.iter().position(|(other, _)| Some(*other) == position);
+        let keys = options.keys.or(extract.keys);
         let schema = existing.cloned().unwrap_or_else(|| GraphSchema {
-            directed: !options.undirected && edges.table.declared().all(|declared| declared.directed),
+            directed: !options.undirected && edges.table.layouts().all(|layout| layout.directed() != Some(false)),
             edge_columns: edges.fields(),
             weight: role(roles.weight),
             time: role(roles.time),
-            ..GraphSchema::new(options.keys.unwrap_or(KeyType::Int))
+            ..GraphSchema::new(keys.unwrap_or(KeyType::Int))
         });
-        let vertices = vertices.map(|table| Source::new(table, vec![0], &VERTEX_COLUMNS));
-        let has_fixed_keys = options.keys.is_some() || existing.is_some();
-        let mut files = Self { edges, vertices, schema, has_fixed_keys, is_new: existing.is_none() };
-        options.text.iter().try_for_each(|name| files.keep_as_text(name)).map_err(in_first)?;
-        if !files.is_new {
-            files.fit_into_graph(options).map_err(in_first)?;
+        let mut remarks = Vec::from_iter((!ignored.is_empty()).then(|| format!("left out: {}", ignored.join(", "))));
+        if options.src.is_none() && roles.ends.map(|end| names[end].as_str()) == ["tail", "head"] {
+            remarks.push("if the rows are triples, which lead from their head, give --src head --dst tail".to_owned());
         }
+        Ok(Self {
+            edges,
+            vertices: vertices.map(|table| Source::new(table, vec![0], &VERTEX_COLUMNS, |_| true)),
+            schema,
+            has_fixed_keys: keys.is_some() || existing.is_some(),
+            is_new: existing.is_none(),
+            has_own_vertices: options.vertices.is_none(),
+            remarks,
+        })
+    }
+
+    /// Tells each column with a role what that asks of it.
+    fn set_demands(&mut self, options: &ReadOptions, control: &Control) {
+        let table = &self.edges.table;
         let has_no_names = |layout: &Layout| !layout.has_names() && layout.declared.is_none();
-        let is_named_by_place = options.columns.is_none() && files.edges.table.layouts().any(has_no_names);
+        let is_named_by_place = options.columns.is_none() && table.layouts().any(has_no_names);
+        let has_default = |layout: &Layout| layout.extract.as_ref().is_some_and(|extract| extract.has_default_weight);
+        let has_default = control.op.is_none() && table.layouts().any(has_default);
+        let says_direction = |column: &usize| {
+            let is_direction =
+                |cell: &&str| ["directed", "undirected"].iter().any(|word| cell.eq_ignore_ascii_case(word));
+            table.columns[*column].name == DIRECTION && table.first_cells(*column).iter().any(is_direction)
+        };
+        if let Some(column) = self.edges.others.iter().map(|(column, _)| *column).find(says_direction) {
+            self.edges.table.columns[column].direction = Some(self.schema.directed);
+        }
         for (field, demand) in
-            [(files.schema.time_column(), Demand::Time), (files.schema.weight_column(), Demand::Weight)]
+            [(self.schema.time_column(), Demand::Time), (self.schema.weight_column(), Demand::Weight)]
         {
-            if let Some(position) = field.and_then(|field| files.edges.position_of(field)) {
-                let column = &mut files.edges.table.columns[position];
-                (column.demand, column.is_named_by_place) = (demand, is_named_by_place);
+            let Some(position) = field.and_then(|field| self.edges.position_of(field)) else { continue };
+            let column = &mut self.edges.table.columns[position];
+            (column.demand, column.is_named_by_place) = (demand, is_named_by_place);
+            column.has_default_weight = has_default && demand == Demand::Weight && column.name == EDGE_NAMES[2];
+            // Some programs call every attribute a string.
+            let is_epoch = demand == Demand::Time && options.epoch.is_some();
+            column.is_fixed &= !(column.is_stated && (column.data_type.is_string() || is_epoch));
+        }
+    }
+
+    fn set_epoch(&mut self, options: &ReadOptions) -> Result<()> {
+        let Some(unit) = options.epoch else { return Ok(()) };
+        let columns = self.sources().flat_map(|source| &mut source.table.columns);
+        let times =
+            columns.filter(|column| if column.is_fixed { column.holds_times() } else { column.demand == Demand::Time });
+        if times.map(|column| column.epoch = Some(unit)).count() > 0 {
+            return Ok(());
+        }
+        Err(Error::invalid(match self.is_new {
+            true => "--epoch is only for the column with the time role; name that with --time",
+            false => {
+                "--epoch is only for a TIMESTAMP or DATE column of the graph, and the rows have none; leave it out"
             }
-        }
-        // A stream that only deletes has no need of weights.
-        match files.lacks_weight().filter(|_| control.op.is_none()) {
-            Some(problem) => Err(in_first(Error::invalid(problem))),
-            None => Ok(files),
-        }
+        }))
     }
 
     fn sources(&mut self) -> impl Iterator<Item = &mut Source> {
@@ -170,7 +256,7 @@ impl GraphFiles {
             ("--undirected", options.undirected && self.schema.directed),
             (
                 "a format that is undirected",
-                self.schema.directed && self.edges.table.declared().any(|declared| !declared.directed),
+                self.schema.directed && self.edges.table.layouts().any(|layout| layout.directed() == Some(false)),
             ),
             ("--keys", options.keys.is_some_and(|keys| keys != self.schema.key_type)),
             ("--weight", differs(&options.weight, self.schema.weight_column())),
@@ -181,8 +267,10 @@ impl GraphFiles {
         if let Some((flag, _)) = contradictions.into_iter().find(|(_, contradicts)| *contradicts) {
             return Err(Error::invalid(format!("{flag} does not match the graph that these rows are to be added to")));
         }
-        self.edges.fit_into(&self.schema.edge_columns)?;
-        self.vertices.as_mut().map_or(Ok(()), |vertices| vertices.fit_into(&self.schema.vertex_columns))
+        self.edges.fit_into(&self.schema.edge_columns, options.remedies)?;
+        self.vertices
+            .as_mut()
+            .map_or(Ok(()), |vertices| vertices.fit_into(&self.schema.vertex_columns, options.remedies))
     }
 
     /// Finds the types again from every row, after a [`Fit::Misfit`].
@@ -210,6 +298,10 @@ impl GraphFiles {
             (column.data_type, column.is_fixed) = (key_type.data_type(), is_fixed);
         }
         self.schema.key_type = key_type;
+        if let Some(column) = self.edges.table.columns.iter_mut().find(|column| column.direction.is_some()) {
+            self.schema.directed &= !(self.is_new && column.is_undirected);
+            column.direction = Some(self.schema.directed);
+        }
         if self.is_new {
             self.schema.edge_columns = self.edges.fields();
             self.schema.vertex_columns = self.vertices.as_ref().map(Source::fields).unwrap_or_default();
@@ -220,6 +312,11 @@ impl GraphFiles {
     /// The shape of the graph, as far as the rows seen so far tell.
     pub fn schema(&self) -> &GraphSchema {
         &self.schema
+    }
+
+    /// Whether the vertices that [`read`](Self::read) emits come with the edges, and were not asked for.
+    pub fn has_own_vertices(&self) -> bool {
+        self.has_own_vertices
     }
 
     /// Emits the vertex rows, then the edges. Bad rows are held in `rejects`, and without that the first is an error.
@@ -272,6 +369,37 @@ impl GraphFiles {
             notes.extend((!columns.is_empty()).then(|| format!("{table} columns: {}", columns.join(", "))));
         }
         notes.extend(sources().flat_map(Source::notes));
+        notes.extend(self.remarks.iter().cloned());
         notes
+    }
+
+    /// What has been skipped or guessed in the rows that have been read: a line for each kind, with its count last.
+    pub fn counts(&self) -> Vec<String> {
+        std::iter::once(&self.edges).chain(&self.vertices).flat_map(|source| source.table.counts()).collect()
+    }
+}
+
+/// The columns that `--ignore` names, if the files have them and no other flag needs them.
+fn check_ignored(
+    options: &ReadOptions,
+    control: &Control,
+    (edges, vertices): (&Table, Option<&Table>),
+) -> Result<Vec<String>> {
+    let ignored: Vec<String> = options.ignore.iter().map(|name| column_name(name)).collect();
+    let tables = || std::iter::once(edges).chain(vertices);
+    let found = || tables().flat_map(|table| &table.ignored).chain(&control.op).chain(&control.position);
+    if let Some(name) = ignored.iter().find(|name| !found().any(|other| other == *name)) {
+        let names: Vec<String> = tables().flat_map(|table| [table.names(), table.ignored.clone()].concat()).collect();
+        let problem = match names.contains(name) {
+            true => format!("--ignore names '{name}', which is the key of the vertices"),
+            false => format!("there is no column '{name}' for --ignore"),
+        };
+        return Err(roles::with_columns(&names, &problem));
+    }
+    let roles =
+        [("--src", &options.src), ("--dst", &options.dst), ("--weight", &options.weight), ("--time", &options.time)];
+    match roles.into_iter().find(|(_, name)| name.as_ref().is_some_and(|name| ignored.contains(&column_name(name)))) {
+        Some((flag, _)) => Err(Error::invalid(format!("{flag} and --ignore name the same column"))),
+        None => Ok(ignored),
     }
 }

@@ -1,14 +1,15 @@
 //! A user's file, which can be read more than once.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek};
+use std::io::{self, Cursor, Read};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use encoding_rs::Encoding;
 use wendb_storage::{Error, IoContext, Meter, Result};
 
-use crate::decode::decoded;
+use crate::decode::{Bytes, decoded, decompressed};
 
 pub(crate) const STANDARD_INPUT: &str = "standard input";
 
@@ -23,8 +24,8 @@ pub(crate) struct Input {
 #[derive(Debug)]
 enum Contents {
     AtPath,
-    /// A copy of a pipe, which could be read only once.
-    Copied(File),
+    /// A file that is open already, such as a copy of a pipe.
+    Open(File),
     /// The start of a stream, already decoded, and whether that is all of it.
     Head(Arc<[u8]>, bool),
 }
@@ -48,14 +49,27 @@ impl Input {
                 false => Self::copy_of(path, |copy| io::copy(&mut &file, copy).map(drop))?,
             }
         };
-        input.encoding = decoded(input.file()?, given).doing("read", &input.path)?.1;
+        input.encoding = decoded(input.stored(&Meter::default())?, given).doing("read", &input.path)?.1;
         Ok(input)
     }
 
     pub(crate) fn copy_of(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self> {
         let mut copy = tempfile::tempfile().doing("make a temporary copy of", path)?;
         fill(&mut copy).doing("make a temporary copy of", path)?;
-        Ok(Self { path: path.into(), contents: Contents::Copied(copy), encoding: None })
+        Ok(Self::of_file(path, copy, None))
+    }
+
+    /// `path` is only what messages call it.
+    pub(crate) fn of_file(path: &Path, file: File, encoding: Option<&'static Encoding>) -> Self {
+        Self { path: path.into(), contents: Contents::Open(file), encoding }
+    }
+
+    /// With contents that can be read in any order: a copy, if they are compressed.
+    pub(crate) fn uncompressed(self) -> Result<Self> {
+        match decompressed(self.stored(&Meter::default())?).doing("read", &self.path)? {
+            (mut contents, true) => Self::copy_of(&self.path, |copy| io::copy(&mut contents, copy).map(drop)),
+            (_, false) => Ok(self),
+        }
     }
 
     pub(crate) fn in_memory(path: &Path, head: &[u8], is_whole: bool, encoding: Option<&'static Encoding>) -> Self {
@@ -66,14 +80,18 @@ impl Input {
         &self.path
     }
 
-    /// The stored bytes, from their start.
+    /// The stored bytes. The offset may be shared, and anywhere.
     pub(crate) fn file(&self) -> Result<File> {
         let file = match &self.contents {
             Contents::AtPath => File::open(&self.path),
-            Contents::Copied(copy) => copy.try_clone().and_then(|mut copy| copy.rewind().map(|()| copy)),
+            Contents::Open(file) => file.try_clone(),
             Contents::Head(..) => return Err(Error::internal("a stream is not a file")),
         };
         file.doing("open", &self.path)
+    }
+
+    fn stored(&self, meter: &Meter) -> Result<Metered> {
+        Ok(Metered { file: self.file()?, offset: 0, meter: meter.clone() })
     }
 
     pub(crate) fn stored_bytes(&self) -> u64 {
@@ -81,10 +99,10 @@ impl Input {
     }
 
     /// The contents, from their start. The `meter` counts the stored bytes.
-    pub(crate) fn reader(&self, meter: &Meter) -> Result<Box<dyn Read>> {
+    pub(crate) fn reader(&self, meter: &Meter) -> Result<Bytes> {
         match &self.contents {
             Contents::Head(head, _) => Ok(Box::new(Cursor::new(Arc::clone(head)))),
-            _ => Ok(decoded(Metered(self.file()?, meter.clone()), self.encoding).doing("read", &self.path)?.0),
+            _ => Ok(decoded(self.stored(meter)?, self.encoding).doing("read", &self.path)?.0),
         }
     }
 
@@ -96,10 +114,18 @@ impl Input {
     }
 }
 
-struct Metered(File, Meter);
+/// It has an offset of its own, so that one file can have several readers.
+struct Metered {
+    file: File,
+    offset: u64,
+    meter: Meter,
+}
 
 impl Read for Metered {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|read| self.1.add(*read as u64))
+        let read = self.file.read_at(buffer, self.offset)?;
+        self.offset += read as u64;
+        self.meter.add(read as u64);
+        Ok(read)
     }
 }

@@ -3,12 +3,17 @@
 //! Use the crate `wendb` instead. Nothing here is stable.
 
 mod column;
+mod counts;
 mod decode;
+mod document;
+mod folding;
 mod graph_files;
 mod idle_options;
 mod input;
+mod matrix;
 mod options;
 mod rejects;
+mod remedies;
 mod roles;
 mod source;
 mod stream;
@@ -17,9 +22,11 @@ mod text;
 mod typed;
 pub mod write;
 
+pub use folding::folded;
 pub use graph_files::{GraphFiles, Rows};
-pub use options::{DateOrder, DecimalMark, FileFormat, Named, ReadOptions};
-pub use rejects::{Rejects, refuse_row};
+pub use options::{DateOrder, DecimalMark, EpochUnit, FileFormat, Named, ReadOptions};
+pub use rejects::Rejects;
+pub use remedies::Remedies;
 pub use stream::{Action, EdgeStream, Record, Records, StreamOptions};
 pub use table::{Fit, Table, unused_name};
 pub use typed::{ArrowRows, Origin, plain_type};

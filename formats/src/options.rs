@@ -1,11 +1,13 @@
 //! What the user said about their files.
 
-use wendb_storage::KeyType;
+use wendb_storage::{Budget, KeyType};
 
-use crate::Origin;
+use crate::{Origin, Remedies};
 
 /// The first columns of an edge file with no header.
 pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
+/// What a reader may hold in memory if its caller gives it no budget.
+const DEFAULT_BUDGET: usize = 256 << 20;
 
 /// Whatever is left out is found from the files.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +28,14 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     /// Columns that stay text, whatever they look like.
     pub text: Vec<String>,
+    /// Columns that are left out.
+    pub ignore: Vec<String>,
+    /// The unit in which numbers that are times count from 1970.
+    pub epoch: Option<EpochUnit>,
+    /// Whether cells that are missing at the end of a row are NULL.
+    pub pad_rows: bool,
+    /// The sheet of a workbook that has the edges.
+    pub sheet: Option<String>,
     /// Whether the edge files start with a header.
     pub header: Option<bool>,
     /// How many lines of the edge files come before their table.
@@ -48,9 +58,27 @@ pub struct ReadOptions {
     pub vertices: Option<Origin>,
     /// Whether that starts with a header.
     pub vertex_header: Option<bool>,
+    /// The flags that messages may offer.
+    pub remedies: Remedies,
+    /// Where a reader reserves what it must hold of a whole file.
+    pub budget: Option<Budget>,
 }
 
-/// A format of text that does not say what it is. DIMACS, Matrix Market, KONECT and Parquet files do.
+impl ReadOptions {
+    /// Those that hold for a table of vertices.
+    pub(crate) fn for_vertices(&self) -> Self {
+        let Self { encoding, decimal, date_order, pad_rows, ignore, keys, budget, .. } = self.clone();
+        let remedies = if self.remedies == Remedies::All { Remedies::OfVertices } else { self.remedies };
+        let header = self.vertex_header;
+        Self { encoding, decimal, date_order, pad_rows, ignore, keys, budget, header, remedies, ..Self::default() }
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        self.budget.clone().unwrap_or_else(|| Budget::new(DEFAULT_BUDGET))
+    }
+}
+
+/// A format of text that does not say what it is. The others, such as DIMACS, GraphML and Parquet, do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FileFormat {
@@ -84,6 +112,20 @@ pub enum DateOrder {
     MonthFirst,
 }
 
+/// What a number that stands for a time counts, from the start of 1970 in UTC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EpochUnit {
+    /// As in `1709548200`.
+    Seconds,
+    /// As in `1709548200000`.
+    Milliseconds,
+    /// As in `1709548200000000`.
+    Microseconds,
+    /// As in `1709548200000000000`.
+    Nanoseconds,
+}
+
 /// What users call the values of an option, in flags and in Python.
 pub trait Named: Copy + 'static {
     /// Each value, after its name.
@@ -108,6 +150,11 @@ impl Named for DateOrder {
     const NAMES: &[(&str, Self)] = &[("dmy", Self::DayFirst), ("mdy", Self::MonthFirst)];
 }
 
+impl Named for EpochUnit {
+    const NAMES: &[(&str, Self)] =
+        &[("s", Self::Seconds), ("ms", Self::Milliseconds), ("us", Self::Microseconds), ("ns", Self::Nanoseconds)];
+}
+
 impl Named for KeyType {
     const NAMES: &[(&str, Self)] = &[("int", Self::Int), ("text", Self::Text)];
 }
@@ -120,15 +167,29 @@ pub(crate) struct Hints<'a> {
     pub(crate) defaults: &'a [&'a str],
     /// Names that the user expects, in lower case, so that a row that has them is a header.
     pub(crate) expected: Vec<String>,
+    /// The columns of a stream that are needed even if they are not stored.
+    pub(crate) control: Vec<String>,
     /// Fields that lines of JSON may have, though the first ones do not.
     pub(crate) optional: Vec<&'a str>,
+    /// The type that the keys must have.
+    pub(crate) keys: Option<KeyType>,
     /// Whether a first row of text is a header even above more text.
     pub(crate) expects_header: bool,
 }
 
 impl<'a> Hints<'a> {
     pub(crate) fn new(options: &'a ReadOptions, defaults: &'a [&'a str]) -> Self {
-        Self { options, defaults, expected: Vec::new(), optional: Vec::new(), expects_header: false }
+        let (expected, control, optional) = Default::default();
+        Self { options, defaults, expected, control, optional, keys: options.keys, expects_header: false }
+    }
+
+    /// Whether the rows are to be edges. A query takes a file as the table that it is.
+    pub(crate) fn is_for_edges(&self) -> bool {
+        self.options.remedies == Remedies::All
+    }
+
+    pub(crate) fn is_for_vertices(&self) -> bool {
+        self.defaults.len() == 1
     }
 }
 

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use tempfile::SpooledTempFile;
 use wendb_storage::{Disk, Error, IoContext, OsDisk, Result, directory_of};
 
+use crate::Remedies;
+
 const HEADER: &[u8] = b"file,line,cause,row\n";
 const HELD_IN_MEMORY: usize = 1 << 20;
 
@@ -82,7 +84,8 @@ impl Rejects {
 }
 
 /// The error for a bad row of a text file, where there is no file of rejects.
-pub fn refuse_row(source: &Path, line: u64, cause: &str) -> Error {
-    let title = if line == 1 { "--skip-lines passes over a title, and " } else { "" };
-    Error::invalid(format!("{}, line {line}: {cause} ({title}--skip-bad-rows sets such rows aside)", source.display()))
+pub(crate) fn refuse_row((source, line): (&Path, u64), cause: &str, may_be_title: bool, remedies: Remedies) -> Error {
+    let title = if may_be_title { remedies.offer("--skip-lines passes over a title") } else { String::new() };
+    let aside = remedies.offer("--skip-bad-rows sets such rows aside");
+    Error::invalid(format!("{}, line {line}: {cause}{title}{aside}", source.display()))
 }

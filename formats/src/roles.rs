@@ -2,8 +2,9 @@
 
 use wendb_storage::{Error, Result};
 
-use crate::ReadOptions;
 use crate::options::column_name;
+use crate::text::timestamp;
+use crate::{ReadOptions, Remedies};
 
 /// The usual names of the two ends, with only their letters and digits. They mark a row as a header.
 const ENDS: [(&str, &str); 18] = [
@@ -28,6 +29,10 @@ const ENDS: [(&str, &str); 18] = [
 ];
 /// Names that are as likely to be keys, and count only in a row that is known to be a header.
 const OTHER_ENDS: [(&str, &str); 4] = [("start", "end"), ("u", "v"), ("tail", "head"), ("caller", "callee")];
+/// Those of them that mark a row as a header if no other row has them, and the ends of a statement in RDF.
+const RARE_ENDS: [(&str, &str); 3] = [("head", "tail"), ("caller", "callee"), ("subject", "object")];
+/// How the names of columns of keys end.
+const KEY_ENDINGS: [&str; 7] = ["id", "account", "num", "number", "key", "iban", "address"];
 /// What may stand before or after such a name, as in `from_address`, `sourceNodeId` and `nameOrig`.
 const AFFIXES: [&str; 16] = [
     "",
@@ -60,17 +65,35 @@ pub(crate) struct Roles {
     pub(crate) time: Option<usize>,
 }
 
+/// What else tells the roles.
+pub(crate) struct Clues<'a> {
+    /// The first cells of a column.
+    pub(crate) cells: &'a dyn Fn(usize) -> Vec<&'a str>,
+    /// Whether the header is one that only [`rare_ends`] finds.
+    pub(crate) has_triples: bool,
+    /// The weight and the time, if the file names them.
+    pub(crate) roles: Option<&'a [Option<String>; 2]>,
+    /// The columns of the graph that the rows are to be added to.
+    pub(crate) existing: &'a [&'a str],
+}
+
 impl Roles {
     /// The roles that `options` name, and the others by their usual names.
-    pub(crate) fn find(names: &[String], options: &ReadOptions) -> Result<Self> {
+    pub(crate) fn find(names: &[String], options: &ReadOptions, clues: &Clues<'_>) -> Result<Self> {
         let refuse = |problem: String| with_columns(names, &problem);
         let named = |name, flag| named(names, name, flag);
         let [src, dst] = [named(&options.src, "--src")?, named(&options.dst, "--dst")?];
-        let usual = ends_among(names, &ENDS).or_else(|| ends_among(names, &OTHER_ENDS)).or_else(|| numbered(names));
+        let usual = usual_ends(names, clues);
         let (Some(src), Some(dst)) = (src.or(usual.map(|ends| ends[0])), dst.or(usual.map(|ends| ends[1]))) else {
-            return Err(refuse(
-                "cannot tell which columns are the two ends, so name them with --src and --dst".to_owned(),
-            ));
+            let problem = "cannot tell which columns are the two ends, so";
+            return Err(refuse(match options.remedies {
+                Remedies::All if names.len() < 2 => {
+                    "the rows have one cell each, and an edge has two ends; if something parts them, give --separator"
+                        .to_owned()
+                }
+                Remedies::All => format!("{problem} name them with --src and --dst"),
+                _ => format!("{problem} call them src and dst"),
+            }));
         };
         if src == dst {
             return Err(refuse(format!("column '{}' cannot be both ends, so give both --src and --dst", names[src])));
@@ -87,10 +110,14 @@ impl Roles {
                 .filter(|column| wanted.contains(&names[*column].as_str()));
             found.next().filter(|_| found.next().is_none())
         };
+        let (weights, times) = match clues.roles {
+            Some([weight, time]) => (Vec::from_iter(weight.as_deref()), Vec::from_iter(time.as_deref())),
+            None => (WEIGHTS.to_vec(), vec![TIME]),
+        };
         Ok(Self {
             ends: [src, dst],
-            weight: weight.or_else(|| lone(&WEIGHTS, time).filter(|_| !options.no_weight)),
-            time: time.or_else(|| lone(&[TIME], weight).filter(|_| !options.no_time)),
+            weight: weight.or_else(|| lone(&weights, time).filter(|_| !options.no_weight)),
+            time: time.or_else(|| lone(&times, weight).filter(|_| !options.no_time)),
         })
     }
 }
@@ -107,6 +134,64 @@ pub(crate) fn named(names: &[String], name: &Option<String>, flag: &str) -> Resu
 
 pub(crate) fn with_columns(names: &[String], problem: &str) -> Error {
     Error::invalid(format!("{problem}; the columns are {}", names.join(", ")))
+}
+
+fn usual_ends(names: &[String], clues: &Clues<'_>) -> Option<[usize; 2]> {
+    let is_in_graph = |column: &usize| clues.existing.contains(&names[*column].as_str());
+    let parties = || parties(names).filter(|ends| !ends.iter().any(is_in_graph));
+    let others = ends_among(names, &OTHER_ENDS);
+    ends_among(names, &ENDS)
+        .or_else(|| rare_ends(names).filter(|_| clues.has_triples))
+        .or_else(|| match others {
+            Some(ends) if names[ends[0]] == "start" => parties().or(others.filter(|_| !are_period(names, ends, clues))),
+            _ => others,
+        })
+        .or_else(|| numbered(names))
+        .or_else(parties)
+}
+
+/// An account and its counterparty, as banks export them.
+fn parties(names: &[String]) -> Option<[usize; 2]> {
+    let only = |stems: &[&str]| {
+        let is_key = |name: &String| {
+            let bare = name.replace(|letter: char| !letter.is_alphanumeric(), "");
+            stems
+                .iter()
+                .filter_map(|stem| bare.strip_prefix(stem))
+                .any(|rest| rest.is_empty() || KEY_ENDINGS.contains(&rest))
+        };
+        let mut found = (0..names.len()).filter(|column| is_key(&names[*column]));
+        found.next().filter(|_| found.next().is_none())
+    };
+    Some([only(&["account"])?, only(&["counterparty", "counterpartyaccount"])?])
+}
+
+/// Whether `start` and `end` say when an edge was there: they are times, or numbers in order beside other keys.
+fn are_period(names: &[String], [start, end]: [usize; 2], clues: &Clues<'_>) -> bool {
+    let is_key = |name: &&String| KEY_ENDINGS.iter().any(|ending| name.ends_with(ending));
+    let (starts, ends) = ((clues.cells)(start), (clues.cells)(end));
+    let in_order = |(start, end): (&&str, &&str)| {
+        start.parse::<f64>().is_ok_and(|start| end.parse().is_ok_and(|end| start <= end))
+    };
+    let are_times = starts.iter().chain(&ends).all(|cell| timestamp(cell).is_some());
+    let are_steps = names[..start].iter().filter(is_key).count() > 1 && starts.iter().zip(&ends).all(in_order);
+    // A graph that has all the other columns has taken these two for its ends before.
+    let is_other = |column: &usize| ![start, end].contains(column);
+    let were_ends = !clues.existing.is_empty()
+        && (0..names.len()).filter(is_other).all(|column| clues.existing.contains(&names[column].as_str()));
+    !starts.is_empty() && !were_ends && (are_times || are_steps)
+}
+
+/// The two ends, if they have names that are rarely keys. The first of `head` and `tail` is the source.
+pub(crate) fn rare_ends(names: &[String]) -> Option<[usize; 2]> {
+    // Above a third column of text, which can be no weight, any names of ends will do.
+    let mut ends =
+        ends_among(names, &RARE_ENDS).or_else(|| ends_among(names, &OTHER_ENDS).filter(|_| names.len() > 2))?;
+    if names[ends[0]].contains("head") {
+        ends.sort_unstable();
+    }
+    // Two columns with no header lead from the first to the second, and an append must not turn them round.
+    (names.len() > 2 || ends == [0, 1]).then_some(ends)
 }
 
 fn ends_among(names: &[String], ends: &[(&str, &str)]) -> Option<[usize; 2]> {
@@ -130,6 +215,11 @@ fn numbered(names: &[String]) -> Option<[usize; 2]> {
 /// Whether these lower-case cells have the usual names of two ends.
 pub(crate) fn have_ends(names: &[String]) -> bool {
     ends_among(names, &ENDS).is_some()
+}
+
+/// Whether they have any names of two ends, usual or not.
+pub(crate) fn has_any_ends(names: &[String]) -> bool {
+    have_ends(names) || ends_among(names, &OTHER_ENDS).or_else(|| numbered(names)).is_some()
 }
 
 /// Whether they are more likely names than data.

@@ -1,14 +1,15 @@
 //! A table of edges or of vertices, in the shape that its graph has.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, new_null_array};
 use arrow::datatypes::{Field, Fields};
 use wendb_storage::{Error, Result, suggestion};
 
-use crate::Rejects;
 use crate::table::{Fit, Table, unused_name};
 use crate::text::Demand;
+use crate::{Rejects, Remedies};
 
 /// A table, and how its columns become a graph's.
 #[derive(Debug)]
@@ -17,19 +18,31 @@ pub(crate) struct Source {
     pub(crate) keys: Vec<usize>,
     /// Each of the table's other columns, with its name in the graph.
     pub(crate) others: Vec<(usize, String)>,
+    /// The same by those names.
+    positions: HashMap<String, usize>,
 }
 
 impl Source {
-    pub(crate) fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str]) -> Self {
+    pub(crate) fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str], is_stored: impl Fn(&str) -> bool) -> Self {
         keys.iter().for_each(|key| table.columns[*key].demand = Demand::Key);
         let is_taken = |own: &str, name: &str| {
             reserved.contains(&name) || (name != own && table.columns.iter().any(|column| column.name == name))
         };
-        let others = table.columns.iter().enumerate().filter(|(position, _)| !keys.contains(position));
+        let others = table
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(position, column)| !keys.contains(position) && is_stored(&column.name));
         let others = others.map(|(position, column)| {
             (position, unused_name(column.name.clone(), |name| is_taken(&column.name, name)))
         });
-        Self { others: others.collect(), table, keys }
+        let others: Vec<_> = others.collect();
+        Self {
+            positions: others.iter().map(|(position, name)| (name.clone(), *position)).collect(),
+            others,
+            table,
+            keys,
+        }
     }
 
     pub(crate) fn fields(&self) -> Fields {
@@ -40,11 +53,13 @@ impl Source {
     }
 
     /// Takes the types from the columns of a graph that exists.
-    pub(crate) fn fit_into(&mut self, fields: &Fields) -> Result<()> {
+    pub(crate) fn fit_into(&mut self, fields: &Fields, remedies: Remedies) -> Result<()> {
+        let by_name: HashMap<&String, _> = fields.iter().map(|field| (field.name(), field)).collect();
         for (position, name) in &self.others {
-            let Some((_, field)) = fields.find(name) else {
+            let Some(field) = by_name.get(name) else {
                 let hint = suggestion(name, fields.iter().map(|field| field.name().as_str()));
-                return Err(Error::invalid(format!("the graph has no column '{name}': {hint}")));
+                let remedy = remedies.offer("--ignore leaves a column out");
+                return Err(Error::invalid(format!("the graph has no column '{name}': {hint}{remedy}")));
             };
             self.table.columns[*position].fix(field.data_type().clone());
         }
@@ -61,7 +76,7 @@ impl Source {
     }
 
     pub(crate) fn position_of(&self, field: &Field) -> Option<usize> {
-        self.others.iter().find(|(_, name)| name == field.name()).map(|(position, _)| *position)
+        self.positions.get(field.name()).copied()
     }
 
     pub(crate) fn read(

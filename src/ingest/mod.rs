@@ -1,6 +1,8 @@
 //! Applies a stream to a graph, in small commits.
 
 mod apply;
+mod gaps;
+mod notes;
 mod progress;
 
 use std::collections::VecDeque;
@@ -11,9 +13,15 @@ use std::time::{Duration, Instant};
 
 use wendb_formats::{Action, EdgeStream, Records, Rejects, StreamOptions};
 
-use crate::{Database, Error, Layout, Result, Version};
+use crate::{Database, Error, Layout, Result, Version, similar_keys};
 use apply::{Row, apply};
+use gaps::Gaps;
+use notes::Notes;
 use progress::{Progress, Replay};
+
+/// A commit is made early if its rows have this share of the memory budget, or this many bytes if that is more.
+const BUDGET_SHARE: usize = 64;
+const LEAST_BYTES: usize = 1 << 20;
 
 /// An ingest that is being described.
 #[derive(Clone, Debug)]
@@ -41,18 +49,18 @@ pub struct Ingested {
 
 impl Ingest {
     pub(crate) fn new(database: &Database, graph: &str, file: PathBuf) -> Self {
-        let (read, op, position, follow) = Default::default();
+        let (read, (op, position, follow)) = (Layout::new().options(database), Default::default());
         let options = StreamOptions { read, op, position, follow, batch: 1000, max_delay: Duration::from_millis(100) };
         Self { database: database.clone(), graph: graph.to_owned(), file, options, stream: None, rejects: None }
     }
 
     /// Which column is what.
     pub fn layout(mut self, layout: Layout) -> Self {
-        self.options.read = layout.0;
+        self.options.read = layout.options(&self.database);
         self
     }
 
-    /// Commits at this many rows. The default is 1,000.
+    /// Commits at this many rows, or sooner if they are very long. The default is 1,000.
     pub fn batch(mut self, rows: usize) -> Self {
         self.options.batch = rows.max(1);
         self
@@ -116,11 +124,16 @@ impl Ingest {
             self.rejects.as_deref().map(Rejects::open).transpose()?,
             replay.as_ref().map(|_| progress.position().unwrap_or(0)),
         );
-        let notes = input.as_ref().map(EdgeStream::notes).unwrap_or_default();
+        let notes = Notes(input.as_ref().map_or_else(|| vec![self.nothing_to_do(is_new)], EdgeStream::notes));
+        let most_bytes = LEAST_BYTES.max(self.database.0.io().budget().limit() / BUDGET_SHARE);
         Ok(Commits {
             ingest: self,
             input,
             notes,
+            gaps: Gaps::default(),
+            most_bytes,
+            waiting_bytes: 0,
+            counts: [0; 2],
             is_new,
             replay,
             progress,
@@ -131,6 +144,12 @@ impl Ingest {
             failure: None,
         })
     }
+
+    fn nothing_to_do(&self, is_new: bool) -> String {
+        let input = if self.file.as_os_str() == "-" { "standard input".into() } else { self.file.to_string_lossy() };
+        let outcome = if is_new { "is not created" } else { "stays as it is" };
+        format!("{input} has no rows, so graph '{}' {outcome}", self.graph)
+    }
 }
 
 /// A running ingest: each item is its next commit. It ends with the input, or after an error.
@@ -140,7 +159,13 @@ pub struct Commits {
     ingest: Ingest,
     /// `None` once there is no more to read.
     input: Option<EdgeStream>,
-    notes: Vec<String>,
+    notes: Notes,
+    gaps: Gaps,
+    /// The most that the rows of a commit may have as they were written, and what the waiting ones have.
+    most_bytes: usize,
+    waiting_bytes: usize,
+    /// The rows that an earlier run has stored, and those that this one has committed.
+    counts: [u64; 2],
     is_new: bool,
     replay: Option<Replay>,
     /// With every waiting row consumed.
@@ -158,12 +183,12 @@ pub struct Commits {
 impl Commits {
     /// What has been found about the input, a line for each thing, for a person to check. Later rows may add lines.
     pub fn notes(&self) -> &[String] {
-        &self.notes
+        &self.notes.0
     }
 
     /// Reads until a batch is full or due.
     fn fill(&mut self) -> Result<()> {
-        while self.waiting.len() < self.ingest.options.batch {
+        while self.waiting.len() < self.ingest.options.batch && self.waiting_bytes < self.most_bytes {
             let deadline = self.since.and_then(|since| since.checked_add(self.ingest.options.max_delay));
             match self.input.as_mut().map(|input| input.next(deadline)).transpose()?.flatten() {
                 Some(records) => self.take_in(&Arc::new(records))?,
@@ -175,24 +200,24 @@ impl Commits {
     }
 
     fn take_in(&mut self, records: &Arc<Records>) -> Result<()> {
-        let found: Vec<String> =
-            self.input.iter().flat_map(EdgeStream::notes).filter(|note| !self.notes.contains(note)).collect();
-        self.notes.extend(found);
+        self.notes.add_new(self.input.iter().flat_map(EdgeStream::counts).collect());
         for (nth, record) in records.rows.iter().enumerate() {
             let text = records.text(record);
             if self.replay.as_mut().map_or(Ok(false), |replay| replay.has_seen(record.position, text))? {
+                record.position.into_iter().for_each(|position| self.gaps.meet(position));
+                self.counts[0] += 1;
                 continue;
             }
             self.replay = None;
-            let before = self.progress.position().unwrap_or(0);
+            let before = self.progress.position();
+            before.into_iter().chain(record.position).for_each(|position| self.gaps.meet(position));
             let fault = match (self.progress.advance(record.position, text), &record.action) {
                 (_, Action::Bad(cause)) => Some(cause.clone()),
-                (false, _) => {
-                    Some(format!("the position is {}, and must rise above {before}", record.position.unwrap_or(0)))
-                }
+                (false, _) => Some(self.gaps.cause(record.position.unwrap_or(0), before.unwrap_or(0))),
                 (true, _) => None,
             };
             self.since.get_or_insert_with(Instant::now);
+            self.waiting_bytes += text.len();
             self.waiting.push_back(Row { records: Arc::clone(records), nth, fault, progress: self.progress });
         }
         Ok(())
@@ -214,8 +239,7 @@ impl Commits {
             let Some(bad) = rows.iter().position(|row| row.fault.is_some()).filter(|_| self.rejects.is_none()) else {
                 break (transaction, progress);
             };
-            let (path, line) = (input.path(), rows[bad].record().line());
-            self.failure = rows[bad].fault.as_ref().map(|cause| wendb_formats::refuse_row(path, line, cause));
+            self.failure = rows[bad].fault.as_ref().map(|cause| input.refuse(rows[bad].record().line(), cause));
             self.waiting.clear();
             rows.truncate(bad);
         };
@@ -233,7 +257,19 @@ impl Commits {
         }
         let version = transaction.commit()?.graph(graph)?.version();
         (self.is_new, self.stored) = (false, Some(position));
+        self.counts[1] += rows.len() as u64;
         Ok(Some(Ingested { version, position, rejected }))
+    }
+
+    /// Adds the notes that only the end can give.
+    fn sum_up(&mut self, input: &EdgeStream, is_done: bool) {
+        let ([passed, committed], Ingest { database, graph, .. }) = (self.counts, &self.ingest);
+        self.notes.add(input.counts());
+        self.notes
+            .add((passed > 0).then(|| format!("rows that an earlier run has stored, which are passed over: {passed}")));
+        self.notes.add((passed + committed == 0 && is_done).then(|| self.ingest.nothing_to_do(self.is_new)));
+        let state = database.0.state().ok().filter(|_| committed > 0);
+        self.notes.add(state.and_then(|state| similar_keys::note(state.find(graph)?, committed)));
     }
 }
 
@@ -244,11 +280,15 @@ impl Iterator for Commits {
         if self.failure.is_none() {
             self.failure = self.fill().err();
         }
-        let rows = self.waiting.drain(..self.waiting.len().min(self.ingest.options.batch)).collect();
+        let rows: Vec<Row> = self.waiting.drain(..self.waiting.len().min(self.ingest.options.batch)).collect();
+        self.waiting_bytes -= rows.iter().map(|row| row.records.text(row.record()).len()).sum::<usize>();
         self.since = self.since.filter(|_| !self.waiting.is_empty());
         let outcome = self.commit(rows).transpose().or_else(|| self.failure.take().map(Err));
         if !matches!(outcome, Some(Ok(_))) {
-            (self.input, self.replay, self.failure) = (None, None, None);
+            if let Some(input) = self.input.take() {
+                self.sum_up(&input, outcome.is_none());
+            }
+            (self.replay, self.failure) = (None, None);
             self.waiting.clear();
         }
         outcome

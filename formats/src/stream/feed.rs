@@ -12,7 +12,7 @@ use encoding_rs::Encoding;
 use wendb_storage::{IoContext, Result};
 
 use crate::decode::decoded;
-use crate::input::{STANDARD_INPUT, open_file};
+use crate::input::{Input, STANDARD_INPUT, open_file};
 
 const READ_BYTES: usize = 256 << 10;
 /// How often a followed file is looked at.
@@ -25,7 +25,9 @@ type Found = OnceLock<Option<&'static Encoding>>;
 pub(super) struct Feed {
     pub(super) path: PathBuf,
     /// Whether all of it is there already, so that there is never a reason to stop waiting.
-    is_complete: bool,
+    pub(super) is_complete: bool,
+    /// The same bytes again, if they are a whole file.
+    file: Option<File>,
     pieces: Receiver<io::Result<Vec<u8>>>,
     /// The encoding, once the first bytes have come. A follower stops when this is dropped.
     encoding: Arc<Found>,
@@ -49,6 +51,8 @@ impl Feed {
             false => (path.to_path_buf(), open_file(path)?),
         };
         let is_file = file.metadata().doing("open", &path)?.is_file();
+        let is_whole_file = is_file && (&file).stream_position().is_ok_and(|position| position == 0);
+        let again = is_whole_file.then(|| file.try_clone()).transpose().doing("open", &path)?;
         let source: Box<dyn Read + Send> = match follow && is_file {
             true => Box::new(Follower { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&encoding) }),
             false => Box::new(file),
@@ -59,12 +63,17 @@ impl Feed {
         thread
             .spawn(move || pump(source, (given, &found), &sender).or_else(|error| sender.send(Err(error))))
             .doing("read", &path)?;
-        Ok(Self { path, is_complete: is_file && !follow, pieces, encoding })
+        Ok(Self { path, is_complete: is_file && !follow, file: again, pieces, encoding })
     }
 
     /// The one that was given, or that the stream is marked with.
     pub(super) fn encoding(&self) -> Option<&'static Encoding> {
         self.encoding.get().copied().flatten()
+    }
+
+    /// What is there so far, if it can be read ahead.
+    pub(super) fn ahead(&self) -> Option<Input> {
+        Some(Input::of_file(&self.path, self.file.as_ref()?.try_clone().ok()?, self.encoding()))
     }
 
     pub(super) fn wait(&self, deadline: Option<Instant>) -> Result<Arrival> {

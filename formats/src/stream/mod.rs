@@ -10,18 +10,19 @@ use std::time::{Duration, Instant};
 
 use arrow::datatypes::DataType;
 use rayon::ThreadPool;
-use wendb_storage::{GraphSchema, KeyType, Result};
+use wendb_storage::{Error, GraphSchema, KeyType, Result};
 
 pub use records::{Action, Record, Records};
 
-use crate::ReadOptions;
 use crate::decode::encoding_named;
 use crate::graph_files::{Control, GraphFiles};
 use crate::options::column_name;
-use crate::table::Table;
+use crate::rejects::refuse_row;
+use crate::table::{File, Table};
 use crate::text::{Demand, Spelling};
+use crate::{ReadOptions, Remedies};
 use feed::Feed;
-use supply::{Supply, Text};
+use supply::{Opened, Supply, Text};
 
 /// How to read a stream.
 #[derive(Clone, Debug)]
@@ -58,16 +59,26 @@ impl EdgeStream {
         let [op, position] = [&options.op, &options.position].map(|name| name.as_deref().map(column_name));
         let (control, read) = (Control { op, position }, &options.read);
         let feed = Feed::open(path, options.follow, encoding_named(read.encoding.as_deref())?)?;
-        let Some((supply, head)) = Supply::open(feed, options, &control.hints(read, existing))? else {
+        let hints = control.hints(read, existing);
+        let Some(Opened { supply, head, ahead, vertices }) = Supply::open(feed, options, &hints)? else {
             return Ok(None);
         };
-        let mut files = GraphFiles::new((Table::of_files(vec![head], read, pool)?, None), read, &control, existing)?;
-        files.widen()?;
+        let typed_by = |file: File| {
+            let mut files =
+                GraphFiles::new((Table::of_files(vec![file], &hints, pool)?, None), read, &control, existing)?;
+            files.widen().map(|()| files)
+        };
+        // What goes wrong far down a file must not keep the rows before it from their commits.
+        let mut files = ahead.and_then(|file| typed_by(file).ok()).map_or_else(|| typed_by(head), Ok)?;
+        let remark = "ingest takes only the edges; import takes the vertices and their columns too";
+        files.remarks.extend(vertices.map(|_| remark.to_owned()));
         let mut key_type = files.schema().key_type;
         if let Supply::Text(text) = &supply {
             if !files.has_fixed_keys {
                 // Only the first batch decides the keys, however much more has arrived. All of it decides the rest.
                 let are_ints = [options.batch, usize::MAX].iter().any(|rows| has_int_keys(&files, text, *rows));
+                let remark = "the first batch makes the keys BIGINT, but later keys are text; --keys text keeps those";
+                files.remarks.extend((are_ints && key_type == KeyType::Text).then(|| remark.to_owned()));
                 key_type = if are_ints { KeyType::Int } else { KeyType::Text };
             }
             // That the first weights are whole says little about the rest.
@@ -95,6 +106,17 @@ impl EdgeStream {
         self.files.notes()
     }
 
+    /// What has been skipped or guessed so far: a line for each kind, with its count last.
+    pub fn counts(&self) -> Vec<String> {
+        self.files.counts()
+    }
+
+    /// The error for a bad row, where there is no file of rejects.
+    pub fn refuse(&self, line: u64, cause: &str) -> Error {
+        let may_be_title = self.files.edges.table.layouts().any(|layout| layout.may_be_title(line));
+        refuse_row((self.path(), line), cause, may_be_title, Remedies::All)
+    }
+
     /// What the stream is called in messages.
     pub fn path(&self) -> &Path {
         self.files.edges.table.path()
@@ -116,7 +138,7 @@ impl EdgeStream {
 fn has_int_keys(files: &GraphFiles, text: &Text, rows: usize) -> bool {
     let (table, mut cells) = (&files.edges.table, text.peek());
     cells.places.truncate(rows);
-    let readings = table.readings(cells, &Vec::from_iter(0..table.columns.len()), text.layout.dialect);
+    let readings = table.readings(cells, table.positions(), text.layout.dialect);
     let mut profiles = files.edges.keys.iter().map(|key| readings[*key].profile(Spelling::Plain));
     profiles.all(|profile| profile.has_values() && profile.is_int_key())
 }

@@ -55,13 +55,24 @@ impl Records {
         control: &Control,
     ) -> Result<Self> {
         let (edges, fields) = (&files.edges, &files.schema().edge_columns);
-        let (mut rows, mut columns) = (actions(&cells, files, control), Vec::new());
+        let (mut rows, mut columns, places) = (actions(&cells, files, control), Vec::new(), edges.table.positions());
+        for layout in edges.table.layouts() {
+            layout.counts.merge(&cells.counts);
+            for (nth, row) in rows.iter_mut().enumerate() {
+                if matches!(row.action, Action::Insert(_)) && layout.removes(&cells, nth) {
+                    // Its ends alone say which edge goes.
+                    cells.clear(nth, 2);
+                    row.action = Action::Delete(nth);
+                }
+            }
+        }
         for (position, column) in edges.table.columns.iter().enumerate() {
             let (array, faults) = match typed {
-                Some(batch) => column.conform(batch.column(position))?,
-                None => column.convert(&cells, position)?,
+                Some(batch) => column.conform(batch.column(places[position]))?,
+                None => column.convert(&cells, places[position])?,
             };
-            let is_used = edges.keys.contains(&position) || edges.others.iter().any(|(other, _)| *other == position);
+            let is_used = || edges.keys.contains(&position) || edges.others.iter().any(|(other, _)| *other == position);
+            let is_used = !faults.is_empty() && is_used();
             for Fault { row, cause, is_empty, .. } in faults.into_iter().filter(|_| is_used) {
                 match rows[row].action {
                     Action::Delete(_) if is_empty => {}
@@ -74,7 +85,7 @@ impl Records {
         let columns = edges.arrange(&columns, fields);
         let present = (2..).zip(fields).filter_map(|(column, field)| Some((column, edges.position_of(field)?)));
         for (column, position) in present.filter(|(column, _)| columns[*column].null_count() > 0) {
-            for (nth, (row, cell)) in rows.iter_mut().zip(cells.column(position)).enumerate() {
+            for (nth, (row, cell)) in rows.iter_mut().zip(cells.column(places[position])).enumerate() {
                 if matches!(row.action, Action::Delete(_)) && !cell.text.is_empty() && columns[column].is_null(nth) {
                     row.nulls.push(column);
                 }
@@ -95,8 +106,10 @@ impl Records {
 
 /// The rows, as far as their op and position tell.
 fn actions(cells: &Cells, files: &GraphFiles, control: &Control) -> Vec<Record> {
-    let find =
-        |name: &Option<String>| files.edges.table.columns.iter().position(|column| Some(&column.name) == name.as_ref());
+    let table = &files.edges.table;
+    let find = |name: &Option<String>| {
+        Some(table.positions()[table.columns.iter().position(|column| Some(&column.name) == name.as_ref())?])
+    };
     let (columns, lacks_weight) = ([&control.op, &control.position].map(find), files.lacks_weight());
     let record = |(row, place): (usize, &Place)| {
         let [op, written] = columns.map(|column| Some(cells.cell(row, column?).text));

@@ -4,14 +4,19 @@ use std::io::{self, Write};
 use std::time::Instant;
 
 use arrow::array::RecordBatch;
-use wendb_storage::{Error, Result};
+use encoding_rs::UTF_8;
+use wendb_storage::{Error, Meter, Result};
 
 use super::StreamOptions;
 use super::feed::{Arrival, Feed};
+use crate::document::Format;
 use crate::input::Input;
 use crate::options::Hints;
 use crate::table::File;
-use crate::text::{Cells, Layout, MAX_ROW_BYTES, Position, TextFile, count_lines, end_of_rows, too_long};
+use crate::text::{
+    CHUNK_BYTES, Cells, Chunks, Layout, MAX_ROW_BYTES, Position, TextFile, chunk_bytes, chunk_length, count_lines,
+    end_of_rows, too_long,
+};
 use crate::typed::{Batches, is_parquet};
 
 /// The most of a stream's start that is held back to find its types from.
@@ -19,8 +24,21 @@ const HEAD_BYTES: usize = 1 << 20;
 
 pub(super) enum Supply {
     Text(Box<Text>),
+    /// The edges of a document such as GraphML.
+    Extract(Box<Chunks>),
     /// With the number of the next row.
     Parquet(Batches, u64),
+}
+
+/// A stream whose first rows have come.
+pub(super) struct Opened {
+    pub(super) supply: Supply,
+    /// Those rows as a file.
+    pub(super) head: File,
+    /// All that is there by now, if that may be more and can be read ahead.
+    pub(super) ahead: Option<File>,
+    /// The vertices that a document has.
+    pub(super) vertices: Option<File>,
 }
 
 pub(super) struct Text {
@@ -33,36 +51,40 @@ pub(super) struct Text {
 }
 
 impl Supply {
-    /// Waits for the first batch, and returns what has come by then as a file too. `None` if there are no rows.
-    pub(super) fn open(feed: Feed, options: &StreamOptions, hints: &Hints<'_>) -> Result<Option<(Self, File)>> {
+    /// Waits for the first batch. `None` if there are no rows.
+    pub(super) fn open(feed: Feed, options: &StreamOptions, hints: &Hints<'_>) -> Result<Option<Opened>> {
         let (mut head, mut deadline) = (Vec::new(), None);
         loop {
             let has_ended = match feed.wait(deadline)? {
                 Arrival::Bytes(bytes) => {
                     head.extend(bytes);
                     deadline = deadline.or_else(|| Instant::now().checked_add(options.max_delay));
-                    if head.len() > 4 && is_parquet(&head) {
-                        return Self::of_parquet(&feed, &head, options.follow, hints).map(Some);
-                    } else if head.len() < HEAD_BYTES && count_lines(&head) <= options.batch as u64 {
+                    if head.len() < HEAD_BYTES && count_lines(&head) <= options.batch as u64 {
                         continue;
                     }
                     false
                 }
                 arrival => matches!(arrival, Arrival::End),
             };
+            let parquet = (head.len() > 4 && is_parquet(&head)).then_some("Parquet");
+            if let Some(format) = parquet.or_else(|| Format::of(&head, hints).map(Format::name)) {
+                if options.follow {
+                    let path = feed.path.display();
+                    return Err(Error::invalid(format!("{path} is {format}, which cannot be followed as it grows")));
+                }
+                return Self::of_whole(&feed, &head, hints);
+            }
             let input =
                 |length: usize, is_whole| Input::in_memory(&feed.path, &head[..length], is_whole, feed.encoding());
             if let Some(TextFile { layout, .. }) = TextFile::open(input(head.len(), has_ended), hints)? {
                 let body = &head[layout.body_offset..];
                 let length = whole_rows(body, &layout, has_ended);
                 if !body[..length].trim_ascii().is_empty() {
-                    let file = File::Text(TextFile {
-                        input: input(layout.body_offset + length, true),
-                        layout: layout.clone(),
-                    });
-                    let text =
-                        Text { pending: body.to_vec(), position: Position::first(&layout), layout, feed, has_ended };
-                    return Ok(Some((Self::Text(Box::new(text)), file)));
+                    let file = |input, is_growing| File::Text(TextFile { input, layout: layout.clone(), is_growing });
+                    let ahead = feed.ahead().filter(|_| !has_ended).map(|input| file(input, options.follow));
+                    let (head, pending) = (file(input(layout.body_offset + length, true), false), body.to_vec());
+                    let text = Text { pending, position: Position::first(&layout), layout, feed, has_ended };
+                    return Ok(Some(Opened { supply: Self::Text(Box::new(text)), head, ahead, vertices: None }));
                 }
             }
             if has_ended {
@@ -74,31 +96,31 @@ impl Supply {
         }
     }
 
-    /// Parquet is read from its end, so all of it must come first.
-    fn of_parquet(feed: &Feed, head: &[u8], follow: bool, hints: &Hints<'_>) -> Result<(Self, File)> {
-        if follow {
-            return Err(Error::invalid(format!(
-                "{} is Parquet, which cannot be followed as it grows",
-                feed.path.display()
-            )));
-        }
-        let input = Input::copy_of(&feed.path, |copy| {
+    /// Parquet is read from its end, and a document's columns are known only there, so all of it must come first.
+    fn of_whole(feed: &Feed, head: &[u8], hints: &Hints<'_>) -> Result<Option<Opened>> {
+        let mut input = Input::copy_of(&feed.path, |copy| {
             copy.write_all(head)?;
             while let Arrival::Bytes(bytes) = feed.wait(None).map_err(io::Error::other)? {
                 copy.write_all(&bytes)?;
             }
             Ok(())
         })?;
-        match File::open(input, hints)? {
-            File::Typed(file) => Ok((Self::Parquet(file.batches()?, 1), File::Typed(file))),
-            File::Text(_) => Err(Error::internal("Parquet has become text")),
-        }
+        input.encoding = feed.encoding().map(|_| UTF_8);
+        let Some((head, vertices)) = File::open(input, hints)? else { return Ok(None) };
+        let supply = match &head {
+            File::Typed(file) => Self::Parquet(file.batches()?, 1),
+            File::Text(file) => Self::Extract(Box::new(file.chunks(&Meter::default())?)),
+        };
+        Ok(Some(Opened { supply, head, ahead: None, vertices }))
     }
 
     /// The next rows, with their typed values if they have any. `None` at the deadline or the end.
     pub(super) fn next(&mut self, deadline: Option<Instant>) -> Result<Option<(Cells, Option<RecordBatch>)>> {
         match self {
             Self::Text(text) => Ok(text.next(deadline)?.map(|cells| (cells, None))),
+            Self::Extract(chunks) => {
+                Ok(chunks.next().transpose()?.map(|(bytes, position)| (chunks.layout.split(bytes, position), None)))
+            }
             Self::Parquet(batches, next_row) => {
                 let Some(batch) = batches.next().transpose()? else { return Ok(None) };
                 let first_row = std::mem::replace(next_row, *next_row + batch.num_rows() as u64);
@@ -111,13 +133,19 @@ impl Supply {
 impl Text {
     /// The rows that have arrived, which will still be handed on.
     pub(super) fn peek(&self) -> Cells {
-        self.layout
-            .split(self.pending[..whole_rows(&self.pending, &self.layout, self.has_ended)].to_vec(), self.position)
+        self.layout.split(self.pending[..self.ready()].to_vec(), self.position)
+    }
+
+    /// The length of the next chunk.
+    fn ready(&self) -> usize {
+        chunk_length(&self.pending[..whole_rows(&self.pending, &self.layout, self.has_ended)], &self.layout)
     }
 
     fn next(&mut self, deadline: Option<Instant>) -> Result<Option<Cells>> {
         loop {
-            let length = whole_rows(&self.pending, &self.layout, self.has_ended);
+            // A wide table is gathered into long chunks, if there is no waiting for them.
+            let is_short = self.pending.len() + CHUNK_BYTES < chunk_bytes(&self.layout);
+            let length = if is_short && self.feed.is_complete && !self.has_ended { 0 } else { self.ready() };
             if length > 0 {
                 let rest = self.pending.split_off(length);
                 let position = self.position.pass(&self.pending, self.layout.dialect);

@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use wendb_storage::{Activities, Error, Meter, Result, check_column_count};
+use arrow::datatypes::DataType;
+use wendb_storage::{Activities, Meter, Result, check_column_count};
 
+use crate::document::{self, Document};
 use crate::input::Input;
 use crate::options::{Hints, column_name};
 use crate::text::{Layout, TextFile};
@@ -17,14 +19,17 @@ pub(crate) enum File {
 }
 
 impl File {
-    pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Self> {
-        let path = input.path().to_path_buf();
-        if is_parquet(&input.head(5)?.0) {
-            return Self::typed(TypedRows::of_parquet(input)?);
+    /// Its table, and after a table of edges the vertices, if it has those too. `None` if it has no rows.
+    pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Option<(Self, Option<Self>)>> {
+        let (head, _) = input.head(document::HEAD_BYTES)?;
+        if is_parquet(&head) {
+            return Ok(Some((Self::typed(TypedRows::of_parquet(input.uncompressed()?)?)?, None)));
         }
-        TextFile::open(input, hints)?
-            .map(Self::Text)
-            .ok_or_else(|| Error::invalid(format!("{} has no rows", path.display())))
+        let (table, vertices) = match document::Format::of(&head, hints) {
+            Some(format) => format.read(input, hints).map(|Document { table, vertices }| (table, vertices))?,
+            None => (TextFile::open(input, hints)?, None),
+        };
+        Ok(table.map(|table| (Self::Text(table), vertices.map(Self::Text))))
     }
 
     pub(super) fn typed(file: TypedRows) -> Result<Self> {
@@ -40,7 +45,7 @@ impl File {
     pub(super) fn describe(&self) -> String {
         match self {
             Self::Text(file) => file.layout.describe(),
-            Self::Typed(file) => if file.is_file() { "Parquet" } else { "Arrow batches" }.to_owned(),
+            Self::Typed(file) => file.describe(),
         }
     }
 
@@ -53,6 +58,11 @@ impl File {
 
     pub(super) fn layout(&self) -> Option<&Layout> {
         if let Self::Text(file) = self { Some(&file.layout) } else { None }
+    }
+
+    /// The type that a document gives the column at this place.
+    pub(super) fn stated_type(&self, position: usize) -> Option<&DataType> {
+        self.layout()?.extract.as_ref()?.types.get(position)?.as_ref()
     }
 
     /// Trimmed, in lower case and distinct, so that unquoted SQL finds them.

@@ -2,14 +2,16 @@
 
 mod file;
 mod reading;
+mod removals;
 
+use std::collections::HashMap;
 use std::ops::ControlFlow::Continue;
 use std::path::Path;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use rayon::ThreadPool;
-use wendb_storage::{Activities, Error, Result};
+use wendb_storage::{Activities, Budget, Error, Result};
 
 pub(crate) use file::File;
 pub use file::unused_name;
@@ -19,9 +21,10 @@ use crate::ReadOptions;
 use crate::column::{Column, Evidence};
 use crate::decode::encoding_named;
 use crate::input::Input;
-use crate::options::{EDGE_NAMES, Hints};
-use crate::text::{Cells, Conventions, Declared, Demand, Dialect, Layout, Readings};
-use crate::typed::{Origin, TypedRows, plain_type};
+use crate::options::{EDGE_NAMES, Hints, column_name};
+use crate::text::{Cells, Conventions, Declared, Demand, Dialect, Layout, Readings, Typing};
+use crate::typed::{Origin, TypedRows};
+use removals::Removals;
 
 /// Files that are read as one table.
 #[derive(Debug)]
@@ -29,6 +32,9 @@ pub struct Table {
     /// Each with the places that the table's columns have in it.
     files: Vec<(File, Vec<usize>)>,
     pub(crate) columns: Vec<Column>,
+    /// The names of those that have been left out.
+    pub(crate) ignored: Vec<String>,
+    removals: Option<Removals>,
     given: Conventions,
     pool: Arc<ThreadPool>,
     /// Where its passes over the files are listed.
@@ -38,41 +44,77 @@ pub struct Table {
 }
 
 impl Table {
-    /// One file, with the types that every row of it fits.
+    /// One file, with the types that every row of it fits. Its messages offer no flags.
     pub fn of_file(path: &Path, pool: &Arc<ThreadPool>) -> Result<Self> {
-        let mut table =
-            Self::open(&[Origin::File(path.into())], &Hints::new(&ReadOptions::default(), &EDGE_NAMES), pool)?;
+        Self::of_file_within(path, pool, None)
+    }
+
+    /// Likewise, with a budget for what must be held of a whole file, such as the strings of a workbook.
+    pub fn of_file_within(path: &Path, pool: &Arc<ThreadPool>, budget: Option<Budget>) -> Result<Self> {
+        let options = ReadOptions { budget, ..ReadOptions::default() };
+        let (mut table, _) = Self::open(&[Origin::File(path.into())], &Hints::new(&options, &EDGE_NAMES), pool)?;
         table.find_types(false).map(|()| table)
     }
 
-    pub(crate) fn open(origins: &[Origin], hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
+    /// The table, and the vertices that its files have beside it.
+    pub(crate) fn open(origins: &[Origin], hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<(Self, Vec<File>)> {
         let encoding = encoding_named(hints.options.encoding.as_deref())?;
         let files = origins.iter().map(|origin| match origin {
-            Origin::File(path) => File::open(Input::open(path, encoding)?, hints),
-            Origin::Batches(rows) => File::typed(TypedRows::of_program(rows)),
+            Origin::File(path) => {
+                let input = Input::open(path, encoding)?;
+                let refusal = Error::invalid(format!("{} has no rows", input.path().display()));
+                File::open(input, hints)?.ok_or(refusal)
+            }
+            Origin::Batches(rows) => File::typed(TypedRows::of_program(rows)).map(|file| (file, None)),
         });
-        Self::of_files(files.collect::<Result<_>>()?, hints.options, pool)
+        let (files, vertices): (_, Vec<_>) = files.collect::<Result<_>>()?;
+        Ok((Self::of_files(files, hints, pool)?, vertices.into_iter().flatten().collect()))
     }
 
-    pub(crate) fn of_files(files: Vec<File>, options: &ReadOptions, pool: &Arc<ThreadPool>) -> Result<Self> {
+    pub(crate) fn of_files(files: Vec<File>, hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
+        let (options, mut ignored) = (hints.options, Vec::new());
+        let unwanted: Vec<String> = options.ignore.iter().map(|name| column_name(name)).collect();
+        // The key of a vertex stays, though it has the name of a column of the edges.
+        let is_kept = |(name, position): &(String, usize)| {
+            !unwanted.contains(name) || (*position == 0 && hints.is_for_vertices()) || hints.control.contains(name)
+        };
+        let mut kept_of = |file: &File| {
+            let (kept, others): (Vec<_>, Vec<_>) = file.names().into_iter().zip(0..).partition(is_kept);
+            others.into_iter().for_each(|(name, _)| ignored.extend((!ignored.contains(&name)).then_some(name)));
+            kept
+        };
         let first = files.first().ok_or_else(|| Error::invalid("there is no file to import"))?;
-        let (names, first) = (first.names(), first.path().to_path_buf());
-        let is_json = files.iter().all(|file| file.layout().is_some_and(|layout| layout.dialect == Dialect::Json));
+        let (names, first): (Vec<String>, _) =
+            (kept_of(first).into_iter().map(|(name, _)| name).collect(), first.path().to_path_buf());
         let placed = |file: File| {
-            let own = file.names();
-            let positions: Option<Vec<usize>> =
-                names.iter().map(|name| own.iter().position(|own| own == name)).collect();
+            let own = kept_of(&file);
+            let places: HashMap<&str, usize> = own.iter().map(|(name, place)| (name.as_str(), *place)).collect();
+            let positions: Option<Vec<usize>> = names.iter().map(|name| places.get(name.as_str()).copied()).collect();
             let Some(positions) = positions.filter(|_| own.len() == names.len()) else {
-                let (path, first, theirs, ours) =
-                    (file.path().display(), first.display(), names.join(", "), own.join(", "));
+                let ours = own.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
+                let (path, first, theirs) = (file.path().display(), first.display(), names.join(", "));
                 return Err(Error::invalid(format!("{path} has the columns {ours}, but {first} has {theirs}")));
             };
             Ok((file, positions))
         };
+        let files: Vec<_> = files.into_iter().map(placed).collect::<Result<_>>()?;
+        let column = |(nth, name): (usize, String)| {
+            let mut column = Column::new(name, options.remedies);
+            let mut types = files.iter().map(|(file, positions)| file.stated_type(positions[nth]));
+            if let Some(stated) = types.next().flatten().filter(|first| types.all(|other| other == Some(first))) {
+                column.fix(stated.clone());
+                column.is_stated = true;
+            }
+            column
+        };
+        let typings = || files.iter().map(|(file, _)| file.layout().map(|layout| layout.dialect.typing()));
+        let decimal = options.decimal.filter(|_| typings().any(|typing| typing != Some(Typing::Strings)));
         Ok(Self {
-            files: files.into_iter().map(placed).collect::<Result<_>>()?,
-            columns: names.into_iter().map(Column::new).collect(),
-            given: Conventions { decimal: options.decimal.filter(|_| !is_json), order: options.date_order },
+            columns: names.into_iter().enumerate().map(column).collect(),
+            files,
+            ignored,
+            removals: None,
+            given: Conventions { decimal, order: options.date_order },
             pool: Arc::clone(pool),
             activities: Activities::default(),
             is_guess: true,
@@ -92,6 +134,26 @@ impl Table {
     /// Each file's name, and how it is being read.
     pub(crate) fn describe(&self) -> impl Iterator<Item = String> {
         self.files.iter().map(|(file, _)| format!("{}: {}", file.path().display(), file.describe()))
+    }
+
+    /// What has been skipped or guessed in the rows that have been read, with how often.
+    pub(crate) fn counts(&self) -> Vec<String> {
+        let of_files =
+            self.files.iter().filter_map(|(file, _)| Some(file.layout()?.counts.notes(file.path().display())));
+        let of_columns =
+            self.columns.iter().map(|column| column.counts.notes(format_args!("column '{}'", column.name)));
+        of_files.chain(of_columns).flatten().chain(self.removals.iter().flat_map(Removals::notes)).collect()
+    }
+
+    /// The places that the columns have in the first file.
+    pub(crate) fn positions(&self) -> &[usize] {
+        self.files.first().map_or(&[], |(_, positions)| positions)
+    }
+
+    /// The first cells of a column, if the first file is a table of text.
+    pub(crate) fn first_cells(&self, column: usize) -> Vec<&str> {
+        let rows = self.files.iter().take(1).filter_map(|(file, _)| file.layout()).flat_map(Layout::first_values);
+        rows.map(|row| row.get(self.positions()[column]).map_or("", String::as_str)).collect()
     }
 
     /// The name of the first file.
@@ -114,6 +176,7 @@ impl Table {
         let mut stored: Vec<Option<DataType>> = vec![None; self.columns.len()];
         for (file, positions) in &self.files {
             match file {
+                File::Text(_) if !self.columns.iter().any(Column::is_open) => {}
                 File::Text(text) => {
                     let merge = |found: Vec<Readings>| {
                         readings.iter_mut().zip(found).for_each(|(readings, found)| readings.merge(found));
@@ -125,7 +188,7 @@ impl Table {
                     text.process((&self.pool, &meter), chunks, of_chunk, merge).map(drop)?;
                 }
                 File::Typed(file) => stored.iter_mut().zip(positions).for_each(|(stored, position)| {
-                    stored.get_or_insert_with(|| plain_type(file.schema.field(*position).data_type()));
+                    stored.get_or_insert_with(|| file.schema.field(*position).data_type().clone());
                 }),
             }
         }
@@ -137,6 +200,8 @@ impl Table {
         for ((column, readings), stored) in self.columns.iter_mut().zip(readings).zip(stored) {
             let evidence = Evidence { readings, stored, conventions, dialect, is_sample };
             is_settled &= column.settle(evidence).map_err(|error| error.at(path.display()))?;
+            // One directed edge anywhere makes the graph directed.
+            is_settled &= !(column.direction.is_some() && column.is_undirected);
         }
         self.is_guess = is_sample && self.can_be_read_again();
         if is_sample && !is_settled { self.find_types(false) } else { Ok(()) }
@@ -153,13 +218,17 @@ impl Table {
         cells.set_aside(|cells, row| {
             roles
                 .iter()
-                .find_map(|(column, position)| column.demand.rules_out(cells.cell(row, *position).text))
+                .find_map(|(column, position)| {
+                    column.demand.rules_out(column.or_default(cells.cell(row, *position)).text)
+                })
                 .map(str::to_owned)
         });
         let of_column = |(column, position): (&Column, usize)| {
             let (mut readings, required) = (Readings::default(), column.required());
             if column.is_open() {
-                cells.column(position).for_each(|cell| readings.add(cell, required, dialect == Dialect::Json));
+                cells
+                    .column(position)
+                    .for_each(|cell| readings.add(column.or_default(cell), required, dialect.typing()));
             }
             readings
         };

@@ -4,13 +4,15 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use arrow::array::{ArrayRef, BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
+use arrow::datatypes::SchemaRef;
 use wendb_storage::{Emit, Error, Meter, Result};
 
 use super::{File, Table};
+use crate::Rejects;
 use crate::column::Column;
+use crate::rejects::refuse_row;
 use crate::text::{BadRow, Cells, Dialect, Fault, TextFile};
 use crate::typed::TypedRows;
-use crate::{Rejects, refuse_row};
 
 /// Whether a read got to the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,10 +27,11 @@ pub enum Fit {
 impl Table {
     /// Emits every row. Bad ones are held in `rejects`, and without that the first is an error.
     pub fn read(&self, mut rejects: Option<&mut Rejects>, emit: Emit<'_>) -> Result<Fit> {
-        for (file, positions) in &self.files {
+        self.columns.iter().for_each(|column| column.counts.clear());
+        for (nth, (file, positions)) in self.files.iter().enumerate() {
             let (meter, rejects) = (file.meter(&self.activities, "reading"), rejects.as_deref_mut());
             let flow = match file {
-                File::Text(file) => self.read_text((file, positions), &meter, rejects, emit)?,
+                File::Text(file) => self.read_text((nth, file, positions), &meter, rejects, emit)?,
                 File::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
             };
             if flow.is_break() {
@@ -41,7 +44,7 @@ impl Table {
     /// The good rows, and the first fault of each other one. `None` if one asks for other types.
     fn batch(
         &self,
-        positions: &[usize],
+        (positions, schema): (&[usize], &SchemaRef),
         convert: impl Fn(&Column, usize) -> Result<(ArrayRef, Vec<Fault>)>,
     ) -> Result<Option<(RecordBatch, Vec<Fault>)>> {
         let (mut arrays, mut faults) = (Vec::new(), Vec::new());
@@ -53,7 +56,7 @@ impl Table {
             arrays.push(array);
             faults.extend(found);
         }
-        let batch = RecordBatch::try_new(self.schema(), arrays)?;
+        let batch = RecordBatch::try_new(SchemaRef::clone(schema), arrays)?;
         if faults.is_empty() {
             return Ok(Some((batch, faults)));
         }
@@ -67,14 +70,18 @@ impl Table {
 
     fn read_text(
         &self,
-        (file, positions): (&TextFile, &[usize]),
+        (nth, file, positions): (usize, &TextFile, &[usize]),
         meter: &Meter,
         mut rejects: Option<&mut Rejects>,
         emit: Emit<'_>,
     ) -> Result<ControlFlow<()>> {
-        let (path, mut tally) = (file.input.path(), Tally::default());
+        let (path, layout, schema, mut tally) = (file.input.path(), &file.layout, self.schema(), Tally::default());
+        layout.counts.clear();
         let to_batch = |mut cells: Cells| {
-            let Some((batch, faults)) = self.batch(positions, |column, position| column.convert(&cells, position))?
+            layout.counts.merge(&cells.counts);
+            self.removals.iter().for_each(|removals| removals.apply(nth, &mut cells));
+            let Some((batch, faults)) =
+                self.batch((positions, &schema), |column, position| column.convert(&cells, position))?
             else {
                 return Ok(None);
             };
@@ -89,7 +96,8 @@ impl Table {
             for (cells, BadRow { place, cause }) in
                 flawed.iter().flat_map(|cells| cells.bad.iter().map(move |row| (cells, row)))
             {
-                let refusal = || refuse_row(path, place.line, cause);
+                let refusal =
+                    || refuse_row((path, place.line), cause, layout.may_be_title(place.line), layout.remedies);
                 rejects.as_mut().ok_or_else(refusal)?.hold(path, place.line, cause, place.of(cells.chunk()))?;
                 tally.bad += 1;
             }
@@ -107,11 +115,11 @@ impl Table {
         mut rejects: Option<&mut Rejects>,
         emit: Emit<'_>,
     ) -> Result<ControlFlow<()>> {
-        let (path, mut first_row) = (file.path(), 1);
+        let (path, schema, mut first_row) = (file.path(), self.schema(), 1);
         for stored in file.batches()? {
             let stored = stored?;
             let Some((batch, faults)) =
-                self.batch(positions, |column, position| column.conform(stored.column(position)))?
+                self.batch((positions, &schema), |column, position| column.conform(stored.column(position)))?
             else {
                 return Ok(Break(()));
             };

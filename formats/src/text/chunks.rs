@@ -1,7 +1,7 @@
 //! Cuts a stream of text into pieces that end where a row ends.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use memchr::{memchr_iter, memrchr2};
 use wendb_storage::{Error, IoContext, Result};
@@ -10,9 +10,12 @@ use super::layout::Layout;
 use super::lines::{count_lines, lines};
 use super::metis;
 use super::scanner::{Dialect, closing_quote};
+use crate::decode::Bytes;
 
 /// Small enough that a chunk and its cells stay in a core's cache.
-const CHUNK_BYTES: usize = 256 << 10;
+pub(crate) const CHUNK_BYTES: usize = 256 << 10;
+/// Each chunk has a cost for each column, which a wide table spreads over this many bytes.
+const COLUMN_BYTES: usize = 512;
 pub(crate) const MAX_ROW_BYTES: usize = 64 << 20;
 
 /// Where a chunk starts.
@@ -38,48 +41,71 @@ impl Position {
     }
 }
 
-pub(super) struct Chunks<'a> {
-    reader: Box<dyn Read>,
-    path: &'a Path,
-    dialect: Dialect,
+pub(crate) fn chunk_bytes(layout: &Layout) -> usize {
+    CHUNK_BYTES.max(layout.names.len() * COLUMN_BYTES)
+}
+
+/// The length of the first chunk of some whole rows. Rows that lack most of their cells grow when they are split.
+pub(crate) fn chunk_length(rows: &[u8], layout: &Layout) -> usize {
+    let most_lines = chunk_bytes(layout) / layout.names.len().max(1);
+    if !layout.has_short_rows() || count_lines(rows) <= most_lines as u64 {
+        return rows.len();
+    }
+    // One byte more, since an end of line that comes last is not trusted to be whole.
+    let length = lines(rows).take(most_lines).map(<[u8]>::len).sum::<usize>() + 1;
+    let doubled = std::iter::successors(Some(length), |length| Some(length * 2));
+    let mut ends = doubled.map_while(|length| rows.get(..length)).map(|start| end_of_rows(start, layout.dialect));
+    ends.find_map(|end| end).unwrap_or(rows.len())
+}
+
+pub(crate) struct Chunks {
+    reader: Bytes,
+    path: PathBuf,
+    pub(crate) layout: Layout,
+    /// Whether a last row with no end of line may be only the start of one.
+    is_growing: bool,
     position: Position,
-    /// The start of the next row.
+    /// What has been read, and how much of that is whole rows.
     rest: Vec<u8>,
-    is_done: bool,
+    whole: usize,
+    has_ended: bool,
 }
 
-impl<'a> Chunks<'a> {
-    pub(super) fn new(reader: Box<dyn Read>, path: &'a Path, layout: &Layout) -> Self {
-        let position = Position::first(layout);
-        Self { reader, path, dialect: layout.dialect, position, rest: Vec::new(), is_done: false }
+impl Chunks {
+    pub(crate) fn new(reader: Bytes, path: &Path, layout: &Layout, is_growing: bool) -> Self {
+        let (path, position, layout) = (path.into(), Position::first(layout), layout.clone());
+        Self { reader, path, layout, is_growing, position, rest: Vec::new(), whole: 0, has_ended: false }
     }
 
-    fn read(&mut self) -> Result<(Vec<u8>, Position)> {
-        let mut bytes = std::mem::take(&mut self.rest);
-        let end = loop {
-            let wanted = CHUNK_BYTES.max(bytes.len()).min((MAX_ROW_BYTES + 2).saturating_sub(bytes.len()));
-            bytes.reserve(wanted);
-            let read = self.reader.by_ref().take(wanted as u64).read_to_end(&mut bytes).doing("read", self.path)?;
-            self.is_done = read < wanted;
-            match if self.is_done { Some(bytes.len()) } else { end_of_rows(&bytes, self.dialect) } {
-                Some(end) => break end,
-                None if bytes.len() > MAX_ROW_BYTES => return Err(too_long(self.path, self.position.line)),
-                None => {}
+    fn read(&mut self) -> Result<Option<(Vec<u8>, Position)>> {
+        while self.whole == 0 && !self.has_ended {
+            let held = self.rest.len();
+            if held > MAX_ROW_BYTES {
+                return Err(too_long(&self.path, self.position.line));
             }
-        };
-        self.rest = bytes.split_off(end);
-        let position = self.position.pass(&bytes, self.dialect);
-        Ok((bytes, position))
+            let wanted = chunk_bytes(&self.layout).max(held).min(MAX_ROW_BYTES + 2 - held);
+            self.rest.reserve(wanted);
+            let mut reader = self.reader.by_ref().take(wanted as u64);
+            self.has_ended = reader.read_to_end(&mut self.rest).doing("read", &self.path)? < wanted;
+            self.whole = match self.has_ended && !self.is_growing {
+                true => self.rest.len(),
+                false => end_of_rows(&self.rest, self.layout.dialect).unwrap_or(0),
+            };
+        }
+        let length = chunk_length(&self.rest[..self.whole], &self.layout);
+        let rest = self.rest.split_off(length);
+        let chunk = std::mem::replace(&mut self.rest, rest);
+        self.whole -= length;
+        let position = self.position.pass(&chunk, self.layout.dialect);
+        Ok((length > 0).then_some((chunk, position)))
     }
 }
 
-impl Iterator for Chunks<'_> {
+impl Iterator for Chunks {
     type Item = Result<(Vec<u8>, Position)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let chunk = (!self.is_done).then(|| self.read())?;
-        self.is_done |= chunk.is_err();
-        Some(chunk)
+        self.read().inspect_err(|_| self.has_ended = true).transpose()
     }
 }
 
@@ -90,6 +116,7 @@ pub(crate) fn too_long(path: &Path, line: u64) -> Error {
 
 /// Where the last whole row ends.
 pub(crate) fn end_of_rows(bytes: &[u8], dialect: Dialect) -> Option<usize> {
+    let dialect = dialect.as_written();
     // A CR at the very end may be the first half of a CR LF.
     let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
     let (mut from, mut end) = (0, None);

@@ -32,6 +32,7 @@ impl Demand {
             Self::Key if text.is_empty() => Some("a key cannot be empty"),
             Self::Key if text.len() > MAX_KEY_BYTES => Some("a key cannot be over the limit of 64 KiB"),
             Self::Weight if !is_number(text) => Some("a weight must be a finite number"),
+            Self::Weight if profile::is_too_large(text) => Some("a weight cannot have more than 76 digits"),
             Self::Time if !is_missing(text) && !is_number(text) && profile::timestamp(text).is_none() => {
                 Some("a time must be a number, or a date or time such as 2024-03-04 10:30:00")
             }
@@ -52,8 +53,17 @@ pub(crate) struct Fault {
     pub(crate) row: usize,
     pub(crate) cause: String,
     pub(crate) is_empty: bool,
+    pub(crate) is_number: bool,
     /// Whether the cell would do if the column had a wider type.
     pub(crate) wants_widening: bool,
+}
+
+/// Cells as one type.
+pub(crate) struct Converted {
+    pub(crate) array: ArrayRef,
+    pub(crate) faults: Vec<Fault>,
+    /// The keys that were written as floats, or the numbers that a float does not hold exactly.
+    pub(crate) altered: u64,
 }
 
 /// The cells as `data_type`. With `is_guess`, that came from a sample, and cells that suggest another are faults.
@@ -62,15 +72,21 @@ pub(crate) fn convert<'a>(
     (data_type, spelling): (&DataType, Spelling),
     demand: Demand,
     is_guess: bool,
-) -> Result<(ArrayRef, Vec<Fault>)> {
+) -> Result<Converted> {
     let mut column = Converter { data_type, spelling, demand, faults: Vec::new() };
+    let altered = std::cell::Cell::new(0);
+    let count = || altered.set(altered.get() + 1);
     let array: ArrayRef = match data_type {
-        DataType::Int64 if demand == Demand::Key => {
-            column.numbers::<Int64Type>(cells, |text| plain_integer(text.as_bytes()))
-        }
+        DataType::Int64 if demand == Demand::Key => column.numbers::<Int64Type>(cells, |text| {
+            plain_integer(text.as_bytes()).or_else(|| profile::int_key(text).inspect(|_| count()))
+        }),
         DataType::Int64 => column.numbers::<Int64Type>(cells, profile::integer),
         DataType::Float32 | DataType::Float64 => column.numbers::<Float64Type>(cells, |text| {
-            let value = if is_guess { profile::float(text) } else { text.parse().ok() };
+            let value = profile::float(text).or_else(|| {
+                let rounded = text.parse().ok().filter(|_| !is_guess);
+                rounded.iter().filter(|_| is_number(text)).for_each(|_| count());
+                rounded
+            });
             let largest = if *data_type == DataType::Float32 { f32::MAX.into() } else { f64::MAX };
             value.filter(|value: &f64| value.abs() <= largest || (demand == Demand::Any && !value.is_finite()))
         }),
@@ -87,7 +103,7 @@ pub(crate) fn convert<'a>(
         }
         _ => column.others(cells)?,
     };
-    Ok((cast(&array, data_type)?, column.faults))
+    Ok(Converted { array: cast(&array, data_type)?, faults: column.faults, altered: altered.get() })
 }
 
 fn nanos_in(unit: TimeUnit) -> i128 {
@@ -139,7 +155,8 @@ impl Converter<'_> {
                 )
             }
         };
-        self.faults.push(Fault { row, cause, is_empty: cell.text.is_empty(), wants_widening: objection.is_none() });
+        let (is_empty, is_number) = (cell.text.is_empty(), is_number(cell.text));
+        self.faults.push(Fault { row, cause, is_empty, is_number, wants_widening: objection.is_none() });
     }
 
     fn numbers<'c, T: ArrowPrimitiveType>(

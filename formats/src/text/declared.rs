@@ -1,10 +1,12 @@
 //! The formats of graph collections, whose first lines say what the file holds.
 
-use wendb_storage::{Error, ErrorKind, Result};
+use arrow::datatypes::DataType;
+use wendb_storage::{Error, ErrorKind, KeyType, Result};
 
 use super::lines::Lines;
 use super::metis::Metis;
 use super::scanner::Dialect;
+use crate::Remedies;
 
 /// What a file says that it holds.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +18,27 @@ pub(crate) struct Declared {
     /// The vertices that exist, with edges or without. Only a bipartite graph has a second kind.
     pub(crate) vertices: [u32; 2],
     pub(crate) edges: Option<u64>,
+    /// Whether a row with -1 in its third cell removes an edge.
+    pub(crate) has_removals: bool,
+}
+
+/// A table that has been taken out of a document such as GraphML, and what that document says of it.
+///
+/// It is CSV. Each row starts with its line in the document, and why it is bad or nothing. Rows may end early.
+#[derive(Debug, Default)]
+pub(crate) struct Extract {
+    /// The format, and whatever else there is to say.
+    pub(crate) description: Vec<String>,
+    /// The places of the cells that are no columns.
+    pub(crate) left_out: Vec<usize>,
+    /// The type of each column, if the document gives one.
+    pub(crate) types: Vec<Option<DataType>>,
+    pub(crate) directed: Option<bool>,
+    pub(crate) keys: Option<KeyType>,
+    /// The names of the weight and the time, if the document gives the roles.
+    pub(crate) roles: Option<[Option<String>; 2]>,
+    /// Whether an edge with nothing in its column `weight` weighs 1.
+    pub(crate) has_default_weight: bool,
 }
 
 /// What the first lines of such a file say.
@@ -24,11 +47,13 @@ pub(super) struct Preamble {
     pub(super) dialect: Dialect,
     /// The number of columns, unless only the rows tell.
     pub(super) width: Option<usize>,
+    /// Their names, unless they are the usual ones.
+    pub(super) names: Option<&'static [&'static str]>,
 }
 
 impl Declared {
     fn new(format: &'static str, directed: bool, vertices: u32, edges: Option<u64>) -> Self {
-        Self { format, directed, is_bipartite: false, vertices: [vertices, 0], edges }
+        Self { format, directed, is_bipartite: false, vertices: [vertices, 0], edges, has_removals: false }
     }
 
     /// What is put before the numbers of the two kinds of vertex, to keep them apart.
@@ -65,12 +90,17 @@ fn count<T: std::str::FromStr>(word: &str, of: &str, lines: &Lines<'_>) -> Resul
 
 fn dimacs(lines: &mut Lines<'_>) -> Result<Option<Preamble>> {
     lines.skip(|line| Dialect::Dimacs(b'a').is_comment(line.as_bytes()));
-    let ["p", kind @ ("sp" | "edge" | "col"), vertices, edges] = words(lines.next_line())[..] else { return Ok(None) };
+    let ["p", kind @ ("sp" | "max" | "min" | "asn" | "edge" | "col"), vertices, edges] = words(lines.next_line())[..]
+    else {
+        return Ok(None);
+    };
+    let has_arcs = !matches!(kind, "edge" | "col");
     let (vertices, edges) = (count(vertices, "vertices", lines)?, count(edges, "edges", lines)?);
     Ok(Some(Preamble {
-        declared: Declared::new("DIMACS", kind == "sp", vertices, Some(edges)),
-        dialect: Dialect::Dimacs(if kind == "sp" { b'a' } else { b'e' }),
+        declared: Declared::new("DIMACS", has_arcs, vertices, Some(edges)),
+        dialect: Dialect::Dimacs(if has_arcs { b'a' } else { b'e' }),
         width: None,
+        names: (kind == "min").then_some(&["src", "dst", "low", "capacity", "cost"]),
     }))
 }
 
@@ -103,18 +133,18 @@ fn matrix_market(lines: &mut Lines<'_>) -> Result<Option<Preamble>> {
         declared: if vertices[0] == vertices[1] { square } else { Declared { is_bipartite: true, vertices, ..square } },
         dialect: Dialect::Whitespace,
         width: Some(if values == "pattern" { 2 } else { 3 }),
+        names: None,
     }))
 }
 
 /// Its counts are optional and their meaning varies, so they are not used.
 fn konect(lines: &mut Lines<'_>) -> Result<Option<Preamble>> {
-    let (["%", kind @ ("sym" | "asym" | "bip"), _] | ["%", kind @ ("sym" | "asym" | "bip")]) =
-        words(lines.next_line())[..]
-    else {
+    let ["%", kind @ ("sym" | "asym" | "bip"), ref weights @ ..] = words(lines.next_line())[..] else {
         return Ok(None);
     };
-    let declared = Declared { is_bipartite: kind == "bip", ..Declared::new("KONECT", kind == "asym", 0, None) };
-    Ok(Some(Preamble { declared, dialect: Dialect::Whitespace, width: None }))
+    let (is_bipartite, has_removals) = (kind == "bip", weights == ["dynamic"]);
+    let declared = Declared { is_bipartite, has_removals, ..Declared::new("KONECT", kind == "asym", 0, None) };
+    Ok((weights.len() < 2).then_some(Preamble { declared, dialect: Dialect::Whitespace, width: None, names: None }))
 }
 
 /// SNAP's edge lists say on their first line if they are undirected.
@@ -123,11 +153,12 @@ pub(super) fn snap(mut lines: Lines<'_>) -> Option<Declared> {
 }
 
 /// Takes the first lines of a file that is known to be METIS.
-pub(super) fn metis(lines: &mut Lines<'_>) -> Result<Preamble> {
+pub(super) fn metis(lines: &mut Lines<'_>, remedies: Remedies) -> Result<Preamble> {
     lines.skip(|line| line.starts_with('%'));
     let refusal = || {
-        let usage = "the numbers of vertices and edges, and perhaps a format code; if it is not METIS, give --format";
-        Error::invalid(format!("a METIS file must start with {usage}"))
+        let usage = "the numbers of vertices and edges, and perhaps a format code";
+        let remedy = remedies.offer("if it is not METIS, give --format");
+        Error::invalid(format!("a METIS file must start with {usage}{remedy}"))
     };
     let (vertices, edges, code, weights) = match words(lines.next_line())[..] {
         [vertices, edges] => (vertices, edges, "0", "1"),
@@ -141,10 +172,12 @@ pub(super) fn metis(lines: &mut Lines<'_>) -> Result<Preamble> {
         return Err(refusal());
     };
     let [has_weights, has_vertex_weights, has_sizes] = [1, 2, 4].map(|bit| code & bit != 0);
-    let vertex_values = usize::from(has_sizes) + if has_vertex_weights { weights.into() } else { 0 };
+    // To METIS, 0 weights for each vertex means the usual one.
+    let vertex_values = usize::from(has_sizes) + if has_vertex_weights { weights.max(1).into() } else { 0 };
     Ok(Preamble {
         declared: Declared::new("METIS", false, vertices, Some(edges)),
         dialect: Dialect::Metis(Metis { vertices, vertex_values, has_weights }),
         width: Some(2 + usize::from(has_weights)),
+        names: None,
     })
 }

@@ -12,16 +12,20 @@ use super::spelling::is_number_or_time;
 use crate::options::{Hints, column_name};
 use crate::roles;
 
+/// The rows from which the dialect and the header are told.
+pub(crate) const SAMPLE_ROWS: usize = 200;
+/// As many of those as are kept to tell what the columns are.
+const KEPT_ROWS: usize = 50;
 /// The most rows that may stand above a table.
 const TITLE_ROWS: usize = 30;
 
 /// One of the first rows.
-pub(super) struct Row {
-    pub(super) cells: Vec<String>,
-    pub(super) written: String,
-    pub(super) lines: Range<u64>,
+pub(crate) struct Row {
+    pub(crate) cells: Vec<String>,
+    pub(crate) written: String,
+    pub(crate) lines: Range<u64>,
     /// Why it has no cells, if so.
-    pub(super) fault: Option<String>,
+    pub(crate) fault: Option<String>,
 }
 
 impl Row {
@@ -34,7 +38,7 @@ impl Row {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
 
-    fn names(&self) -> Vec<String> {
+    pub(super) fn names(&self) -> Vec<String> {
         self.cells.iter().map(|cell| column_name(cell)).collect()
     }
 }
@@ -49,14 +53,17 @@ pub(super) fn usual_width(rows: &[Row]) -> Option<usize> {
 }
 
 /// `None` if there are no rows.
-pub(super) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result<Option<Layout>> {
+pub(crate) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result<Option<Layout>> {
     let titles = if hints.options.skip_lines.is_some() { 0 } else { title_rows(all, hints)? };
     let rows = &all[titles..];
     let Some(first) = rows.first() else { return Ok(None) };
     if let Some(fault) = &first.fault {
         return Err(Error::invalid(format!("line {}: {fault}", first.lines.start)));
     }
-    let header = Some(first).filter(|_| is_header(rows, hints));
+    let (has_header, pads_rows) = (is_header(rows, hints), hints.options.pad_rows);
+    let is_open = hints.options.header.is_none() && hints.options.columns.is_none();
+    let has_rare_header = !has_header && is_open && is_rare_header(rows);
+    let header = Some(first).filter(|_| has_header || has_rare_header);
     let body = &rows[usize::from(header.is_some())..];
 
     // Rows may end with a separator, whether the header does or not.
@@ -67,15 +74,17 @@ pub(super) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result
     let outnumbers_first = |width: &usize| header.is_none() && count(*width) > count(first.cells.len());
     let width =
         usual_width(body).filter(|width| is_padded(width) || outnumbers_first(width)).unwrap_or(first.cells.len());
+    // Where rows may end early, the longest says how wide the table is, unless names do.
+    let longest = || body.iter().map(Row::reach).chain(hints.options.columns.as_ref().map(Vec::len)).max();
+    let width = if pads_rows && header.is_none() { longest().unwrap_or(0).max(width) } else { width };
     let least = reach(width).max(first.reach().max(hints.defaults.len().min(2)).min(width));
     let is_all_text = !first.cells.iter().any(|cell| is_number_or_time(cell));
     let names = names(header, least..=width, hints)?;
     Ok(Some(Layout {
         padding: width - names.len(),
-        may_have_header: header.is_none()
-            && is_all_text
-            && hints.options.header.is_none()
-            && hints.options.columns.is_none(),
+        may_have_header: header.is_none() && is_all_text && is_open,
+        has_triples: has_rare_header,
+        first_rows: rows.iter().take(KEPT_ROWS).map(|row| row.cells.clone()).collect(),
         header: header.map(|header| header.written.clone()),
         title_lines: if titles > 0 { first.lines.start - 1 } else { 0 },
         ..Layout::new(dialect, names, if header.is_some() { first.lines.end } else { first.lines.start })
@@ -126,7 +135,8 @@ fn title_rows(rows: &[Row], hints: &Hints<'_>) -> Result<usize> {
     if let Some(first) = top().position(is_named).filter(|_| may_be_named) {
         let (line, above) = (rows[first].lines.start, rows[first].lines.start - 1);
         let remedy = format!("give --skip-lines {above} to pass over them, or --no-header");
-        let doubt = format!("line {line} looks like the header, but the rows above it look like data; {remedy}");
+        let remedy = hints.options.remedies.offer(&remedy);
+        let doubt = format!("line {line} looks like the header, but the rows above it look like data{remedy}");
         return if are_titles(first) { Ok(first) } else { Err(Error::invalid(doubt)) };
     }
     let Some(first) = top().position(|row| row.cells.len() >= width && 2 * row.filled() > width) else { return Ok(0) };
@@ -140,9 +150,10 @@ fn title_rows(rows: &[Row], hints: &Hints<'_>) -> Result<usize> {
 fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
     let (first, names) = (&rows[0].cells, rows[0].names());
     let is_value = |cell: &str| is_number_or_time(cell) || boolean(cell).is_some();
+    // Short rows may be bad ones, unless all are short.
+    let least = rows[1..].iter().map(|row| row.cells.len()).max().unwrap_or(0).min(rows[0].reach());
     let heads_values = |column: usize| {
-        let below =
-            rows[1..].iter().filter(|row| row.cells.len() >= rows[0].reach()).filter_map(|row| row.cells.get(column));
+        let below = rows[1..].iter().filter(|row| row.cells.len() >= least).filter_map(|row| row.cells.get(column));
         let (values, texts): (Vec<_>, Vec<_>) = below.filter(|cell| !is_missing(cell)).partition(|cell| is_value(cell));
         // A few may be bad rows. Among keys, though, one text makes all of them text.
         let spare = if column < hints.defaults.len().min(2) { 0 } else { values.len() / 10 };
@@ -160,4 +171,12 @@ fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
                     && ((hints.expects_header && first.len() > 1) || (0..first.len()).any(heads_values)))
         }
     })
+}
+
+/// Whether a first row of text has names of ends that could as well be keys, and no other row has them as keys.
+fn is_rare_header(rows: &[Row]) -> bool {
+    let names = rows[0].names();
+    let Some(ends) = roles::rare_ends(&names) else { return false };
+    let comes_again = |cell: &String| ends.iter().any(|end| *cell == rows[0].cells[*end]);
+    !names.iter().any(|name| is_number_or_time(name)) && !rows[1..].iter().flat_map(|row| &row.cells).any(comes_again)
 }

@@ -7,13 +7,13 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::cells::{BadRow, Cells, Place};
+use super::cells::{BadRow, COMMENTS, Cells, Place};
 use super::lines::lines;
 use super::scanner::Span;
 use crate::options::column_name;
 
 /// An object's fields in their order, with each value as it was written, so that no number loses a digit.
-struct Object<'a>(Vec<(String, &'a RawValue)>);
+pub(crate) struct Object<'a>(pub(crate) Vec<(String, &'a RawValue)>);
 
 impl<'de> Deserialize<'de> for Object<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -39,6 +39,33 @@ impl<'de> Deserialize<'de> for Object<'de> {
     }
 }
 
+pub(super) fn is_comment(line: &[u8]) -> bool {
+    matches!(line.trim_ascii_start(), [b'#' | b'%', ..] | [b'/', b'/', ..])
+}
+
+pub(super) fn is_object(line: &[u8]) -> bool {
+    serde_json::from_slice::<Object<'_>>(line).is_ok_and(|object| !object.0.is_empty())
+}
+
+/// What one object may be that is a whole table or graph, and no row.
+pub(super) enum Whole {
+    NodesAndLinks,
+    Columns,
+}
+
+pub(super) fn whole_object(text: &[u8]) -> Option<Whole> {
+    let Object(fields) = serde_json::from_slice(text).ok()?;
+    let has_list = |wanted: &str| fields.iter().any(|(name, value)| name == wanted && value.get().starts_with('['));
+    // pandas numbers the cells of a column from 0.
+    let is_column = |value: &str| {
+        value.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with("\"0\":")) || value.starts_with('[')
+    };
+    match has_list("nodes") && (has_list("links") || has_list("edges")) {
+        true => Some(Whole::NodesAndLinks),
+        false => (fields.len() > 1 && fields.iter().all(|(_, value)| is_column(value.get()))).then_some(Whole::Columns),
+    }
+}
+
 /// The names of the fields in some lines, in the order that they first appear.
 pub(super) fn field_names(text: &str) -> Vec<String> {
     let (objects, mut seen) = (lines(text.as_bytes()).flat_map(serde_json::from_slice::<Object<'_>>), HashSet::new());
@@ -52,7 +79,9 @@ pub(super) fn split(text: &str, first_line: u64, names: &[String]) -> Cells {
     for (line, number) in lines(text.as_bytes()).zip(first_line..) {
         let place = Place { line: number, bytes: end as u32..(end + line.len()) as u32 };
         end += line.len();
-        if !line.trim_ascii().is_empty() {
+        if is_comment(line) {
+            cells.counts.add(COMMENTS, 1);
+        } else if !line.trim_ascii().is_empty() {
             match row(line, (names, &columns), text.len(), &mut cells.text) {
                 Ok(spans) => {
                     cells.spans.extend(spans);

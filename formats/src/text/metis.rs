@@ -2,9 +2,10 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::cells::{BadRow, Cells, Place};
+use super::cells::{BadRow, COMMENTS, Cells, Place};
 use super::chunks::Position;
 use super::lines::lines;
+use crate::Remedies;
 
 /// What the first line says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,17 +21,19 @@ pub(super) fn is_comment(line: &[u8]) -> bool {
     line.trim_ascii_start().starts_with(b"%")
 }
 
-pub(super) fn split(text: &str, position: Position, metis: Metis) -> Cells {
+pub(super) fn split(text: &str, position: Position, metis: Metis, remedies: Remedies) -> Cells {
     let mut cells = Cells { width: 2 + usize::from(metis.has_weights), ..Cells::default() };
     let (mut end, mut vertices) = (0, position.vertex..);
     for (line, number) in lines(text.as_bytes()).zip(position.line..) {
         let start = end;
         end += line.len();
+        cells.counts.add(COMMENTS, is_comment(line).into());
         let Some(vertex) = (!is_comment(line)).then(|| vertices.next()).flatten() else { continue };
         let place = Place { line: number, bytes: start as u32..end as u32 };
         let edges = match metis.edges(&text[start..end], vertex) {
             Ok(edges) => edges,
             Err(cause) => {
+                let cause = cause + &remedies.offer("if the file is not METIS, give --format");
                 cells.bad.push(BadRow { place, cause });
                 continue;
             }
@@ -56,18 +59,18 @@ type Weight<'a> = (&'a str, f64);
 impl Metis {
     fn edges(self, line: &str, vertex: u64) -> Result<Vec<(u64, Option<Weight<'_>>)>, String> {
         let (mut words, mut edges) = (line.split_ascii_whitespace().skip(self.vertex_values), Vec::new());
-        let (vertices, hint) = (u64::from(self.vertices), "if the file is not METIS, give --format");
+        let vertices = u64::from(self.vertices);
         while let Some(word) = words.next() {
             if vertex > vertices {
-                return Err(format!("the file declares {vertices} vertices, and has more lines; {hint}"));
+                return Err(format!("the file declares {vertices} vertices, and has more lines"));
             }
             let neighbor = word.parse().ok().filter(|neighbor| (1..=vertices).contains(neighbor));
-            let neighbor = neighbor.ok_or_else(|| format!("'{word}' is not a vertex from 1 to {vertices}; {hint}"))?;
+            let neighbor = neighbor.ok_or_else(|| format!("'{word}' is not a vertex from 1 to {vertices}"))?;
             let weight = self.has_weights.then(|| {
                 let weight = words.next().and_then(|word| Some((word, word.parse().ok()?)));
                 weight
                     .filter(|(_, value): &Weight<'_>| value.is_finite())
-                    .ok_or_else(|| format!("neighbour {neighbor} has no weight; {hint}"))
+                    .ok_or_else(|| format!("neighbour {neighbor} has no weight"))
             });
             edges.push((neighbor, weight.transpose()?));
         }

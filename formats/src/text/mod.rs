@@ -25,19 +25,23 @@ use std::sync::mpsc::sync_channel;
 use rayon::ThreadPool;
 use wendb_storage::{Error, IoContext, Meter, Result};
 
-pub(crate) use cells::{BadRow, Cells, Place};
-pub(crate) use chunks::{MAX_ROW_BYTES, Position, end_of_rows, too_long};
-pub(crate) use convert::{Demand, Fault, convert};
-pub(crate) use declared::Declared;
+pub(crate) use cells::{BadRow, COMMENTS, Cell, Cells, Place};
+pub(crate) use chunks::{
+    CHUNK_BYTES, Chunks, MAX_ROW_BYTES, Position, chunk_bytes, chunk_length, end_of_rows, too_long,
+};
+pub(crate) use convert::{Converted, Demand, Fault, convert};
+pub(crate) use declared::{Declared, Extract};
+pub(crate) use header::{Row as FirstRow, SAMPLE_ROWS, layout as find_table};
+pub(crate) use json::Object;
 pub(crate) use layout::Layout;
-pub(crate) use lines::count_lines;
+pub(crate) use lines::{count_lines, lines};
+pub(crate) use profile::timestamp;
 pub(crate) use readings::{Conventions, Readings};
-pub(crate) use scanner::Dialect;
+pub(crate) use scanner::{Dialect, Typing};
 pub(crate) use spelling::Spelling;
 
 use crate::input::Input;
 use crate::options::Hints;
-use chunks::Chunks;
 
 /// The start of a file, from which its layout is told unless its first row is longer.
 const HEAD_BYTES: usize = 1 << 20;
@@ -46,20 +50,33 @@ const HEAD_BYTES: usize = 1 << 20;
 pub(crate) struct TextFile {
     pub(crate) input: Input,
     pub(crate) layout: Layout,
+    /// Whether it is still being written.
+    pub(crate) is_growing: bool,
 }
 
 impl TextFile {
+    pub(crate) fn new(input: Input, layout: Layout) -> Self {
+        Self { input, layout, is_growing: false }
+    }
+
     /// `None` if there is no row yet, not even a header.
     pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Option<Self>> {
         for limit in [HEAD_BYTES, MAX_ROW_BYTES] {
             let (head, is_whole) = input.head(limit)?;
             match sniff::layout(&head, is_whole, &input, hints).map_err(|error| error.at(input.path().display()))? {
-                Some(layout) => return Ok(Some(Self { input, layout })),
+                Some(layout) => return Ok(Some(Self::new(input, layout))),
                 None if head.len() < limit => return Ok(None),
                 None => {}
             }
         }
         Err(too_long(input.path(), 1))
+    }
+
+    /// Its rows, in chunks. The `meter` counts the stored bytes.
+    pub(crate) fn chunks(&self, meter: &Meter) -> Result<Chunks> {
+        let (path, mut reader) = (self.input.path(), self.input.reader(meter)?);
+        io::copy(&mut reader.by_ref().take(self.layout.body_offset as u64), &mut io::sink()).doing("read", path)?;
+        Ok(Chunks::new(reader, path, &self.layout, self.is_growing))
     }
 
     /// Gives each chunk to `work` on the pool, and the results to `take` in the order of the file.
@@ -70,23 +87,25 @@ impl TextFile {
         work: impl Fn(Cells) -> Result<R> + Sync,
         mut take: impl FnMut(R) -> Result<ControlFlow<()>>,
     ) -> Result<ControlFlow<()>> {
-        let (path, layout) = (self.input.path(), &self.layout);
-        let mut reader = self.input.reader(meter)?;
-        io::copy(&mut reader.by_ref().take(layout.body_offset as u64), &mut io::sink()).doing("read", path)?;
-        let mut chunks = Chunks::new(reader, path, layout).take(most_chunks).fuse();
-        let work = &|chunk: Result<_>| chunk.and_then(|(bytes, position)| work(layout.split(bytes, position)));
+        let mut chunks = self.chunks(meter)?.take(most_chunks).fuse();
+        let work = &|chunk: Result<_>| chunk.and_then(|(bytes, position)| work(self.layout.split(bytes, position)));
         pool.in_place_scope(|scope| {
-            let mut pending = VecDeque::new();
+            // Long rows make long chunks, of which fewer are under way at once.
+            let (mut pending, mut held) = (VecDeque::new(), 0);
             loop {
-                while pending.len() < 2 * pool.current_num_threads()
+                while (held < 2 * pool.current_num_threads() * CHUNK_BYTES
+                    || (pending.len() < 2 && held < 16 * CHUNK_BYTES))
                     && let Some(chunk) = chunks.next()
                 {
+                    let bytes = chunk.as_ref().map_or(0, |(bytes, _)| bytes.len()).max(chunk_bytes(&self.layout));
                     let (sender, receiver) = sync_channel(1);
                     // Nobody is listening if an earlier chunk ended the read.
                     scope.spawn(move |_| drop(sender.send(work(chunk))));
-                    pending.push_back(receiver);
+                    pending.push_back((receiver, bytes));
+                    held += bytes;
                 }
-                let Some(next) = pending.pop_front() else { return Ok(ControlFlow::Continue(())) };
+                let Some((next, bytes)) = pending.pop_front() else { return Ok(ControlFlow::Continue(())) };
+                held -= bytes;
                 if take(next.recv().map_err(Error::internal)??)?.is_break() {
                     return Ok(ControlFlow::Break(()));
                 }

@@ -9,6 +9,8 @@ use wendb_storage::plain_integer;
 
 /// Any decimal number of up to this many digits survives as a `DOUBLE`.
 const FLOAT_DIGITS: usize = 15;
+/// The digits of the widest `DECIMAL`.
+pub(super) const MAX_DIGITS: usize = 76;
 const UTC: &str = "+00:00";
 
 /// Whether a cell stands for NULL in a column that is not text.
@@ -29,6 +31,25 @@ pub(super) fn boolean(text: &str) -> Option<bool> {
 pub(super) fn integer(text: &str) -> Option<i64> {
     plain_integer(text.as_bytes())
         .or_else(|| plain_integer(text.strip_prefix('+').filter(|rest| !rest.starts_with('-'))?.as_bytes()))
+}
+
+/// A key that is an integer, or that is one as programs print it from a float: `2.0`, `1e+05` or `2.000000e+00`.
+#[inline]
+pub(super) fn int_key(text: &str) -> Option<i64> {
+    plain_integer(text.as_bytes()).or_else(|| whole_float(text))
+}
+
+#[cold]
+fn whole_float(text: &str) -> Option<i64> {
+    let (mantissa, exponent) = text.split_once("e+").map_or((text, None), |(left, right)| (left, Some(right)));
+    let (whole, fraction) = mantissa.split_once('.').map_or((mantissa, None), |(left, right)| (left, Some(right)));
+    plain_integer(whole.as_bytes())?;
+    let digits = Digits::of(mantissa).filter(|_| fraction != Some(""))?;
+    let shift: usize = exponent.map_or(Some(0), |exponent| exponent.parse().ok().filter(|_| exponent.len() == 2))?;
+    // A form such as 1.23457e+11 has lost digits, and past 2^53 so has the float.
+    let is_complete = digits.fraction.len() <= 2 || fraction.map_or(0, str::len) >= shift;
+    let value: f64 = text.parse().ok()?;
+    (is_complete && digits.fraction.len() <= shift && value.abs() < (1_u64 << 53) as f64).then_some(value as i64)
 }
 
 /// One in its international form, whose plus is no sign.
@@ -81,13 +102,20 @@ pub(super) fn is_number(text: &str) -> bool {
     Digits::of(text).is_some() || float(text).is_some_and(f64::is_finite)
 }
 
+/// Whether it is a number that is too large for any type to hold exactly.
+pub(super) fn is_too_large(text: &str) -> bool {
+    text.len() > MAX_DIGITS
+        && Digits::of(text).is_some_and(|digits| digits.whole.len() > MAX_DIGITS)
+        && float(text).is_none()
+}
+
 /// Days since 1970 of a date written `2024-03-04`.
 pub(super) fn date(text: &str) -> Option<i32> {
     (text.len() == 10 && text.as_bytes()[4] == b'-').then(|| Date32Type::parse(text))?
 }
 
 /// Nanoseconds since 1970 of an ISO 8601 date or time. One with no zone is taken as UTC.
-pub(super) fn timestamp(text: &str) -> Option<i128> {
+pub(crate) fn timestamp(text: &str) -> Option<i128> {
     static ZONE: LazyLock<Option<Tz>> = LazyLock::new(|| UTC.parse().ok());
     let time = string_to_datetime(ZONE.as_ref().filter(|_| text.as_bytes().get(4) == Some(&b'-'))?, text).ok()?;
     Some(i128::from(time.timestamp()) * 1_000_000_000 + i128::from(time.timestamp_subsec_nanos()))
@@ -102,6 +130,8 @@ pub(super) fn has_zone(timestamp: &str) -> bool {
 pub(crate) struct Profile {
     has_values: bool,
     not_int_key: bool,
+    not_undirected: bool,
+    not_number: bool,
     not_phone: bool,
     not_boolean: bool,
     not_integer: bool,
@@ -119,7 +149,8 @@ pub(crate) struct Profile {
 
 impl Profile {
     pub(crate) fn add(&mut self, text: &str) {
-        self.not_int_key |= !text.is_empty() && plain_integer(text.as_bytes()).is_none();
+        self.not_int_key = self.not_int_key || (!text.is_empty() && int_key(text).is_none());
+        self.not_undirected = self.not_undirected || !text.eq_ignore_ascii_case("undirected");
         if is_missing(text) {
             return;
         }
@@ -137,6 +168,7 @@ impl Profile {
             }
             None => self.not_decimal = true,
         }
+        self.not_number = self.not_number || (self.not_decimal && self.not_float && !is_number(text));
         let nanos = (!self.not_micros || !self.not_nanos).then(|| timestamp(text)).flatten();
         self.not_micros |= nanos.is_none_or(|nanos| nanos % 1000 != 0);
         self.not_nanos |= nanos.is_none_or(|nanos| i64::try_from(nanos).is_err());
@@ -147,7 +179,7 @@ impl Profile {
     pub(super) fn rule_out_numbers(&mut self) {
         (self.not_int_key, self.not_boolean, self.not_integer, self.not_float, self.not_decimal) =
             (true, true, true, true, true);
-        self.is_marked_text = true;
+        (self.not_number, self.is_marked_text) = (true, true);
     }
 
     pub(super) fn is_marked_text(&self) -> bool {
@@ -157,6 +189,8 @@ impl Profile {
     pub(crate) fn merge(&mut self, other: &Self) {
         self.has_values |= other.has_values;
         self.not_int_key |= other.not_int_key;
+        self.not_undirected |= other.not_undirected;
+        self.not_number |= other.not_number;
         self.not_phone |= other.not_phone;
         self.not_boolean |= other.not_boolean;
         self.not_integer |= other.not_integer;
@@ -180,7 +214,26 @@ impl Profile {
         !self.not_float
     }
 
-    /// Whether every cell is an integer in its plain spelling.
+    /// Whether every cell says `Undirected`.
+    pub(crate) fn is_undirected(&self) -> bool {
+        self.has_values && !self.not_undirected
+    }
+
+    /// Whether every value is a number, though no one type holds them all exactly.
+    pub(crate) fn has_unfit_numbers(&self) -> bool {
+        self.has_values && self.not_phone && !self.not_number && self.data_type().is_string()
+    }
+
+    pub(super) fn has_decimals(&self) -> bool {
+        self.whole_digits + self.scale > 0
+    }
+
+    /// The most digits that a number has after its point.
+    pub(crate) fn scale(&self) -> usize {
+        self.scale
+    }
+
+    /// Whether every cell is an integer that can be a key.
     pub(crate) fn is_int_key(&self) -> bool {
         !self.not_int_key
     }
@@ -189,14 +242,14 @@ impl Profile {
         let digits = if self.not_decimal { usize::MAX } else { self.whole_digits + self.scale };
         let zone = self.has_zone.then(|| UTC.into());
         // Whole numbers past 2^63 stay whole, even if a float happens to hold each of them.
-        let is_float = !self.not_float && (self.has_point || digits > 76);
+        let is_float = !self.not_float && (self.has_point || digits > MAX_DIGITS);
         match self {
             Self { has_values: false, .. } | Self { not_phone: false, .. } => DataType::Utf8,
             Self { not_boolean: false, .. } => DataType::Boolean,
             Self { not_integer: false, .. } => DataType::Int64,
             _ if is_float => DataType::Float64,
             _ if digits <= 38 => DataType::Decimal128(38, self.scale as i8),
-            _ if digits <= 76 => DataType::Decimal256(76, self.scale as i8),
+            _ if digits <= MAX_DIGITS => DataType::Decimal256(76, self.scale as i8),
             Self { not_date: false, .. } => DataType::Date32,
             Self { not_micros: false, .. } => DataType::Timestamp(TimeUnit::Microsecond, zone),
             Self { not_nanos: false, .. } => DataType::Timestamp(TimeUnit::Nanosecond, zone),
@@ -234,6 +287,16 @@ mod tests {
             let mut profile = Profile::default();
             cells.split('|').for_each(|cell| profile.add(cell));
             assert_eq!(sql_name(&profile.data_type()), expected, "{cells}");
+        }
+    }
+
+    #[test]
+    fn a_float_is_a_key_only_if_it_is_whole_and_has_lost_no_digit() {
+        for (written, key) in [("2.0", 2), ("-7.000", -7), ("1e+05", 100_000), ("1.234500000e+04", 12_345)] {
+            assert_eq!(int_key(written), Some(key), "{written}");
+        }
+        for written in ["2.5", "2.", "02.0", "+2.0", "1e5", "1.5e+00", "1.23457e+11", "1E+05", "9007199254740992.0"] {
+            assert_eq!(int_key(written), None, "{written}");
         }
     }
 }

@@ -8,7 +8,7 @@ use wendb_storage::plain_integer;
 use super::cells::Cell;
 use super::convert::Demand;
 use super::profile::{Profile, is_missing};
-use super::scanner::Dialect;
+use super::scanner::{Dialect, Typing};
 use super::spelling::{Spelling, currency_in, has_its_year, is_dotted};
 use crate::{DateOrder, DecimalMark};
 
@@ -62,7 +62,8 @@ pub(crate) struct Readings {
 
 impl Readings {
     /// With `required`, a cell that is not that is a bad row, and says nothing against a spelling.
-    pub(crate) fn add(&mut self, Cell { text, is_quoted }: Cell<'_>, required: Demand, is_json: bool) {
+    pub(crate) fn add(&mut self, Cell { text, is_quoted }: Cell<'_>, required: Demand, typing: Typing) {
+        let is_json = typing == Typing::Strings;
         let is_free = matches!(required, Demand::Any | Demand::Key);
         if is_json && is_quoted && is_free && !matches!(text, "NaN" | "inf" | "-inf") {
             self.each[PLAIN].profile.rule_out_numbers();
@@ -74,6 +75,8 @@ impl Readings {
         }
         // JSON has one way to write numbers, and a key is never rewritten.
         self.each[POINT..=COMMA].iter_mut().for_each(|reading| reading.is_ruled_out |= is_json);
+        // In a workbook's own numbers, a point never stands between thousands.
+        self.each[COMMA].is_ruled_out |= typing == Typing::Numbers && !is_quoted && text.contains('.');
         self.each[POINT..].iter_mut().for_each(|reading| reading.is_ruled_out |= required == Demand::Key);
         if is_missing(text) {
             return self.each[PLAIN].profile.add(text);
@@ -117,10 +120,15 @@ impl Readings {
         self.each.iter().chain([&self.integers]).all(|reading| reading.accepted == 0)
     }
 
+    /// Whether any cell is a number in its plain spelling.
+    pub(crate) fn has_numbers(&self) -> bool {
+        self.integers.accepted > 0 || self.each[PLAIN].profile.has_decimals()
+    }
+
     /// What the cells rule out, if they are read in this spelling.
     pub(crate) fn profile(&self, spelling: Spelling) -> Profile {
         let nth = match spelling {
-            Spelling::Plain => PLAIN,
+            Spelling::Plain | Spelling::Epoch(_) => PLAIN,
             Spelling::Number(DecimalMark::Point, _) => POINT,
             Spelling::Number(DecimalMark::Comma, _) => COMMA,
             Spelling::Date(Some(DateOrder::MonthFirst)) => MONTH_FIRST,
@@ -140,7 +148,7 @@ impl Readings {
             let data_type = self.profile(spelling).data_type();
             let is_possible = match spelling {
                 Spelling::Plain if data_type.is_numeric() => given.decimal != Some(DecimalMark::Comma),
-                Spelling::Plain => data_type != DataType::Utf8,
+                Spelling::Plain | Spelling::Epoch(_) => data_type != DataType::Utf8,
                 Spelling::Number(mark, _) => {
                     data_type.is_numeric()
                         && given.decimal.is_none_or(|given| given == mark)

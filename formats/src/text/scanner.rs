@@ -17,15 +17,41 @@ pub(crate) enum Dialect {
     Separated(u8),
     /// By runs of blanks. Lines that start with `#` or `%` are comments.
     Whitespace,
-    /// Likewise, but an edge's line starts with this letter, and a comment's with `c`.
+    /// Likewise, but an edge's line starts with this letter, a comment's with `c`, and a vertex's with `n` or `v`.
     Dimacs(u8),
     /// As the fields of an object on each line.
     Json,
     /// As the neighbours of one vertex on each line.
     Metis(Metis),
+    /// As the cells of an [`Extract`](super::Extract).
+    Extract(Typing),
+}
+
+/// What a file says of the types of its cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Typing {
+    /// Nothing.
+    None,
+    /// A bare cell is a number in its plain spelling. People type numbers into the quoted ones too.
+    Numbers,
+    /// A quoted cell is a string, and numbers have their plain spelling.
+    Strings,
 }
 
 impl Dialect {
+    pub(crate) fn typing(self) -> Typing {
+        match self {
+            Self::Json => Typing::Strings,
+            Self::Extract(typing) => typing,
+            _ => Typing::None,
+        }
+    }
+
+    /// The one in which its rows are scanned.
+    pub(super) fn as_written(self) -> Self {
+        if let Self::Extract(_) = self { Self::Separated(b',') } else { self }
+    }
+
     #[inline]
     fn is_blank(self, byte: u8) -> bool {
         byte == b' ' || (byte == b'\t' && self != Self::Separated(b'\t'))
@@ -51,7 +77,7 @@ impl Dialect {
         let stands_alone = || rest.get(1).is_none_or(u8::is_ascii_whitespace);
         match (self, rest.first()) {
             (Self::Whitespace, Some(b'#' | b'%')) => true,
-            (Self::Separated(b'\t'), Some(b'#' | b'%')) | (Self::Dimacs(_), Some(b'c')) => stands_alone(),
+            (Self::Separated(b'\t'), Some(b'#' | b'%')) | (Self::Dimacs(_), Some(b'c' | b'n' | b'v')) => stands_alone(),
             _ => false,
         }
     }
@@ -84,11 +110,13 @@ pub(super) struct Scanner<'a> {
     pub(super) line: u64,
     /// The cells that had doubled quotes in them, without those. Their spans take this to follow the text.
     pub(super) unescaped: String,
+    /// Whether a line that looks like a comment is one.
+    pub(super) has_comments: bool,
 }
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(text: &'a str, dialect: Dialect, line: u64) -> Self {
-        Self { text, dialect, at: 0, line, unescaped: String::new() }
+        Self { text, dialect, at: 0, line, unescaped: String::new(), has_comments: true }
     }
 
     /// Adds the cells of the next row, and moves to the line after it. A comment or an empty row has none.
@@ -132,7 +160,7 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn row(&mut self, spans: &mut Vec<Span>) -> Result<(), String> {
         self.skip_while(Dialect::is_blank);
-        if self.at_line_end() || self.dialect.is_comment(&self.text.as_bytes()[self.at..]) {
+        if self.at_line_end() || (self.dialect.is_comment(&self.text.as_bytes()[self.at..]) && self.has_comments) {
             return Ok(());
         }
         if let Dialect::Dimacs(letter) = self.dialect

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use chrono::{Datelike, NaiveDate, NaiveTime};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime};
 
 use super::profile::{self, Digits, is_missing};
-use crate::{DateOrder, DecimalMark};
+use crate::{DateOrder, DecimalMark, EpochUnit};
 
 /// What may stand between thousands, beside the mark that is not the decimal one.
 const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -21,6 +21,20 @@ pub(crate) enum Spelling {
     Number(DecimalMark, Option<char>),
     /// In any usual way. With no order, only a date that can mean one day.
     Date(Option<DateOrder>),
+    /// As a number of these units since 1970, or else as such a date.
+    Epoch(EpochUnit),
+}
+
+impl EpochUnit {
+    /// How many digits of a second it has.
+    pub(crate) fn digits(self) -> usize {
+        match self {
+            Self::Seconds => 0,
+            Self::Milliseconds => 3,
+            Self::Microseconds => 6,
+            Self::Nanoseconds => 9,
+        }
+    }
 }
 
 impl Spelling {
@@ -42,6 +56,8 @@ impl Spelling {
                 Some(bare) => number(&bare, mark).map(|plain| plain.into_owned().into()),
                 None => number(text, mark),
             },
+            Self::Epoch(unit) if Digits::of(text).is_some() => since_1970(text, unit).map(Cow::Owned),
+            Self::Epoch(_) => Self::Date(None).plain(text),
             Self::Date(Some(order)) => time(text, order).map(Cow::Owned),
             Self::Date(None) => match [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| time(text, order)) {
                 [Some(one), Some(other)] if one != other && !is_dotted(text) => None,
@@ -64,6 +80,10 @@ impl Spelling {
             Self::Number(DecimalMark::Point, _) => Some("decimal points"),
             Self::Date(Some(DateOrder::DayFirst)) => Some("the day first"),
             Self::Date(Some(DateOrder::MonthFirst)) => Some("the month first"),
+            Self::Epoch(EpochUnit::Seconds) => Some("seconds since 1970"),
+            Self::Epoch(EpochUnit::Milliseconds) => Some("milliseconds since 1970"),
+            Self::Epoch(EpochUnit::Microseconds) => Some("microseconds since 1970"),
+            Self::Epoch(EpochUnit::Nanoseconds) => Some("nanoseconds since 1970"),
             Self::Plain | Self::Date(None) => None,
         }
     }
@@ -128,6 +148,16 @@ fn number(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     profile::is_number(&plain).then_some(plain.into())
 }
 
+/// A year past 9999 is nothing, since such a number is more likely in another unit.
+fn since_1970(number: &str, unit: EpochUnit) -> Option<String> {
+    let (Digits { whole, fraction }, places) = (Digits::of(number)?, 9 - unit.digits());
+    let nanos: i128 = format!("0{whole}{fraction:0<places$}").parse().ok().filter(|_| fraction.len() <= places)?;
+    let nanos = if number.starts_with('-') { -nanos } else { nanos };
+    let (seconds, rest) = (nanos.div_euclid(1_000_000_000).try_into().ok()?, nanos.rem_euclid(1_000_000_000));
+    let time = DateTime::from_timestamp(seconds, rest as u32).filter(|time| (1..=9999).contains(&time.year()))?;
+    Some(if time.time() == NaiveTime::MIN { time.date_naive().to_string() } else { time.naive_utc().to_string() })
+}
+
 fn time(text: &str, order: DateOrder) -> Option<String> {
     let (date, rest) = date(text, order)?;
     let Some(rest) = rest.strip_prefix([',', 'T']).or(rest.strip_prefix(char::is_whitespace)) else {
@@ -152,11 +182,11 @@ fn date(text: &str, order: DateOrder) -> Option<(NaiveDate, &str)> {
         (0, ..) => &["%B %d, %Y", "%B %d %Y", "%A, %d %B %Y", "%A, %B %d, %Y"],
         (4, '-', _) => &["%Y-%m-%d"],
         (4, '/', _) => &["%Y/%m/%d"],
-        (4, '.', _) => &["%Y.%m.%d"],
+        (4, '.', _) => &["%Y. %m. %d"],
         (1 | 2, ..) if is_month_named => &["%d %B %Y", "%d-%B-%Y", "%d/%B/%Y", "%d. %B %Y", "%d %B %y", "%d-%B-%y"],
         (1 | 2, '/', DateOrder::DayFirst) => &["%d/%m/%Y", "%d/%m/%y"],
         (1 | 2, '-', DateOrder::DayFirst) => &["%d-%m-%Y", "%d-%m-%y"],
-        (1 | 2, '.', DateOrder::DayFirst) => &["%d.%m.%Y", "%d.%m.%y"],
+        (1 | 2, '.', DateOrder::DayFirst) => &["%d. %m. %Y", "%d.%m.%y"],
         (1 | 2, '/', DateOrder::MonthFirst) => &["%m/%d/%Y", "%m/%d/%y"],
         (1 | 2, '-', DateOrder::MonthFirst) => &["%m-%d-%Y", "%m-%d-%y"],
         (1 | 2, '.', DateOrder::MonthFirst) => &["%m.%d.%Y", "%m.%d.%y"],
@@ -165,11 +195,12 @@ fn date(text: &str, order: DateOrder) -> Option<(NaiveDate, &str)> {
     let mut found =
         formats.iter().filter_map(|format| Some((format, NaiveDate::parse_and_remainder(text, format).ok()?)));
     // A year has four digits or two, which the parser does not insist on.
-    let (_, found) = found.find(|(format, (date, rest))| match format.ends_with('y') {
+    let (_, (date, rest)) = found.find(|(format, (date, rest))| match format.ends_with('y') {
         true => text[..text.len() - rest.len()].ends_with(&format!("{:02}", date.year() % 100)),
         false => (1000..=9999).contains(&date.year()),
     })?;
-    Some(found)
+    // In Hungary, Korea and the Balkans, the last number has its dot too.
+    Some((date, rest.strip_prefix('.').filter(|_| mark == '.').unwrap_or(rest)))
 }
 
 #[cfg(test)]
@@ -208,6 +239,14 @@ mod tests {
             (day_first, "Mon, 4 Mar 2024 10:30:00 +0100", Some("2024-03-04T10:30:00+0100")),
             (day_first, "2024/3/4 10:30", Some("2024-03-04T10:30:00")),
             (day_first, "2024-03-04 10:30 or so", None),
+            (day_first, "2019.04.19.", Some("2019-04-19")),
+            (month_first, "2019. 4. 19. 10:30", Some("2019-04-19T10:30:00")),
+            (day_first, "19. 4. 2019.", Some("2019-04-19")),
+            (day_first, "2019.04.19.5", None),
+            (Spelling::Epoch(EpochUnit::Seconds), "-0.5", Some("1969-12-31 23:59:59.500")),
+            (Spelling::Epoch(EpochUnit::Milliseconds), "1709548200001", Some("2024-03-04 10:30:00.001")),
+            (Spelling::Epoch(EpochUnit::Seconds), "1709548200001", None),
+            (Spelling::Epoch(EpochUnit::Nanoseconds), "1.5", None),
             (Spelling::Date(None), "3/4/2024", None),
             (Spelling::Date(None), "13/4/24", None),
             (Spelling::Date(None), "3.4.2024", Some("2024-04-03")),

@@ -1,0 +1,106 @@
+//! One JSON array, whose items are the rows: objects, or arrays of cells.
+
+use std::fmt;
+use std::io::{self, BufRead};
+
+use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+use wendb_storage::{Error, Meter, Result};
+
+use super::limits::{Bounded, Progress, unreadable};
+use super::spool::{Row, Spool, Value};
+use super::{Document, Format};
+use crate::input::Input;
+use crate::options::Hints;
+use crate::text::{Extract, Object};
+
+pub(super) fn is_start(text: &str) -> bool {
+    let inside = |text: &'_ str| {
+        text.strip_prefix('[').map(|rest| rest.trim_ascii_start().chars().take(200).collect::<String>())
+    };
+    inside(text).is_some_and(|rest| match inside(&rest) {
+        // A wiki's [[link]] is a key.
+        Some(cells) => {
+            cells.starts_with('"')
+                || cells.split_once(',').is_some_and(|(first, _)| first.trim().parse::<f64>().is_ok())
+        }
+        None => rest.starts_with('{') || matches!(rest.trim_ascii_end(), "" | "]"),
+    })
+}
+
+pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
+    let (progress, mut spool, mut failure, mut comments) = (Progress::default(), Spool::new(input, &[])?, None, 0);
+    let mut source = Bounded::new(input.reader(&Meter::default())?, &progress);
+    skip_comments(&mut source, &mut comments).map_err(|cause| unreadable(&cause))?;
+    let mut parser = serde_json::Deserializer::from_reader(source);
+    let take = |item: &str| {
+        let line = progress.last_line() - item.matches('\n').count() as u64;
+        progress.begin();
+        row(item, line, &mut spool, hints).and_then(|row| spool.push(row)).map_err(|error| failure = Some(error))
+    };
+    parser.deserialize_seq(Items(take)).and_then(|()| parser.end()).map_err(|cause| match failure {
+        Some(failure) => failure,
+        None if cause.is_io() => unreadable(&cause.into()),
+        None => {
+            let cause = cause.to_string();
+            let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
+            Error::invalid(format!("line {}: the JSON array is not well-formed: {cause}", progress.line()))
+        }
+    })?;
+    let mut description = vec![Format::JsonArray.name().to_owned()];
+    description.extend((comments > 0).then(|| format!("comments above the rows: {comments}")));
+    let table = (!spool.names.is_empty()).then(|| spool.finish(Extract { description, ..Extract::default() }, hints));
+    Ok(Document { table: table.transpose()?, vertices: None })
+}
+
+fn skip_comments(source: &mut impl BufRead, count: &mut u64) -> io::Result<()> {
+    loop {
+        match source.fill_buf()?.first() {
+            Some(b'#' | b'%') => *count += source.skip_until(b'\n').map(|_| 1)?,
+            Some(blank) if blank.is_ascii_whitespace() => source.consume(1),
+            _ => return Ok(()),
+        }
+    }
+}
+
+/// Hands on each item as it was written, and keeps none.
+struct Items<F>(F);
+
+impl<'de, F: FnMut(&str) -> Result<(), ()>> Visitor<'de> for Items<F> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an array")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<(), A::Error> {
+        while let Some(item) = items.next_element::<Box<RawValue>>()? {
+            self.0(item.get()).map_err(|()| de::Error::custom("stopped"))?;
+        }
+        Ok(())
+    }
+}
+
+fn row(item: &str, line: u64, spool: &mut Spool, hints: &Hints<'_>) -> Result<Row> {
+    let name =
+        |nth: usize| hints.defaults.get(nth).map_or_else(|| format!("column{}", nth + 1), |name| (*name).to_owned());
+    let fields = match item.starts_with('[') {
+        true => serde_json::from_str::<Vec<&RawValue>>(item)
+            .map(|cells| (0..).map(name).zip(cells).take(wendb_storage::MAX_COLUMNS + 1).collect()),
+        false => serde_json::from_str::<Object<'_>>(item).map(|object| object.0),
+    };
+    let Ok(fields) = fields else { return Ok(Row::bad(line, item, "it is not a JSON object")) };
+    let mut row = Row::new(line);
+    for (name, value) in fields {
+        let column = spool.column(&name, line)?;
+        match value.get() {
+            "null" => {}
+            string if string.starts_with('"') => match serde_json::from_str::<String>(string) {
+                Ok(text) => row.cells.push((column, Value::string(text))),
+                Err(_) => return Ok(Row::bad(line, item, "a string has half of a surrogate pair")),
+            },
+            other => row.cells.push((column, Value::bare(other))),
+        }
+    }
+    Ok(row)
+}
