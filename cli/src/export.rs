@@ -79,7 +79,10 @@ impl Export {
 
     fn graphml(&self, runner: &Runner) -> wendb::Result<usize> {
         let (vertices, edges) = (runner.columns(&self.graph, "vertices")?, runner.columns(&self.graph, "edges")?);
-        let start = GraphMl::start(&vertices, &edges, runner.is_directed(&self.graph)?);
+        let sql = "SELECT weight_column, time_column FROM graphs() WHERE lower(name) = lower($1)";
+        let roles = runner.texts(sql, &[self.graph.as_str().into()], 1)?.rows.concat();
+        let roles = [0, 1].map(|role| roles.get(role).and_then(Option::as_deref));
+        let start = GraphMl::start(&vertices, &edges, runner.is_directed(&self.graph)?, roles);
         let (mut file, mut document, mut count) = (OutputFile::create(&self.file)?, GraphMl::default(), 0);
         file.put(start)?;
         runner.each(self.rows(runner, "vertices", "id")?, |rows| file.put(document.vertices(rows)?))?;

@@ -1,16 +1,20 @@
 //! One table as a file that imports back.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
+use wendb_storage::rows::assemble;
 use wendb_storage::{Error, ErrorKind, Result};
 
 use super::{Csv, OutputFile, json_lines};
+use crate::typed::with_leaves;
 
 /// A row group is held in memory until it is this large.
 const ROW_GROUP_BYTES: usize = 32 << 20;
@@ -32,11 +36,22 @@ pub struct Export(Writer);
 enum Writer {
     Csv(Csv, OutputFile),
     JsonLines(OutputFile),
-    Parquet(Box<ArrowWriter<OutputFile>>, PathBuf),
+    Parquet(Box<ArrowWriter<OutputFile>>, PathBuf, SchemaRef),
 }
 
 fn unwritable(path: &Path) -> impl Fn(ParquetError) -> Error {
     move |cause| Error::new(ErrorKind::Io, format!("cannot write {}: {cause}", path.display()))
+}
+
+/// The type as which other programs understand a column in Parquet. That has no times in seconds, and no dates in
+/// milliseconds, and so would hold bare integers.
+pub fn parquet_type(data_type: &DataType) -> DataType {
+    with_leaves(data_type, &mut |leaf| match leaf {
+        DataType::Timestamp(TimeUnit::Second, zone) => DataType::Timestamp(TimeUnit::Millisecond, zone.clone()),
+        DataType::Time32(TimeUnit::Second) => DataType::Time32(TimeUnit::Millisecond),
+        DataType::Date64 => DataType::Date32,
+        other => other.clone(),
+    })
 }
 
 impl Export {
@@ -48,10 +63,10 @@ impl Export {
             ExportFormat::JsonLines => Writer::JsonLines(file),
             ExportFormat::Parquet => {
                 let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-                Writer::Parquet(
-                    Box::new(ArrowWriter::try_new(file, schema, Some(properties)).map_err(unwritable(path))?),
-                    path.into(),
-                )
+                let field = |field: &FieldRef| Field::clone(field).with_data_type(parquet_type(field.data_type()));
+                let schema = Arc::new(Schema::new(schema.fields().iter().map(field).collect::<Vec<_>>()));
+                let writer = ArrowWriter::try_new(file, Arc::clone(&schema), Some(properties));
+                Writer::Parquet(Box::new(writer.map_err(unwritable(path))?), path.into(), schema)
             }
         }))
     }
@@ -61,8 +76,13 @@ impl Export {
         match &mut self.0 {
             Writer::Csv(csv, file) => file.put(csv.rows(rows)?),
             Writer::JsonLines(file) => file.put(json_lines(rows)?),
-            Writer::Parquet(writer, path) => {
-                writer.write(rows).map_err(unwritable(path))?;
+            Writer::Parquet(writer, path, schema) => {
+                let exact = CastOptions { safe: false, ..CastOptions::default() };
+                let cast = |(column, field): (&ArrayRef, &FieldRef)| {
+                    cast_with_options(column, field.data_type(), &exact).map_err(|cause| unwritable(path)(cause.into()))
+                };
+                let columns = rows.columns().iter().zip(schema.fields()).map(cast).collect::<Result<_>>()?;
+                writer.write(&assemble(schema, columns, rows.num_rows())?).map_err(unwritable(path))?;
                 if writer.memory_size() > ROW_GROUP_BYTES { writer.flush().map_err(unwritable(path)) } else { Ok(()) }
             }
         }
@@ -72,7 +92,7 @@ impl Export {
     pub fn finish(self) -> Result<()> {
         match self.0 {
             Writer::Csv(_, file) | Writer::JsonLines(file) => file.finish(),
-            Writer::Parquet(writer, path) => writer.into_inner().map_err(unwritable(&path))?.finish(),
+            Writer::Parquet(writer, path, _) => writer.into_inner().map_err(unwritable(&path))?.finish(),
         }
     }
 }

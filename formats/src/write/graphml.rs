@@ -22,20 +22,28 @@ impl GraphMl {
     /// The end of the document.
     pub const END: &str = "  </graph>\n</graphml>\n";
 
-    /// The start, from the columns of `g.vertices` and `g.edges`.
-    pub fn start(vertices: &Schema, edges: &Schema, is_directed: bool) -> String {
-        let mut out =
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">\n"
-                .to_owned();
+    /// The start, from the columns of `g.vertices` and `g.edges`, and the names of the weight and the time.
+    ///
+    /// What GraphML cannot say is in attributes of our own, which other programs pass over.
+    pub fn start(vertices: &Schema, edges: &Schema, is_directed: bool, roles: [Option<&str>; 2]) -> String {
+        let mut out = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n".to_owned()
+            + "<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\" xmlns:wendb=\"urn:wendb\">\n";
         for ((element, attributes), table) in [(NODE, vertices), (EDGE, edges)] {
             for (nth, field) in table.fields().iter().skip(attributes.len()).enumerate() {
-                let (name, kind) = (Escaped(field.name()), type_name(field.data_type()));
+                let (name, kind, exact) =
+                    (Escaped(field.name()), type_name(field.data_type()), field.data_type().to_string());
                 out += &format!(
-                    "  <key id=\"{element}{nth}\" for=\"{element}\" attr.name=\"{name}\" attr.type=\"{kind}\"/>\n"
+                    "  <key id=\"{element}{nth}\" for=\"{element}\" attr.name=\"{name}\" attr.type=\"{kind}\""
                 );
+                out += &format!(" wendb:type=\"{}\"/>\n", Escaped(&exact));
             }
         }
-        out + &format!("  <graph edgedefault=\"{}\">\n", if is_directed { "directed" } else { "undirected" })
+        let direction = if is_directed { "directed" } else { "undirected" };
+        let keys = if vertices.field(0).data_type().is_integer() { "int" } else { "text" };
+        out += &format!("  <graph edgedefault=\"{direction}\" wendb:keys=\"{keys}\"");
+        let roles = ["weight", "time"].into_iter().zip(roles);
+        out.extend(roles.filter_map(|(role, name)| Some(format!(" wendb:{role}=\"{}\"", Escaped(name?)))));
+        out + ">\n"
     }
 
     /// Rows of `g.vertices`.
@@ -52,6 +60,13 @@ impl GraphMl {
         let (texts, mut cells, mut out) = (CellTexts::new(rows)?, Vec::new(), String::new());
         for row in 0..rows.num_rows() {
             texts.row(row, &mut cells)?;
+            // Java, in which Gephi and yEd are written, reads no other spelling.
+            for (cell, _) in cells.iter_mut().zip(rows.columns()).filter(|(_, column)| column.data_type().is_floating())
+            {
+                cell.iter_mut()
+                    .filter(|cell| cell.ends_with("inf"))
+                    .for_each(|cell| *cell = cell.replace("inf", "Infinity"));
+            }
             self.altered += cells.iter().flatten().filter(|cell| !Escaped(cell).is_exact()).count() as u64;
             out += &format!("    <{element}");
             out.extend(

@@ -11,7 +11,7 @@ mod xml;
 pub use cell_texts::CellTexts;
 pub use csv::Csv;
 pub(crate) use csv::csv_row;
-pub use export::{Export, ExportFormat};
+pub use export::{Export, ExportFormat, parquet_type};
 pub use graphml::GraphMl;
 pub use json::json_lines;
 pub use output::OutputFile;

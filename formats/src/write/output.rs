@@ -2,13 +2,13 @@
 
 use std::fs::{self, Permissions};
 use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
-use wendb_storage::{Error, IoContext, Result, directory_of};
+use wendb_storage::{Disk, Error, IoContext, OsDisk, Result, directory_of};
 
 /// It is compressed if its name ends in `.gz` or `.zst`. Until it is finished, a file of that name stays as it was.
 pub struct OutputFile {
@@ -40,13 +40,19 @@ impl OutputFile {
         }
         let dir = directory_of(&path);
         fs::metadata(dir).doing("write", name)?;
-        let permissions = old.map_or(Permissions::from_mode(0o666), |old| old.permissions());
+        let permissions = old.as_ref().map_or(Permissions::from_mode(0o666), |old| old.permissions());
         let draft = tempfile::Builder::new()
             .prefix(".wendb-")
             .permissions(permissions)
             .tempfile_in(dir)
             .doing("write", name)?;
         let file = draft.as_file().try_clone().doing("write", name)?;
+        if let Some(old) = old {
+            // Only some users may give a file away, and for the others it becomes their own.
+            let _ = fchown(&file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(&file, None, Some(old.gid())));
+            // The umask has had its say in the mode that the draft was created with.
+            file.set_permissions(old.permissions()).doing("write", name)?;
+        }
         let sink = match name.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("gz") => Sink::Gzip(GzEncoder::new(file, Compression::default())),
             Some("zst") => Sink::Zstd(zstd::Encoder::new(file, 0).doing("write", name)?),
@@ -68,7 +74,9 @@ impl OutputFile {
             Sink::Zstd(sink) => sink.finish(),
         };
         file.and_then(|file| file.sync_all()).doing("write", &self.path)?;
-        self.draft.persist(&self.path).map(drop).map_err(|failure| failure.error).doing("write", &self.path)
+        self.draft.persist(&self.path).map_err(|failure| failure.error).doing("write", &self.path)?;
+        let dir = directory_of(&self.path);
+        OsDisk.sync_dir(dir).doing("sync", dir)
     }
 
     fn sink(&mut self) -> &mut dyn Write {
