@@ -204,6 +204,21 @@ fn whole_amounts_of_up_to_76_digits_are_exact_and_a_longer_one_is_named() {
 }
 
 #[test]
+fn a_type_that_hangs_on_a_few_cells_is_pointed_out() {
+    let contents = "src,dst,fee\n1,2,5\n2,3,about 7\nn/a,4,8\n";
+    noted(
+        contents,
+        "",
+        (SHAPE, "true TEXT 5 3"),
+        &["'src' has mostly numbers, but 'n/a'", "'about 7'", "'fee': cells that make it text: 1"],
+    );
+    noted("src,dst,fee\n1,2,1.200\n2,3,5\n", "", (EDGES, "1 1 2 1.2|2 2 3 5.0"), &["'1.200'", "--decimal comma"]);
+    refused("```csv\nsrc,dst\n1,2\n```\n", "", &["line 4", "Markdown"]);
+    check("```json\n{\"src\": 1, \"dst\": 2}\n```\n", "", "1 1 2");
+    refused("{\"src\": 1, \"dst\": 2}\n{\"src\": 1, \"dst\": NaN}\n", "", &["line 2", "no NaN"]);
+}
+
+#[test]
 fn names_of_ends_that_could_be_keys_are_a_header_if_no_other_row_has_them() {
     for contents in [
         "head,tail,relation\nann,bo,knows\n",

@@ -26,6 +26,10 @@ pub(crate) struct Column {
     pub(crate) fits_float: bool,
     /// Why it stays text, though it looks like numbers or dates.
     doubt: Option<String>,
+    /// A cell that keeps it text, though most are numbers.
+    stray: Option<String>,
+    /// A cell whose point is taken for a decimal one, though it could stand between thousands.
+    doubtful_point: Option<String>,
     /// Whether its role needs numbers, and no type holds all of them exactly.
     is_rounded: bool,
     /// The unit of its numbers, if they are times.
@@ -66,6 +70,8 @@ impl Column {
             is_int_key: true,
             fits_float: true,
             doubt: None,
+            stray: None,
+            doubtful_point: None,
             is_rounded: false,
             epoch: None,
             has_default_weight: false,
@@ -142,6 +148,11 @@ impl Column {
                 None => stored.unwrap_or(if needs_number { DataType::Float64 } else { found }),
             };
         }
+        let is_text = if self.demand == Demand::Key { !self.is_int_key } else { self.data_type.is_string() };
+        self.stray = readings.stray().filter(|_| is_text && !self.is_fixed && self.doubt.is_none()).map(str::to_owned);
+        let point = readings.doubtful_point(self.required(), conventions);
+        self.doubtful_point =
+            point.filter(|_| spelling == Spelling::Plain && self.data_type.is_numeric()).map(str::to_owned);
         // What the user has given holds too for rows that have not been seen.
         self.spelling = match (spelling, conventions[0]) {
             _ if self.demand == Demand::Key || self.data_type.is_string() => Spelling::Plain,
@@ -159,6 +170,16 @@ impl Column {
 
     /// What was chosen, if the type does not say it all.
     pub(crate) fn note(&self) -> Option<String> {
+        if let Some(stray) = self.stray.as_ref().filter(|_| self.data_type.is_string()) {
+            return Some(format!(
+                "column '{}' has mostly numbers, but '{}' makes it text",
+                self.name,
+                stray.escape_debug()
+            ));
+        } else if let Some(cell) = &self.doubtful_point {
+            let remedy = "if its points stand between thousands, give --decimal comma";
+            return Some(format!("column '{}' is read with decimal points, as in '{cell}'; {remedy}", self.name));
+        }
         let spelling = self.spelling.describe().filter(|_| !self.data_type.is_integer());
         let choice =
             (self.doubt.as_ref().map(|doubt| format!("stays text: {doubt}"))).or(match (spelling, self.spelling) {
@@ -177,6 +198,9 @@ impl Column {
             |is_counted: &dyn Fn(&str) -> bool| cells.column(position).filter(|cell| is_counted(cell.text)).count();
         if self.has_default_weight {
             self.counts.add("edges with no weight, which weigh 1", count(&str::is_empty) as u64);
+        }
+        if self.stray.is_some() && self.data_type.is_string() {
+            self.counts.add("cells that make it text", count(&|text| self.demand.is_stray(text)) as u64);
         }
         if let Some(is_directed) = self.direction {
             let (word, what) = match is_directed {

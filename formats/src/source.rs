@@ -90,11 +90,12 @@ impl Source {
 
     /// What was chosen for single columns.
     pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
-        self.others.iter().flat_map(|(position, name)| {
+        let of_keys = self.keys.iter().filter_map(|key| self.table.columns[*key].note());
+        of_keys.chain(self.others.iter().flat_map(|(position, name)| {
             let column = &self.table.columns[*position];
             let renamed = (column.name != *name)
                 .then(|| format!("column '{}' is renamed '{name}', since the graph has its own", column.name));
             column.note().into_iter().chain(renamed)
-        })
+        }))
     }
 }

@@ -12,7 +12,7 @@ use super::spool::{Row, Spool, Value};
 use super::{Document, Format};
 use crate::input::Input;
 use crate::options::Hints;
-use crate::text::{Extract, Object};
+use crate::text::{Extract, Object, json_cause};
 
 pub(super) fn is_start(text: &str) -> bool {
     let inside = |text: &'_ str| {
@@ -41,11 +41,11 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
     parser.deserialize_seq(Items(take)).and_then(|()| parser.end()).map_err(|cause| match failure {
         Some(failure) => failure,
         None if cause.is_io() => unreadable(&cause.into()),
-        None => {
-            let cause = cause.to_string();
-            let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
-            Error::invalid(format!("line {}: the JSON array is not well-formed: {cause}", progress.line()))
-        }
+        None => Error::invalid(format!(
+            "line {}: the JSON array is not well-formed: {}",
+            progress.line(),
+            json_cause(&cause)
+        )),
     })?;
     let mut description = vec![Format::JsonArray.name().to_owned()];
     description.extend((comments > 0).then(|| format!("comments above the rows: {comments}")));
@@ -56,7 +56,7 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
 fn skip_comments(source: &mut impl BufRead, count: &mut u64) -> io::Result<()> {
     loop {
         match source.fill_buf()?.first() {
-            Some(b'#' | b'%') => *count += source.skip_until(b'\n').map(|_| 1)?,
+            Some(b'#' | b'%' | b'/' | b'`') => *count += source.skip_until(b'\n').map(|_| 1)?,
             Some(blank) if blank.is_ascii_whitespace() => source.consume(1),
             _ => return Ok(()),
         }

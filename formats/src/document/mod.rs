@@ -22,7 +22,7 @@ use wendb_storage::Result;
 use crate::FileFormat;
 use crate::input::Input;
 use crate::options::Hints;
-use crate::text::{TextFile, lines as split_lines};
+use crate::text::{TextFile, is_json_comment, lines as split_lines};
 
 /// The start of a file, from which its format is told.
 pub(crate) const HEAD_BYTES: usize = 64 << 10;
@@ -47,7 +47,7 @@ impl Format {
     /// That of a file with this start, if it is a document and the options do not call it something else.
     pub(crate) fn of(head: &[u8], hints: &Hints<'_>) -> Option<Self> {
         let (head, options) = (&head[..head.len().min(HEAD_BYTES)], hints.options);
-        let is_aside = |line: &&[u8]| matches!(line.trim_ascii(), [] | [b'#' | b'%', ..]);
+        let is_aside = |line: &&[u8]| line.trim_ascii().is_empty() || is_json_comment(line);
         let body = String::from_utf8_lossy(&head[split_lines(head).take_while(is_aside).map(<[u8]>::len).sum()..]);
         let (body, first_line) = (body.trim_ascii_start(), body.split(['\n', '\r']).next().unwrap_or_default());
         let is_table = options.columns.is_some() || options.header.is_some() || hints.is_for_vertices();

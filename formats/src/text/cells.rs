@@ -151,6 +151,7 @@ impl Cells {
                         cells.places.push(place);
                         continue;
                     }
+                    Some(_) if text[start..].starts_with("```") => Some("the row is a fence of Markdown".to_owned()),
                     cause => cause,
                 },
             };

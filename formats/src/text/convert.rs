@@ -26,6 +26,11 @@ pub(crate) enum Demand {
 }
 
 impl Demand {
+    /// Whether a cell keeps a column of numbers from being one.
+    pub(crate) fn is_stray(self, text: &str) -> bool {
+        if self == Self::Key { profile::int_key(text).is_none() } else { !is_missing(text) && !is_number(text) }
+    }
+
     /// Why a cell in its plain spelling can be of no type that the role allows, if so.
     pub(super) fn objection(self, text: &str) -> Option<&'static str> {
         match self {
@@ -46,6 +51,12 @@ impl Demand {
             |spelling: &Spelling| spelling.plain(text).is_some_and(|plain| self.objection(&plain).is_none());
         self.objection(text).filter(|_| self == Self::Key || !Spelling::all_for(text).iter().any(is_allowed))
     }
+}
+
+/// As much of a cell as a message shows.
+pub(super) fn shortened(text: &str) -> String {
+    const SHOWN: usize = 60;
+    text.chars().take(SHOWN).chain(text.chars().nth(SHOWN).map(|_| '…')).collect()
 }
 
 /// A cell that became NULL because it could not be converted.
@@ -137,12 +148,11 @@ impl Converter<'_> {
 
     #[cold]
     fn unparsed(&mut self, row: usize, cell: Cell<'_>) {
-        const SHOWN: usize = 60;
         let objection = self.demand.rules_out(cell.text);
         if objection.is_none() && is_missing(cell.text) && self.demand != Demand::Key {
             return;
         }
-        let shown: String = cell.text.chars().take(SHOWN).chain(cell.text.chars().nth(SHOWN).map(|_| '…')).collect();
+        let shown = shortened(cell.text);
         let cause = match objection {
             Some(objection) if shown.is_empty() => format!("is empty, but {objection}"),
             Some(objection) => format!("has '{}', but {objection}", shown.escape_debug()),

@@ -39,8 +39,21 @@ impl<'de> Deserialize<'de> for Object<'de> {
     }
 }
 
-pub(super) fn is_comment(line: &[u8]) -> bool {
-    matches!(line.trim_ascii_start(), [b'#' | b'%', ..] | [b'/', b'/', ..])
+/// JSON has no comments, but people write them, or leave the fence of Markdown around it.
+pub(crate) fn is_comment(line: &[u8]) -> bool {
+    matches!(line.trim_ascii_start(), [b'#' | b'%', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..])
+}
+
+/// What the parser says, and the usual reason for it.
+pub(crate) fn cause_of(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    let cause = text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause);
+    let reason = if cause == "expected value" {
+        " (JSON has no NaN or Infinity, and its strings have double quotes)"
+    } else {
+        ""
+    };
+    format!("{cause} at column {}{reason}", error.column())
 }
 
 pub(super) fn is_object(line: &[u8]) -> bool {
@@ -101,8 +114,7 @@ fn row(
     offset: usize,
     values: &mut String,
 ) -> Result<Vec<Span>, String> {
-    let not_json =
-        |error: serde_json::Error| format!("it is not a JSON object: {}", error.to_string().replace(" line 1 ", " "));
+    let not_json = |error: serde_json::Error| format!("it is not a JSON object: {}", cause_of(&error));
     let mut spans = vec![None; names.len()];
     for (name, value) in serde_json::from_slice::<Object<'_>>(line.trim_ascii_end()).map_err(not_json)?.0 {
         let column = *columns.get(name.as_str()).ok_or_else(|| {

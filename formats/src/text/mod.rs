@@ -32,7 +32,7 @@ pub(crate) use chunks::{
 pub(crate) use convert::{Converted, Demand, Fault, convert};
 pub(crate) use declared::{Declared, Extract};
 pub(crate) use header::{Row as FirstRow, SAMPLE_ROWS, layout as find_table};
-pub(crate) use json::Object;
+pub(crate) use json::{Object, cause_of as json_cause, is_comment as is_json_comment};
 pub(crate) use layout::Layout;
 pub(crate) use lines::{count_lines, lines};
 pub(crate) use profile::timestamp;

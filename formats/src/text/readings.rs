@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 use wendb_storage::plain_integer;
 
 use super::cells::Cell;
-use super::convert::Demand;
+use super::convert::{Demand, shortened};
 use super::profile::{Profile, is_missing};
 use super::scanner::{Dialect, Typing};
 use super::spelling::{Spelling, currency_in, has_its_year, is_dotted};
@@ -58,6 +58,10 @@ pub(crate) struct Readings {
     has_decimal_comma: bool,
     /// The signs that its amounts have.
     currencies: BTreeSet<char>,
+    /// The cells that are numbers and no plain integers, those that are no numbers, and the first of those.
+    fractions: u64,
+    strays: u64,
+    first_stray: Option<String>,
 }
 
 impl Readings {
@@ -78,6 +82,12 @@ impl Readings {
         // In a workbook's own numbers, a point never stands between thousands.
         self.each[COMMA].is_ruled_out |= typing == Typing::Numbers && !is_quoted && text.contains('.');
         self.each[POINT..].iter_mut().for_each(|reading| reading.is_ruled_out |= required == Demand::Key);
+        if required.is_stray(text) {
+            self.strays += 1;
+            self.first_stray.get_or_insert_with(|| shortened(text));
+        } else if !is_missing(text) {
+            self.fractions += 1;
+        }
         if is_missing(text) {
             return self.each[PLAIN].profile.add(text);
         }
@@ -114,10 +124,25 @@ impl Readings {
         self.doubts.iter_mut().zip(other.doubts).for_each(|(own, other)| *own = own.take().or(other));
         self.has_decimal_comma |= other.has_decimal_comma;
         self.currencies.extend(other.currencies);
+        (self.fractions, self.strays) = (self.fractions + other.fractions, self.strays + other.strays);
+        self.first_stray = self.first_stray.take().or(other.first_stray);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.each.iter().chain([&self.integers]).all(|reading| reading.accepted == 0)
+    }
+
+    /// The first cell that is no number, if most cells are numbers.
+    pub(crate) fn stray(&self) -> Option<&str> {
+        let is_rare =
+            self.strays <= self.integers.accepted + self.fractions && !self.each[PLAIN].profile.is_marked_text();
+        self.first_stray.as_deref().filter(|_| is_rare)
+    }
+
+    /// A cell such as `1.200`, if nothing shows that its point does not stand between thousands.
+    pub(crate) fn doubtful_point(&self, required: Demand, [given, shown]: [Conventions; 2]) -> Option<&str> {
+        let is_open = given.decimal.or(shown.decimal).is_none() && self.best(required, given)[..=COMMA] == [true; 3];
+        self.doubts[0].as_deref().filter(|_| is_open)
     }
 
     /// Whether any cell is a number in its plain spelling.
