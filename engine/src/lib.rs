@@ -58,6 +58,6 @@ pub use search::{Goal, Hop, PathFinder, Route};
 pub use shards::{Packet, Placement, Rounds, Shards, Topology};
 pub use tracing::{Leg, Window};
 pub use values::{State, Value, Values};
-pub use view::{Direction, View};
+pub use view::{Direction, View, key_batches};
 pub use wendb_storage::Cancel;
 pub use workers::{Progress, Workers};

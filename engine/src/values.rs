@@ -75,6 +75,11 @@ impl Sum {
 pub trait Value: Copy {
     /// False for the mark of a vertex that has no result, such as one that was not reached.
     fn is_present(self) -> bool;
+
+    /// The vertex that it names, if it is shown as a key.
+    fn vertex(self) -> Option<VertexId> {
+        None
+    }
 }
 
 impl Value for u32 {
@@ -109,6 +114,10 @@ impl Value for VertexId {
     fn is_present(self) -> bool {
         self.0.is_present()
     }
+
+    fn vertex(self) -> Option<VertexId> {
+        Some(self)
+    }
 }
 
 /// A result for each vertex of a snapshot.
@@ -133,7 +142,11 @@ impl<T: Value> Values<T> {
                 values = present.set_indices().map(|row| values[row]).collect();
                 keys = filter(&keys, &BooleanArray::from(present))?;
             }
-            if values.is_empty() { Ok(()) } else { visit(keys, values) }
+            let cuts = crate::key_batches(&self.snapshot, &values, |value| value.vertex())?;
+            if cuts.len() == 1 {
+                return visit(keys, values);
+            }
+            cuts.into_iter().try_for_each(|cut| visit(keys.slice(cut.start, cut.len()), values[cut].to_vec()))
         })
     }
 }

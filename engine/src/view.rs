@@ -1,12 +1,14 @@
 //! A snapshot as one run of an algorithm sees it.
 
+use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow::array::Array;
+use wendb_storage::rows::{BATCH_BYTES, cuts};
 use wendb_storage::{
-    Cursor, EdgeId, EdgeLookup, Error, Flaws, Key, Lists, Narrowing, Reservation, Result, Side, Snapshot, VertexId,
-    Wants,
+    Cursor, EdgeId, EdgeLookup, Error, Flaws, Key, KeyType, Lists, MAX_KEY_BYTES, Narrowing, Reservation, Result, Side,
+    Snapshot, VertexId, Wants,
 };
 
 use crate::{Cancel, Guide, Latencies, Progress, Shards, State, Workers};
@@ -196,6 +198,21 @@ impl View {
         })?;
         Ok(format!("edge {edge} {ends}"))
     }
+}
+
+/// Cuts results into stretches whose keys make a batch. `named` gives the vertices that each result has keys of.
+pub fn key_batches<'a, T, I: IntoIterator<Item = VertexId>>(
+    snapshot: &Snapshot,
+    results: &'a [T],
+    named: impl Fn(&'a T) -> I,
+) -> Result<Vec<Range<usize>>> {
+    let is_text = snapshot.schema().key_type == KeyType::Text;
+    let vertices: Vec<VertexId> = if is_text { results.iter().flat_map(&named).collect() } else { Vec::new() };
+    if vertices.len() * MAX_KEY_BYTES <= BATCH_BYTES {
+        return Ok((!results.is_empty()).then_some(0..results.len()).into_iter().collect());
+    }
+    let mut lengths = snapshot.keys(false)?.lengths(&vertices)?.into_iter();
+    Ok(cuts(results.iter().map(|result| lengths.by_ref().take(named(result).into_iter().count()).sum()), BATCH_BYTES))
 }
 
 /// A cursor for each of `lists`.

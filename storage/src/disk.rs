@@ -6,6 +6,7 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use crate::lock::Lock;
 use crate::{IoContext, Result};
 
 /// A file system. Contents are durable after [`DiskFile::sync`], and names after [`Disk::sync_dir`].
@@ -128,12 +129,7 @@ impl Disk for OsDisk {
     }
 
     fn try_lock(&self, path: &Path) -> io::Result<Option<DiskLock>> {
-        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
-        match file.try_lock() {
-            Ok(()) => Ok(Some(Box::new(Locked(file)))),
-            Err(fs::TryLockError::WouldBlock) => Ok(None),
-            Err(fs::TryLockError::Error(error)) => Err(error),
-        }
+        Ok(Lock::try_take(path)?.map(|lock| Box::new(lock) as _))
     }
 }
 
@@ -166,15 +162,4 @@ impl DiskFile for File {
 /// The directory that a path is in, which for a bare name is the current one.
 pub fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."))
-}
-
-/// A held lock.
-#[derive(Debug)]
-struct Locked(File);
-
-impl Drop for Locked {
-    fn drop(&mut self) {
-        // Closing is not enough: a child that the host is just starting shares the open file until it execs.
-        let _ = self.0.unlock();
-    }
 }

@@ -73,7 +73,11 @@ impl Error {
 
     pub fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
         let kind = if cause.kind() == std::io::ErrorKind::NotFound { ErrorKind::NotFound } else { ErrorKind::Io };
-        Self::new(kind, format!("cannot {action} {}: {cause}", path.display()))
+        let remedy = match cause.raw_os_error() {
+            Some(libc::EMFILE) => "; raise the limit on open files, as with ulimit -n",
+            _ => "",
+        };
+        Self::new(kind, format!("cannot {action} {}: {cause}{remedy}", path.display()))
     }
 
     /// Puts the place where it happened before the message.

@@ -9,6 +9,7 @@ use serde::{Deserializer, Serializer, de, ser};
 
 /// Writes one batch.
 pub fn serialize<S: Serializer>(rows: &RecordBatch, serializer: S) -> Result<S::Ok, S::Error> {
+    let rows = &crate::rows::trimmed(rows).map_err(ser::Error::custom)?;
     let write = || {
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
         let mut writer = StreamWriter::try_new_with_options(Vec::new(), &rows.schema(), options)?;

@@ -103,6 +103,13 @@ pub(crate) enum KeyRef<'a> {
     Text(&'a str),
 }
 
+impl KeyRef<'_> {
+    /// The length of a text key. An integer has none.
+    pub(crate) fn text_bytes(self) -> usize {
+        if let Self::Text(text) = self { text.len() } else { 0 }
+    }
+}
+
 impl Key {
     pub(crate) fn as_ref(&self) -> KeyRef<'_> {
         match self {

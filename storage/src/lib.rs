@@ -22,19 +22,21 @@ mod io;
 pub mod ipc;
 mod key;
 mod lazy;
+mod lock;
 mod overlay;
 pub mod rows;
 mod schema;
 mod shelf;
 mod snapshot;
 mod time;
+mod widths;
 
 use std::ops::Range;
 
 pub use activity::{Activities, Activity, Meter};
 pub use base::{BLOCK_SLOTS, Base};
 pub use budget::{Budget, Reservation};
-pub use build::{Builder, Built, Renumbering, check_edges};
+pub use build::{Builder, Built, Renumbering, Spool, check_edges};
 pub use cancel::Cancel;
 pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};

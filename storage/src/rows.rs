@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
-use arrow::compute::concat_batches;
-use arrow::datatypes::SchemaRef;
+use arrow::array::{
+    Array, ArrayData, ArrayRef, BinaryViewArray, RecordBatch, RecordBatchOptions, StringViewArray, UInt64Array,
+    make_array, new_null_array,
+};
+use arrow::compute::{concat_batches, take};
+use arrow::datatypes::{DataType, SchemaRef};
 
 use crate::Result;
+pub use crate::widths::{BATCH_BYTES, batch_bytes, cuts, slices};
 
 /// Takes each batch of a result. An error from it ends the work.
 pub type Emit<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<()>;
@@ -44,11 +48,45 @@ pub fn collect(schema: &SchemaRef, read: impl FnOnce(Emit<'_>) -> Result<()>) ->
     Ok(concat_batches(schema, &batches)?)
 }
 
-/// The memory that the rows need, were they copied.
-pub fn batch_bytes(rows: &RecordBatch) -> usize {
-    let bytes = |column: &ArrayRef| match column.data_type().primitive_width() {
-        Some(width) => width * column.len(),
-        None => column.to_data().get_slice_memory_size().unwrap_or_else(|_| column.get_array_memory_size()),
+/// The rows in memory of their own, which holds nothing else.
+pub fn copied(rows: &RecordBatch) -> Result<RecordBatch> {
+    copy_columns(rows, |_| true)
+}
+
+/// The same for just the columns that have views. A view keeps the text of all the rows that it was once among, and
+/// Arrow writes that out with it.
+pub(crate) fn trimmed(rows: &RecordBatch) -> Result<RecordBatch> {
+    let is_plain = rows.columns().iter().all(|column| !has_views(column.data_type()));
+    if is_plain { Ok(rows.clone()) } else { copy_columns(rows, has_views) }
+}
+
+fn copy_columns(rows: &RecordBatch, is_chosen: impl Fn(&DataType) -> bool) -> Result<RecordBatch> {
+    let all = UInt64Array::from_iter_values(0..rows.num_rows() as u64);
+    let copy = |column: &ArrayRef| match column.data_type() {
+        other if !is_chosen(other) => Ok(Arc::clone(column)),
+        viewing if has_views(viewing) => with_own_text(take(column, &all, None)?.to_data()).map(make_array),
+        _ => Ok(take(column, &all, None)?),
     };
-    rows.columns().iter().map(bytes).sum()
+    assemble(&rows.schema(), rows.columns().iter().map(copy).collect::<Result<_>>()?, rows.num_rows())
+}
+
+fn has_views(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        List(item) | LargeList(item) | FixedSizeList(item, _) | Map(item, _) => has_views(item.data_type()),
+        Struct(fields) => fields.iter().any(|field| has_views(field.data_type())),
+        other => matches!(other, Utf8View | BinaryView),
+    }
+}
+
+fn with_own_text(data: ArrayData) -> Result<ArrayData> {
+    match data.data_type() {
+        DataType::Utf8View => Ok(StringViewArray::from(data).gc().into_data()),
+        DataType::BinaryView => Ok(BinaryViewArray::from(data).gc().into_data()),
+        nested if has_views(nested) => {
+            let children = data.child_data().iter().cloned().map(with_own_text).collect::<Result<_>>()?;
+            Ok(data.into_builder().child_data(children).build()?)
+        }
+        _ => Ok(data),
+    }
 }

@@ -10,7 +10,7 @@ use hashbrown::HashSet;
 use wendb_storage::{BATCH_ROWS, Reservation, Result, Time, VertexId};
 
 use crate::tracing::{DeadEnds, Horizon, Legs};
-use crate::{Direction, Leg, View, Window};
+use crate::{Direction, Leg, View, Window, key_batches};
 
 /// Cycles that have been found are passed on after at most this many more edges have been read.
 const PATIENCE: u64 = 1 << 16;
@@ -40,6 +40,16 @@ pub fn cycles(
         memory: view.snapshot.budget().empty("a search for cycles"),
     };
     search.open(start, Time::NONE)?;
+    let mut visit = |found: Vec<Vec<Leg>>| {
+        let cuts = key_batches(&view.snapshot, &found, |legs| legs.iter().map(|leg| leg.to).chain([start]))?;
+        let mut found = found.into_iter();
+        for cut in cuts {
+            if visit(found.by_ref().take(cut.len()).collect())?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Result::<_>::Ok(ControlFlow::Continue(()))
+    };
     let (mut found, mut rows, mut enough_rows, mut due) = (Vec::new(), 0, 1, PATIENCE);
     while !search.forks.is_empty() {
         view.cancel.check()?;
@@ -54,7 +64,7 @@ pub fn cycles(
             }
         }
     }
-    if found.is_empty() { Ok(()) } else { visit(found).map(drop) }
+    visit(found).map(drop)
 }
 
 /// A cycle can run the other way too if all its times are the same. Going to and fro on one edge is neither sense.

@@ -4,8 +4,11 @@
 
 use wendb_storage::{Key, Result, VertexId};
 
-use crate::View;
 use crate::search::{Aim, Best, Measure, Stage, Tree, Walker};
+use crate::{View, key_batches};
+
+/// What a vertex that is found costs, beside the text of its key.
+const ROW_BYTES: usize = 96;
 
 /// The `count` cheapest vertices but `source`, with their costs, in order. Ties go to the smaller key.
 pub fn nearest(view: &View, source: VertexId, count: u64) -> Result<Vec<(Key, f64)>> {
@@ -15,12 +18,27 @@ pub fn nearest(view: &View, source: VertexId, count: u64) -> Result<Vec<(Key, f6
         Err(_) if view.guide.is_some() && view.usable_guide().is_none() => with_ties(view, source, count)?,
         found => found?,
     };
-    let _memory = view.snapshot.budget().reserve(found.len() * 128, "the nearest vertices")?;
-    let (vertices, costs): (Vec<VertexId>, Vec<f64>) = found.into_iter().unzip();
-    let mut rows: Vec<(Key, f64)> = Key::all_in(&view.snapshot.keys(false)?.of(&vertices)?).zip(costs).collect();
-    rows.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then_with(|| a.0.cmp(&b.0)));
-    rows.truncate(count.try_into().unwrap_or(usize::MAX));
+    let mut memory = view.snapshot.budget().reserve(found.len() * ROW_BYTES, "the nearest vertices")?;
+    let (mut rows, mut keys) = (Vec::<(Key, f64)>::new(), view.snapshot.keys(false)?);
+    let (count, mut text) = (count.try_into().unwrap_or(usize::MAX), 0);
+    for cut in key_batches(&view.snapshot, &found, |(vertex, _)| [*vertex])? {
+        let (vertices, costs): (Vec<VertexId>, Vec<f64>) = found[cut.clone()].iter().copied().unzip();
+        let first = rows.len();
+        rows.extend(Key::all_in(&keys.of(&vertices)?).zip(costs));
+        text += text_bytes(&rows[first..]);
+        // Very many may tie with the last.
+        if rows.len() / 2 >= count || cut.end == found.len() {
+            rows.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then_with(|| a.0.cmp(&b.0)));
+            rows.truncate(count);
+            text = text_bytes(&rows);
+        }
+        memory.resize(found.len() * ROW_BYTES + text)?;
+    }
     Ok(rows)
+}
+
+fn text_bytes(rows: &[(Key, f64)]) -> usize {
+    rows.iter().map(|(key, _)| if let Key::Text(text) = key { text.len() } else { 0 }).sum()
 }
 
 fn with_ties(view: &View, source: VertexId, count: u64) -> Result<Vec<(VertexId, f64)>> {

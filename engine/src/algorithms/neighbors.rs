@@ -2,10 +2,13 @@
 
 use wendb_storage::{BATCH_ROWS, Result, VertexId, Wants};
 
-use crate::{Hop, View};
+use crate::{Hop, View, key_batches};
 
 /// Passes every edge of `vertex` to `visit`, once, in batches.
 pub fn neighbors(view: &View, vertex: VertexId, mut visit: impl FnMut(&[Hop]) -> Result<()>) -> Result<()> {
+    let mut visit = |hops: &[Hop]| {
+        key_batches(&view.snapshot, hops, |hop| [hop.to])?.into_iter().try_for_each(|cut| visit(&hops[cut]))
+    };
     let mut hops = Vec::new();
     for (nth, lists) in view.forward()?.iter().enumerate() {
         let mut cursor = lists.cursor(Wants { ids: true, ..view.wants() })?;
@@ -21,5 +24,5 @@ pub fn neighbors(view: &View, vertex: VertexId, mut visit: impl FnMut(&[Hop]) ->
             }
         }
     }
-    if hops.is_empty() { Ok(()) } else { visit(&hops) }
+    visit(&hops)
 }

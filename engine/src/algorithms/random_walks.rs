@@ -9,7 +9,7 @@ use wendb_storage::{Result, VertexId, Wants};
 
 use crate::crew::Crew;
 use crate::seeded::mix;
-use crate::{Hop, View};
+use crate::{Hop, View, key_batches};
 
 /// About this many rows are in memory at a time.
 const ROWS: u64 = 1 << 16;
@@ -42,7 +42,9 @@ pub fn random_walks(
             walkers = if step < steps { advance(&mut crew, walkers, mix(seed, step))? } else { Vec::new() };
             if walkers.is_empty() || rows.len() as u64 > ROWS {
                 rows.sort_unstable();
-                visit(&std::mem::take(&mut rows))?;
+                let cuts = key_batches(&view.snapshot, &rows, |(.., vertex)| [*vertex])?;
+                cuts.into_iter().try_for_each(|cut| visit(&rows[cut]))?;
+                rows.clear();
             }
             if walkers.is_empty() {
                 break;

@@ -8,20 +8,22 @@ use std::sync::atomic::AtomicU32;
 use wendb_storage::{EdgeId, Reservation, Result, VertexId};
 
 use super::wcc::Forest;
-use crate::{Link, Lockstep, State, View};
+use crate::{Link, Lockstep, State, View, key_batches};
 
 /// The edges of a forest.
 pub struct SpanningForest {
     links: Vec<Link>,
+    /// The length of each batch.
+    batches: Vec<usize>,
     _memory: Reservation,
 }
 
 impl SpanningForest {
     /// The id, source, destination and weight of each, in order of id, in batches.
     pub fn batches(&self) -> impl Iterator<Item = Vec<(EdgeId, VertexId, VertexId, f64)>> {
-        self.links
-            .chunks(wendb_storage::BATCH_ROWS)
-            .map(|links| links.iter().map(|link| (link.id, link.src, link.dst, link.weight)).collect())
+        let mut rest = &self.links[..];
+        let batches = self.batches.iter().filter_map(move |length| rest.split_off(..*length));
+        batches.map(|links| links.iter().map(|link| (link.id, link.src, link.dst, link.weight)).collect())
     }
 }
 
@@ -60,5 +62,9 @@ pub fn spanning_forest(view: &View) -> Result<SpanningForest> {
         view.progress.report(links.len() as f64, count as f64);
     }
     links.sort_unstable_by_key(|link| link.id);
-    Ok(SpanningForest { links, _memory })
+    let mut batches = Vec::new();
+    for links in links.chunks(wendb_storage::BATCH_ROWS) {
+        batches.extend(key_batches(&view.snapshot, links, |link| [link.src, link.dst])?.iter().map(|cut| cut.len()));
+    }
+    Ok(SpanningForest { links, batches, _memory })
 }

@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 use wendb_storage::{BATCH_ROWS, Error, Reservation, Result, Time, VertexId};
 
 use crate::tracing::{Horizon, Legs};
-use crate::{Leg, View, Window};
+use crate::{Leg, View, Window, key_batches};
 
 /// For an arrival, its place in the queue and its vertex's in a table, all of which grow by doubling.
 const ARRIVAL_BYTES: usize = 128;
@@ -45,6 +45,10 @@ pub fn temporal_reach(
     max_hops: Option<u64>,
     mut visit: impl FnMut(&[VertexId], &[Time]) -> Result<()>,
 ) -> Result<()> {
+    let mut visit = |vertices: &[VertexId], times: &[Time]| {
+        let cuts = key_batches(&view.snapshot, vertices, |vertex| [*vertex])?;
+        cuts.into_iter().try_for_each(|cut| visit(&vertices[cut.clone()], &times[cut]))
+    };
     let (mut search, mut vertices, mut times) = (Search::new(view, source, window, max_hops)?, Vec::new(), Vec::new());
     while let Some(nth) = search.next()? {
         let Arrival { vertex, time, .. } = search.arrivals[nth];
@@ -56,7 +60,7 @@ pub fn temporal_reach(
             visit(&std::mem::take(&mut vertices), &std::mem::take(&mut times))?;
         }
     }
-    if vertices.is_empty() { Ok(()) } else { visit(&vertices, &times) }
+    visit(&vertices, &times)
 }
 
 #[derive(Clone, Copy)]

@@ -45,7 +45,7 @@ impl Guide {
     pub fn carry(view: &View, earlier: Earlier<'_>) -> Result<Self> {
         let (view, plan) = (on_base(view), &earlier.guide.plan);
         let scores = Scores::carried(&view, earlier)?;
-        Self::assemble(&view, &scores, plan.probes.clone(), |guide, measure| {
+        Self::assemble(&view, &scores, earlier.guide.probes_left(&view.snapshot)?, |guide, measure| {
             let Aids { was_tried: true, sketch, used, .. } = &plan.aids[measure as usize] else {
                 return guide.add_what_pays(&view, measure, &scores);
             };

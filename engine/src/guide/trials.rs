@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use rayon::prelude::*;
-use wendb_storage::{Key, Result, VertexId};
+use wendb_storage::{Key, Result, Snapshot, VertexId};
 
 use super::{Guide, Parts, usual_measure};
 use crate::search::{Effort, Measure};
@@ -33,6 +33,22 @@ impl Guide {
         let mut keys = view.snapshot.keys(false)?;
         let mut find = |[source, target]: [Key; 2]| Ok(keys.vertex(source)?.zip(keys.vertex(target)?).map(Into::into));
         self.plan.probes.iter().filter_map(|pair| find(pair.clone()).transpose()).collect()
+    }
+
+    /// The same by their keys. A guide is stored, and must not keep the key of a vertex that has been deleted.
+    pub(super) fn probes_left(&self, snapshot: &Snapshot) -> Result<Vec<[Key; 2]>> {
+        let (mut keys, mut left) = (snapshot.keys(false)?, Vec::new());
+        for pair @ [source, target] in &self.plan.probes {
+            if keys.vertex(source.clone())?.is_some() && keys.vertex(target.clone())?.is_some() {
+                left.push(pair.clone());
+            }
+        }
+        Ok(left)
+    }
+
+    /// Whether it holds a key that no vertex of the snapshot has.
+    pub fn has_stale_keys(&self, snapshot: &Snapshot) -> Result<bool> {
+        Ok(self.probes_left(snapshot)?.len() < self.plan.probes.len())
     }
 
     /// The mean effort of the probes, with just these parts.

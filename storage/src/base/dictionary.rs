@@ -15,7 +15,8 @@ use super::{Base, Column, ColumnReader};
 use crate::budget::Spare;
 use crate::file::{Loaded, Section, SectionReader};
 use crate::key::KeyRef;
-use crate::{Counters, Error, KeyType, Result, VertexId};
+use crate::rows::BATCH_BYTES;
+use crate::{BATCH_ROWS, Counters, Error, KeyType, Result, VertexId};
 
 /// The dictionary may be kept in memory if it takes no more than this fraction of the budget.
 const KEPT_SHARE: usize = 4;
@@ -56,6 +57,22 @@ pub(crate) struct DictionaryReader<'a> {
     rank_of_vertex: ColumnReader<'a>,
     born: ColumnReader<'a>,
     _kept: Option<KeptSections>,
+}
+
+/// Some keys, of which no text has been read yet.
+pub(crate) enum KeySpans {
+    Int(Int64Array),
+    /// Where each lies in the section of text.
+    Text(Vec<Range<u64>>),
+}
+
+impl KeySpans {
+    /// Adds the length of each key's text to its entry in `widths`.
+    pub(crate) fn add_widths(&self, widths: &mut [usize]) {
+        if let Self::Text(spans) = self {
+            widths.iter_mut().zip(spans).for_each(|(width, span)| *width += (span.end - span.start) as usize);
+        }
+    }
 }
 
 impl Base {
@@ -120,13 +137,30 @@ impl DictionaryReader<'_> {
 
     /// How the text key of this rank compares with another.
     fn compare(&mut self, rank: u64, text: &str) -> Result<Ordering> {
-        let (start, mut rest, mut order) =
-            (if rank == 0 { 0 } else { self.keys.integer(rank - 1)? }, text.as_bytes(), Ordering::Equal);
-        self.text.pieces(start as u64..self.keys.integer(rank)? as u64, |piece| {
+        let (span, mut rest, mut order) =
+            (self.text_start(rank)?..self.text_start(rank + 1)?, text.as_bytes(), Ordering::Equal);
+        self.text.pieces(span, |piece| {
             let (part, later) = rest.split_at(piece.len().min(rest.len()));
             (order, rest) = (order.then_with(|| piece.cmp(part)), later);
         })?;
         Ok(order.then(0.cmp(&rest.len())))
+    }
+
+    #[inline]
+    fn text_start(&mut self, rank: u64) -> Result<u64> {
+        Ok(if rank == 0 { 0 } else { self.keys.integer(rank - 1)? as u64 })
+    }
+
+    /// The ranks from `start` on whose keys make one batch. There are none at the end.
+    pub(crate) fn batch_from(&mut self, start: u64) -> Result<Range<u64>> {
+        let mut count = (self.count - start).min(BATCH_ROWS as u64);
+        while self.key_type == KeyType::Text
+            && count > 1
+            && self.text_start(start + count)? - self.text_start(start)? > BATCH_BYTES as u64
+        {
+            count /= 2;
+        }
+        Ok(start..start + count)
     }
 
     pub(crate) fn vertex(&mut self, rank: u64) -> Result<VertexId> {
@@ -168,14 +202,32 @@ impl DictionaryReader<'_> {
         Ok(Arc::new(Int64Array::from(keys)))
     }
 
-    pub(crate) fn keys_at(&mut self, ranks: &[u64]) -> Result<ArrayRef> {
+    fn keys_at(&mut self, ranks: &[u64]) -> Result<ArrayRef> {
+        let spans = self.spans_at(ranks)?;
+        self.read(&spans, 0..ranks.len())
+    }
+
+    pub(crate) fn spans_of(&mut self, vertices: &[VertexId]) -> Result<KeySpans> {
+        let ranks = self.ranks(vertices)?;
+        self.spans_at(&ranks)
+    }
+
+    pub(crate) fn spans_at(&mut self, ranks: &[u64]) -> Result<KeySpans> {
         let values = self.keys.gather(ranks.iter().copied())?;
         if self.key_type == KeyType::Int {
-            return Ok(Arc::new(Int64Array::from(values)));
+            return Ok(KeySpans::Int(values.into()));
         }
         let starts = self.keys.gather(ranks.iter().map(|rank| rank.saturating_sub(1)))?;
-        let range = |nth: usize| (if ranks[nth] == 0 { 0 } else { starts[nth] as u64 })..values[nth] as u64;
-        let ranges: Vec<Range<u64>> = (0..ranks.len()).map(range).collect();
+        let span = |nth: usize| (if ranks[nth] == 0 { 0 } else { starts[nth] as u64 })..values[nth] as u64;
+        Ok(KeySpans::Text((0..ranks.len()).map(span).collect()))
+    }
+
+    /// A stretch of the keys, as a column.
+    pub(crate) fn read(&mut self, spans: &KeySpans, rows: Range<usize>) -> Result<ArrayRef> {
+        let ranges = match spans {
+            KeySpans::Int(keys) => return Ok(Arc::new(keys.slice(rows.start, rows.len()))),
+            KeySpans::Text(spans) => &spans[rows],
+        };
         let lengths = ranges.iter().map(|range| (range.end - range.start) as usize);
         let total: usize = lengths.clone().sum();
         if total > i32::MAX as usize {
@@ -183,7 +235,7 @@ impl DictionaryReader<'_> {
         }
         let offsets = OffsetBuffer::<i32>::from_lengths(lengths);
         let (mut bytes, mut filled) = (vec![0; total], offsets.to_vec());
-        self.text.gather(&ranges, |nth, piece| {
+        self.text.gather(ranges, |nth, piece| {
             bytes[filled[nth] as usize..][..piece.len()].copy_from_slice(piece);
             filled[nth] += piece.len() as i32;
         })?;

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, new_null_array};
 use arrow::datatypes::SchemaRef;
 
-use super::{Base, DictionaryReader, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
+use super::{Base, DictionaryReader, KeySpans, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
+use crate::widths::{batch_limit, cuts};
 use crate::{BATCH_ROWS, Counters, EDGE_COLUMNS, Emit, Result, Side, VertexId};
 
 /// How many ids are put in file order at a time.
@@ -21,6 +22,8 @@ pub(crate) struct EdgeRows<'a> {
     /// The columns wanted, as positions in `g.edges`, and their schema.
     projection: &'a [usize],
     schema: SchemaRef,
+    /// Those of them that are in Parquet, by position among the user's columns, ascending.
+    in_parquet: Vec<usize>,
     batch_rows: usize,
     keys: DictionaryReader<'a>,
     neighbors: SlotReader<'a>,
@@ -31,6 +34,14 @@ pub(crate) struct EdgeRows<'a> {
     pending_rows: usize,
     /// The row of each pending entry on the out side, unless they came by vertex.
     rows: Vec<u64>,
+}
+
+/// One column of the pending rows. What may be wide is read a batch at a time.
+enum Source {
+    Whole(ArrayRef),
+    Keys(KeySpans),
+    /// Its place in `in_parquet`.
+    Parquet(usize),
 }
 
 impl<'a> EdgeRows<'a> {
@@ -49,7 +60,7 @@ impl<'a> EdgeRows<'a> {
             Some((position?, role.filter(|role| role.exact)?, base.slot_reader(side, column?, None, counters)))
         });
         let wants_keys = projection.iter().any(|column| matches!(column, 1 | 2));
-        let row_bytes = layout.edge_columns.as_ref().map(|columns| columns.row_bytes);
+        let parquet = layout.edge_columns.as_ref();
         Ok(Self {
             base,
             counters,
@@ -57,7 +68,8 @@ impl<'a> EdgeRows<'a> {
             index: &base.adjacency(side, counters)?.index,
             projection,
             schema,
-            batch_rows: row_bytes.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
+            in_parquet: parquet.map_or_else(Vec::new, |parquet| parquet.among(projection, EDGE_COLUMNS.len())),
+            batch_rows: parquet.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
             keys: base.dictionary(bulk && wants_keys, counters)?,
             neighbors: base.neighbors(side, counters)?,
             ids: base.edge_ids(side, counters),
@@ -146,56 +158,68 @@ impl<'a> EdgeRows<'a> {
         if self.pending_rows == 0 {
             return Ok(());
         }
-        let parquet = self.parquet_columns()?;
-        let columns = (0..self.projection.len()).map(|nth| self.column(nth, &parquet)).collect::<Result<_>>()?;
-        let batch = crate::rows::assemble(&self.schema, columns, self.pending_rows)?;
-        self.counters.add_traversal(0, self.pending_rows as u64);
+        let sources = (0..self.projection.len()).map(|nth| self.source(nth)).collect::<Result<Vec<_>>>()?;
+        let parquet = if self.in_parquet.is_empty() { None } else { self.base.edge_columns(self.counters)? };
+        let mut widths = vec![0; self.pending_rows];
+        for source in &sources {
+            if let Source::Keys(spans) = source {
+                spans.add_widths(&mut widths);
+            }
+        }
+        if let Some(parquet) = parquet {
+            if self.rows.is_empty() {
+                self.rows = self.base.rows_at(self.side, &self.pending, self.counters)?;
+            }
+            parquet.widths.add(&self.rows, &mut widths);
+        }
+        for cut in cuts(widths, batch_limit(sources.len())) {
+            let stored = parquet.map(|parquet| parquet.take(&self.rows[cut.clone()], &self.in_parquet, self.counters));
+            let stored = stored.transpose()?.unwrap_or_default();
+            let column = |source: &Source| match source {
+                Source::Whole(values) => Ok(values.slice(cut.start, cut.len())),
+                Source::Keys(spans) => self.keys.read(spans, cut.clone()),
+                Source::Parquet(place) => Ok(Arc::clone(&stored[*place])),
+            };
+            let columns = sources.iter().map(column).collect::<Result<_>>()?;
+            self.counters.add_traversal(0, cut.len() as u64);
+            emit(crate::rows::assemble(&self.schema, columns, cut.len())?)?;
+        }
         self.pending.clear();
         self.rows.clear();
         self.pending_rows = 0;
-        emit(batch)
+        Ok(())
     }
 
-    fn column(&mut self, nth: usize, parquet: &[(usize, ArrayRef)]) -> Result<ArrayRef> {
+    fn source(&mut self, nth: usize) -> Result<Source> {
         let data_type = self.schema.field(nth).data_type();
-        match (self.projection[nth], self.side) {
-            (0, _) => Ok(Arc::new(Int64Array::from(self.edge_ids()?))),
+        Ok(match (self.projection[nth], self.side) {
+            (0, _) => Source::Whole(Arc::new(Int64Array::from(self.edge_ids()?))),
             (1, Side::Out) | (2, Side::In) => {
                 let owners = self.pending.iter().flat_map(|(vertex, slots)| slots.clone().map(|_| *vertex));
-                self.keys.keys_of(&owners.collect::<Vec<_>>())
+                Source::Keys(self.keys.spans_of(&owners.collect::<Vec<_>>())?)
             }
-            (1 | 2, _) => self.keys.keys_of(&read(&mut self.neighbors, &self.pending, |code| VertexId(code as u32))?),
+            (1 | 2, _) => {
+                let neighbors = read(&mut self.neighbors, &self.pending, |code| VertexId(code as u32))?;
+                Source::Keys(self.keys.spans_of(&neighbors)?)
+            }
             (column, _) => {
                 let position = column - EDGE_COLUMNS.len();
-                if let Some((_, role, reader)) = self.roles.iter_mut().find(|(held, ..)| *held == position) {
-                    return role.decode(&read(reader, &self.pending, |code| code)?, data_type);
+                let role = self.roles.iter_mut().find(|(held, ..)| *held == position);
+                match (role, self.in_parquet.binary_search(&position)) {
+                    (Some((_, role, reader)), _) => {
+                        Source::Whole(role.decode(&read(reader, &self.pending, |code| code)?, data_type)?)
+                    }
+                    (None, Ok(place)) => Source::Parquet(place),
+                    // It was added after the base was built.
+                    (None, Err(_)) => Source::Whole(new_null_array(data_type, self.pending_rows)),
                 }
-                // A column that is in neither place was added after the base was built.
-                let stored = parquet.iter().find(|(held, _)| *held == position);
-                Ok(stored
-                    .map_or_else(|| new_null_array(data_type, self.pending_rows), |(_, values)| Arc::clone(values)))
             }
-        }
+        })
     }
 
     fn edge_ids(&mut self) -> Result<Vec<i64>> {
         let coding = self.ids.coding();
         read(&mut self.ids, &self.pending, |code| coding.integer(code))
-    }
-
-    /// The wanted columns that are in Parquet, by position among the user's columns.
-    fn parquet_columns(&mut self) -> Result<Vec<(usize, ArrayRef)>> {
-        let held = self.base.layout.edge_columns.iter().flat_map(|layout| layout.columns.iter().copied());
-        let wanted: Vec<usize> =
-            held.filter(|column| self.projection.contains(&(column + EDGE_COLUMNS.len()))).collect();
-        if wanted.is_empty() {
-            return Ok(Vec::new());
-        }
-        if self.rows.is_empty() {
-            self.rows = self.base.rows_at(self.side, &self.pending, self.counters)?;
-        }
-        let Some(columns) = self.base.edge_columns(self.counters)? else { return Ok(Vec::new()) };
-        Ok(wanted.iter().copied().zip(columns.take(&self.rows, &wanted, self.counters)?).collect())
     }
 }
 

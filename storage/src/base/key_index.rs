@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 
 use super::Base;
 use crate::key::{KeyColumn, KeyRef};
-use crate::{BATCH_ROWS, Counters, Reservation, Result, VertexId, batches};
+use crate::{Counters, Reservation, Result, VertexId};
 
 /// It is built once there has been a look-up for every so many keys, which by then have cost about as much.
 const KEYS_PER_LOOKUP: u64 = 16;
@@ -81,7 +81,8 @@ impl Base {
             self.dictionary(false, counters)?,
         );
         dictionary.expect(0..count);
-        for ranks in batches(0..count, BATCH_ROWS) {
+        let mut ranks = dictionary.batch_from(0)?;
+        while !ranks.is_empty() {
             let keys = KeyColumn::new(&dictionary.keys_in(ranks.clone())?);
             for (row, vertex) in dictionary.vertices(ranks.clone())?.into_iter().enumerate() {
                 let (word, mut places) = index.probe(keys.get(row));
@@ -89,6 +90,7 @@ impl Base {
                     index.slots[place] = Slot { word, rank: ranks.start as u32 + row as u32, vertex };
                 }
             }
+            ranks = dictionary.batch_from(ranks.end)?;
         }
         Ok(Some(index))
     }

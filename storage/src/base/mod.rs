@@ -8,6 +8,7 @@ mod key_index;
 mod list_index;
 mod locator;
 mod mapped_slots;
+mod page_widths;
 mod role;
 mod user_columns;
 
@@ -19,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use adjacency::{Adjacency, SideLayout, SlotColumn, SlotReader};
 pub(crate) use column::{Coding, Column, ColumnReader, bits_for, partition_point};
-pub(crate) use dictionary::{DictionaryLayout, DictionaryReader};
+pub(crate) use dictionary::{DictionaryLayout, DictionaryReader, KeySpans};
 pub(crate) use edge_rows::EdgeRows;
 pub use list_index::BLOCK_SLOTS;
 pub(crate) use list_index::{

@@ -18,11 +18,10 @@ use parquet::file::reader::{ChunkReader, Length};
 use serde::{Deserialize, Serialize};
 
 use super::Base;
+use super::page_widths::PageWidths;
 use crate::file::{BlockFile, Section};
+use crate::widths::batch_limit;
 use crate::{BATCH_ROWS, BLOCK_BYTES, Counters, Error, Lazy, Reservation, Result};
-
-/// Batches of wide rows are cut to about this size.
-const BATCH_BYTES: u64 = 2 << 20;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct UserColumnsLayout {
@@ -34,9 +33,22 @@ pub(crate) struct UserColumnsLayout {
 }
 
 impl UserColumnsLayout {
-    /// How many rows of this size make a batch.
-    pub(crate) fn batch_rows(row_bytes: u64) -> usize {
-        1 << (BATCH_BYTES / row_bytes.max(1)).clamp(1, BATCH_ROWS as u64).ilog2()
+    /// How many rows of the mean size make a batch.
+    pub(crate) fn batch_rows(&self) -> usize {
+        Self::rows_of_size(self.row_bytes, self.columns.len())
+    }
+
+    pub(crate) fn rows_of_size(row_bytes: u64, columns: usize) -> usize {
+        1 << (batch_limit(columns) / row_bytes.max(1) as usize).clamp(1, BATCH_ROWS).ilog2()
+    }
+
+    /// Those of its columns that are in a projection of a table, where `ours` others come before the user's.
+    pub(crate) fn among(&self, projection: &[usize], ours: usize) -> Vec<usize> {
+        let mut wanted: Vec<usize> = projection.iter().filter_map(|column| column.checked_sub(ours)).collect();
+        wanted.retain(|column| self.columns.binary_search(column).is_ok());
+        wanted.sort_unstable();
+        wanted.dedup();
+        wanted
     }
 }
 
@@ -47,6 +59,7 @@ pub(crate) struct UserColumns {
     metadata: ArrowReaderMetadata,
     /// The first row of each row group, and the end of the last.
     group_starts: Vec<u64>,
+    pub(crate) widths: PageWidths,
     _memory: Reservation,
 }
 
@@ -81,8 +94,8 @@ impl UserColumns {
             group_starts.push(group_starts[nth] + group.num_rows() as u64);
         }
         let _memory = file.budget().reserve(metadata.metadata().memory_size(), "the index of a graph's columns")?;
-        let columns = layout.columns.clone();
-        Ok(Self { file: source.file, section: layout.section, columns, metadata, group_starts, _memory })
+        let (columns, widths) = (layout.columns.clone(), PageWidths::new(metadata.metadata(), &group_starts));
+        Ok(Self { file: source.file, section: layout.section, columns, metadata, group_starts, widths, _memory })
     }
 
     /// The values of the user's `columns`, which ascend, in `rows`, which are distinct.

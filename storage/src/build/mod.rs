@@ -13,10 +13,12 @@ mod interner;
 mod key_table;
 mod numbering;
 mod packing;
+mod parquet_writer;
 mod row_sorter;
 mod sides;
 mod sorter;
 mod spill;
+mod spool;
 mod stored;
 mod vertices;
 
@@ -28,14 +30,16 @@ use arrow::datatypes::{FieldRef, Int64Type, Schema};
 
 use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
 use crate::file::FileWriter;
+use crate::rows::slices;
 use crate::{
-    BATCH_ROWS, Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition,
-    Reservation, Result, Snapshot, Version,
+    Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition, Reservation, Result,
+    Snapshot, Version,
 };
 use interner::Interner;
 use row_sorter::RowSorter;
 use sides::{EdgeCodes, Sides};
 use spill::{BatchWriter, Scratch, Spill};
+pub use spool::Spool;
 pub use stored::Renumbering;
 use stored::Stored;
 use vertices::Vertices;
@@ -252,7 +256,7 @@ impl Builder {
                 (&input.edge_rows, 1),
                 (&schema.edge_columns, in_parquet),
                 &rows,
-                memory,
+                (memory, stored.map_or(0, Stored::column_bytes)),
                 &scratch,
             )?;
             stored.map_or(Ok(()), |stored| sorter.add_stored(stored, &rows))?;
@@ -261,7 +265,7 @@ impl Builder {
         let edge_columns = edge_columns.transpose()?;
         let all = Some((&schema.vertex_columns, (0..schema.vertex_columns.len()).collect()))
             .filter(|(fields, _)| !fields.is_empty());
-        let sorter = all.map(|all| RowSorter::of::<u32>((&input.records, 2), all, &input.named, memory, &scratch));
+        let sorter = all.map(|all| RowSorter::of::<u32>((&input.records, 2), all, &input.named, (memory, 0), &scratch));
         let vertex_columns = sorter.map(|sorter| sorter?.write(&mut file, count.into())).transpose()?;
 
         let layout = Layout {
@@ -288,11 +292,6 @@ fn parquet_columns(schema: &GraphSchema, roles: [Option<RoleCoding>; 2]) -> Vec<
     let exact =
         [schema.weight, schema.time].into_iter().zip(roles).filter(|(_, role)| role.is_some_and(|role| role.exact));
     (0..schema.edge_columns.len()).filter(|column| exact.clone().all(|(held, _)| held != Some(*column))).collect()
-}
-
-fn slices(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
-    let rows = crate::batches(0..batch.num_rows() as u64, BATCH_ROWS);
-    rows.map(|rows| batch.slice(rows.start as usize, (rows.end - rows.start) as usize))
 }
 
 fn all_columns(table: &Schema) -> Vec<usize> {

@@ -4,27 +4,25 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array, new_null_array};
-use arrow::compute::interleave_record_batch;
+use arrow::compute::{concat_batches, interleave_record_batch};
 use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef, UInt64Type};
 use bytemuck::Pod;
-use parquet::arrow::ArrowWriter;
-use parquet::basic::Compression;
-use parquet::errors::ParquetError;
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
+use super::parquet_writer::ParquetWriter;
 use super::spill::{BatchWriter, Scratch, Spill};
 use super::stored::Stored;
+use crate::Result;
 use crate::base::UserColumnsLayout;
 use crate::file::FileWriter;
-use crate::rows::batch_bytes;
-use crate::{Error, Result};
+use crate::widths::{batch_bytes, batch_limit, cuts, row_width};
 
 /// Runs are stored in batches of about this size, since the merge holds one of each.
-const RUN_BATCH_BYTES: u64 = 64 << 10;
-/// A look-up decodes a whole page and its dictionary, so both are small.
-const PAGE_ROWS: usize = 2048;
-const PAGE_BYTES: usize = 64 << 10;
-const GROUP_ROWS: usize = 128 << 10;
+const RUN_BATCH_BYTES: usize = 64 << 10;
+/// Or with very many columns, up to this size for each, as long as one of each run comes to no more than the second.
+const RUN_COLUMN_BYTES: usize = 512;
+const MERGE_BYTES: usize = 16 << 20;
+/// Batches with less than this for each column are joined as they come.
+const JOINED_COLUMN_BYTES: usize = 1 << 10;
 
 /// An external sort of rows by their places, which are distinct.
 pub(super) struct RowSorter {
@@ -33,38 +31,49 @@ pub(super) struct RowSorter {
     /// Which of the user's columns those are.
     columns: Vec<usize>,
     memory: usize,
+    run_batch_bytes: usize,
     buffered: Vec<RecordBatch>,
+    /// How many at the end of those are still to be joined, and their bytes.
+    small: (usize, usize),
     buffered_bytes: usize,
+    scratch: Scratch,
     spill: Spill,
     runs: Vec<Range<u64>>,
+    /// The first place and the bytes of each batch of the runs.
+    sizes: Vec<(u64, usize)>,
     total_rows: u64,
     total_bytes: u64,
 }
 
 impl RowSorter {
     /// Sorts the user's `columns` of the batches in `rows`, where they come after `ours` others. `places` has a `P`
-    /// for each row.
+    /// for each row. `more_bytes` are still to be added.
     pub(super) fn of<P: Pod + Into<u64>>(
         (rows, ours): (&Spill, usize),
         (fields, columns): (&Fields, Vec<usize>),
         places: &Spill,
-        memory: usize,
+        (memory, more_bytes): (usize, u64),
         scratch: &Scratch,
     ) -> Result<Self> {
+        let runs = (rows.len() + more_bytes) as usize / memory + 1;
         let stored = columns.iter().map(|column| fields[*column].as_ref().clone().with_nullable(true));
         let schema = Schema::new(stored.chain([Field::new("place", DataType::UInt64, true)]).collect::<Vec<_>>());
         let mut sorter = Self {
             schema: Arc::new(schema),
+            run_batch_bytes: RUN_BATCH_BYTES.max((columns.len() * RUN_COLUMN_BYTES).min(MERGE_BYTES / runs)),
             columns,
             memory,
             buffered: Vec::new(),
+            small: (0, 0),
             buffered_bytes: 0,
+            scratch: scratch.clone(),
             spill: scratch.file()?,
             runs: Vec::new(),
+            sizes: Vec::new(),
             total_rows: 0,
             total_bytes: 0,
         };
-        rows.batches_beside::<P>(places, |batch, places| {
+        rows.batches_beside::<P>(None, places, |batch, places| {
             let wanted = sorter.columns.iter().map(|column| Arc::clone(batch.column(ours + column))).collect();
             // The columns of a batch that was read back share one allocation.
             sorter.push(wanted, places.iter().map(|place| (*place).into()).collect(), batch_bytes(batch))
@@ -89,6 +98,12 @@ impl RowSorter {
         self.total_bytes += bytes as u64;
         columns.push(Arc::new(UInt64Array::from(places)));
         self.buffered.push(RecordBatch::try_new(Arc::clone(&self.schema), columns)?);
+        // Each batch of a run is picked from all of these, column by column, so they must be few.
+        self.small = (self.small.0 + 1, self.small.1 + bytes);
+        if self.small.1 >= self.columns.len() * JOINED_COLUMN_BYTES {
+            let small = self.buffered.split_off(self.buffered.len() - std::mem::take(&mut self.small).0);
+            self.buffered.push(concat_batches(&self.schema, &small)?);
+        }
         if self.buffered_bytes >= self.memory { self.write_run() } else { Ok(()) }
     }
 
@@ -98,21 +113,25 @@ impl RowSorter {
 
     fn write_run(&mut self) -> Result<()> {
         let batches: Vec<&RecordBatch> = self.buffered.iter().collect();
-        let mut order: Vec<(u64, u32, u32)> = Vec::with_capacity(batches.iter().map(|batch| batch.num_rows()).sum());
+        let mut order: Vec<(u64, u32, u32, usize)> =
+            Vec::with_capacity(batches.iter().map(|batch| batch.num_rows()).sum());
         for (batch, nth) in batches.iter().zip(0..) {
-            order.extend(places(batch).iter().zip(0..).map(|(place, row)| (*place, nth, row)));
+            let width = row_width(batch.columns().iter());
+            order.extend(places(batch).iter().zip(0..).map(|(place, row)| (*place, nth, row, width(row as usize))));
         }
         order.sort_unstable_by_key(|(place, ..)| *place);
         let mut run = BatchWriter::new(self.spill.clone(), &self.schema)?;
-        for rows in order.chunks((RUN_BATCH_BYTES / (self.row_bytes() + 8)).max(1) as usize) {
-            let rows: Vec<_> = rows.iter().map(|(_, batch, row)| (*batch as usize, *row as usize)).collect();
+        for cut in cuts(order.iter().map(|(.., width)| *width), self.run_batch_bytes) {
+            let rows = &order[cut];
+            self.sizes.push((rows[0].0, rows.iter().map(|(.., width)| width).sum()));
+            let rows: Vec<_> = rows.iter().map(|(_, batch, row, _)| (*batch as usize, *row as usize)).collect();
             run.write(&interleave_record_batch(&batches, &rows)?)?;
         }
         let start = self.spill.len();
         self.spill = run.finish()?;
         self.runs.push(start..self.spill.len());
         self.buffered.clear();
-        self.buffered_bytes = 0;
+        (self.buffered_bytes, self.small) = (0, (0, 0));
         Ok(())
     }
 
@@ -126,10 +145,11 @@ impl RowSorter {
         let mut runs = runs.collect::<Result<Vec<(_, Option<RecordBatch>)>>>()?;
 
         let stored: Vec<usize> = (0..self.columns.len()).collect();
+        let batch_rows = UserColumnsLayout::rows_of_size(row_bytes, stored.len());
         let mut section = file.growing_section();
         let schema = Arc::new(self.schema.project(&stored)?);
-        let mut parquet = ArrowWriter::try_new(&mut section, schema, Some(properties())).map_err(unwritable)?;
-        for window in crate::batches(0..rows, UserColumnsLayout::batch_rows(row_bytes)) {
+        let mut parquet = ParquetWriter::new(&mut section, (schema, batch_rows), self.memory, self.scratch.file()?)?;
+        for window in windows(rows, (batch_rows, stored.len()), &mut self.sizes) {
             let mut sources = vec![nulls.clone()];
             let mut picks = vec![(0, 0); (window.end - window.start) as usize];
             for (run, rest) in &mut runs {
@@ -146,31 +166,31 @@ impl RowSorter {
                 }
             }
             let batch = interleave_record_batch(&sources.iter().collect::<Vec<_>>(), &picks)?;
-            parquet.write(&batch.project(&stored)?).map_err(unwritable)?;
-            if parquet.memory_size() > self.memory / 2 {
-                parquet.flush().map_err(unwritable)?;
-            }
+            parquet.write(&batch.project(&stored)?)?;
         }
-        parquet.close().map_err(unwritable)?;
+        parquet.finish()?;
         Ok(UserColumnsLayout { section: section.finish()?, columns: self.columns, row_bytes })
     }
 }
 
+/// Cuts the places into batches: by the mean size of a row, and again where wider rows lie together.
+fn windows(rows: u64, (batch_rows, columns): (usize, usize), sizes: &mut [(u64, usize)]) -> Vec<Range<u64>> {
+    sizes.sort_unstable();
+    let (mut windows, mut sizes) = (Vec::new(), sizes.iter().peekable());
+    for mut window in crate::batches(0..rows, batch_rows) {
+        let mut bytes = 0;
+        while let Some((place, size)) = sizes.next_if(|(place, _)| *place < window.end) {
+            if bytes > batch_limit(columns) {
+                windows.push(window.start..*place);
+                (window.start, bytes) = (*place, 0);
+            }
+            bytes += size;
+        }
+        windows.push(window);
+    }
+    windows
+}
+
 fn places(batch: &RecordBatch) -> &[u64] {
     batch.column(batch.num_columns() - 1).as_primitive::<UInt64Type>().values()
-}
-
-fn properties() -> WriterProperties {
-    WriterProperties::builder()
-        .set_compression(Compression::LZ4_RAW)
-        .set_statistics_enabled(EnabledStatistics::None)
-        .set_data_page_row_count_limit(PAGE_ROWS)
-        .set_data_page_size_limit(PAGE_BYTES)
-        .set_dictionary_page_size_limit(PAGE_BYTES)
-        .set_max_row_group_row_count(Some(GROUP_ROWS))
-        .build()
-}
-
-fn unwritable(error: ParquetError) -> Error {
-    Error::wrapped_in(&error).unwrap_or_else(|| Error::invalid(format!("a column cannot be stored: {error}")))
 }

@@ -1,5 +1,6 @@
 //! The builder's work on edges: sorts them by each end, and writes both sides and the locator.
 
+use std::collections::BTreeSet;
 use std::io::{BufWriter, Write};
 
 use arrow::array::{AsArray, RecordBatch};
@@ -46,11 +47,19 @@ impl EdgeCodes {
         Self { edges, ids, greatest_id_code: ids.encode(greatest_id), roles, wants_rows }
     }
 
-    /// The codes of the ids, weights and times in a batch of the builder's rows. A missing role's are zero.
+    /// Where the id and the roles are among the builder's rows, in order.
+    fn columns(&self) -> Vec<usize> {
+        let roles = self.roles.iter().flatten().map(|(position, _)| 1 + position);
+        Vec::from_iter(roles.chain([0]).collect::<BTreeSet<_>>())
+    }
+
+    /// The codes of the ids, weights and times in a batch of those columns. A missing role's are zero.
     fn of(&self, rows: &RecordBatch) -> Result<[Vec<u64>; 3]> {
         let ids = rows.column(0).as_primitive::<Int64Type>().values().iter().map(|id| self.ids.encode(*id)).collect();
         let [weights, times] = self.roles.map(|role| match role {
-            Some((position, role)) => role.encode(rows.column(1 + position)),
+            Some((position, role)) => {
+                role.encode(rows.column(self.columns().partition_point(|column| *column <= position)))
+            }
             None => Ok(vec![0; rows.num_rows()]),
         });
         Ok([ids, weights?, times?])
@@ -121,7 +130,7 @@ fn sort_edges(
 ) -> Result<()> {
     let (near, keeps_place) = (side as usize, codes.wants_rows && side == Side::Out);
     let mut done = 0;
-    rows.batches_beside::<[u32; 2]>(ends, |rows, ranks| {
+    rows.batches_beside::<[u32; 2]>(Some(codes.columns()), ends, |rows, ranks| {
         let [ids, weights, times] = codes.of(rows)?;
         // In a loop of their own, many of these look-ups wait for memory at once.
         let ends: Vec<u32> = ranks.as_flattened().iter().map(|rank| numbers[*rank as usize]).collect();

@@ -15,6 +15,8 @@ use crate::{Disk, DiskFile, Error, IoContext, Result};
 
 /// The size of a buffer for one sequential reader or writer.
 pub(super) const BUFFER_BYTES: usize = 128 << 10;
+/// The same for a reader of batches, whose bodies go past it.
+const READER_BYTES: usize = 8 << 10;
 /// The size of a piece that threads may share the work on.
 const CHUNK_BYTES: usize = 1 << 20;
 
@@ -84,14 +86,16 @@ impl Spill {
         BufReader::with_capacity(buffer, SpillReader { spill: self.clone(), bytes })
     }
 
-    /// Passes each batch that a [`BatchWriter`] wrote here, with the values that `other` has for its rows.
+    /// Passes each batch that a [`BatchWriter`] wrote here, with the values that `other` has for its rows. Arrow can
+    /// leave all but a few columns out, at a cost that grows with the square of their number.
     pub(super) fn batches_beside<T: Pod>(
         &self,
+        few_columns: Option<Vec<usize>>,
         other: &Self,
         mut visit: impl FnMut(&RecordBatch, &[T]) -> Result<()>,
     ) -> Result<()> {
         let (mut values, mut offset) = (Vec::new(), 0);
-        for batch in self.batches(0..self.len)? {
+        for batch in StreamReader::try_new(self.reader(0..self.len, READER_BYTES), few_columns)? {
             let batch = batch?;
             values.resize(batch.num_rows(), T::zeroed());
             other.read_at(&mut values, offset)?;
@@ -103,7 +107,7 @@ impl Spill {
 
     /// The batches that a [`BatchWriter`] put in `bytes`.
     pub(super) fn batches(&self, bytes: Range<u64>) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        let reader = StreamReader::try_new(self.reader(bytes, 8 << 10), None)?;
+        let reader = StreamReader::try_new(self.reader(bytes, READER_BYTES), None)?;
         Ok(reader.map(|batch| Ok(batch?)))
     }
 }
@@ -146,7 +150,7 @@ impl BatchWriter {
     }
 
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        Ok(self.0.write(batch)?)
+        Ok(self.0.write(&crate::rows::trimmed(batch)?)?)
     }
 
     pub(super) fn finish(self) -> Result<Spill> {

@@ -57,6 +57,11 @@ impl Stored {
         self.whole.base().layout.renumber_at
     }
 
+    /// About the memory that the user's columns would take.
+    pub(super) fn column_bytes(&self) -> u64 {
+        self.whole.base().layout.edge_columns.as_ref().map_or(0, |columns| columns.row_bytes * self.edges)
+    }
+
     pub(super) fn may_have_loops(&self) -> bool {
         self.whole.may_have_loops()
     }

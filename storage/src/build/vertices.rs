@@ -141,7 +141,7 @@ fn too_many_edges() -> Error {
 fn write_born(input: &Input, count: usize, file: &FileWriter) -> Result<Column> {
     const UNSEEN: u64 = u64::MAX;
     let mut born = vec![UNSEEN; count];
-    input.records.batches_beside::<u32>(&input.named, |records, ranks| {
+    input.records.batches_beside::<u32>(Some(vec![0, 1]), &input.named, |records, ranks| {
         let versions = records.column(0).as_primitive::<UInt64Type>().values();
         let repeated = ranks
             .iter()

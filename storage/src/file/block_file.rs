@@ -10,9 +10,10 @@ use arrow::datatypes::ArrowNativeType;
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 
+use super::descriptors::{Held, Permit};
 use super::header::GRAPH_MAGIC;
 use super::{BLOCK_BYTES, FileSeal, Section, Stamp};
-use crate::io::{BufferPool, Mapping, aligned_buffer};
+use crate::io::{BufferPool, ClosedFile, Mapping, aligned_buffer};
 use crate::{Counters, DatabaseId, DiskFile, Error, ErrorKind, Io, IoContext, IoMode, Reservation, Result, codec};
 
 pub(crate) struct BlockFile {
@@ -21,8 +22,8 @@ pub(crate) struct BlockFile {
     pub(super) backing: Backing,
     database: DatabaseId,
     seal: FileSeal,
-    /// Keeps the writer, in this process or another, from removing the file.
-    _held: Arc<dyn DiskFile>,
+    /// `None` if the process has no descriptor to spare.
+    _held: Option<Held>,
     checksums: ScalarBuffer<u32>,
     _memory: Reservation,
 }
@@ -69,7 +70,7 @@ impl BlockFile {
         if found != expected {
             return Err(Error::damaged(path, format!("it has {found} bytes and should have {expected}")));
         }
-        let (backing, memory) = Backing::choose(io, path, &file, seal)?;
+        let (backing, held, memory) = Backing::choose(io, path, &file, seal)?;
 
         let header = backing.unverified(0..1, path)?;
         let format = super::stamped_format(&header, GRAPH_MAGIC, path)?;
@@ -93,7 +94,7 @@ impl BlockFile {
             backing,
             database,
             seal,
-            _held: file,
+            _held: held,
             checksums: typed(table),
             _memory: memory,
         })
@@ -207,30 +208,32 @@ impl BlockFile {
 }
 
 impl Backing {
-    fn choose(io: &Io, path: &Path, file: &Arc<dyn DiskFile>, seal: FileSeal) -> Result<(Self, Reservation)> {
+    fn choose(
+        io: &Io,
+        path: &Path,
+        file: &Arc<dyn DiskFile>,
+        seal: FileSeal,
+    ) -> Result<(Self, Option<Held>, Reservation)> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let (budget, size) = (io.budget(), seal.file_bytes() as usize);
+        let permit = Permit::claim(seal.file_bytes());
         // Mapped pages count as the process's memory, so they may take the budget down to half and no further.
         let fits = io.mode() == IoMode::Auto && budget.free().saturating_sub(size) >= budget.limit() / 2;
-        if let Some(file) = file.os_file().filter(|_| fits || io.mode() == IoMode::Mmap) {
+        if let Some(plain) = file.os_file().filter(|_| fits || io.mode() == IoMode::Mmap) {
             let memory = budget.reserve(if fits { size } else { 0 }, "a mapped graph")?;
-            return Ok((Self::Mapped(Mapping::new(file).doing("map", path)?), memory));
+            let held = permit.map(|permit| Held::new(file, Some(permit)));
+            return Ok((Self::Mapped(Mapping::new(plain).doing("map", path)?), held, memory));
         }
 
-        // Some file systems accept O_DIRECT when a file is opened and refuse it on the first read.
-        let direct = io.disk().open_direct(path).and_then(|file| {
-            file.read_at(&mut aligned_buffer(BLOCK_BYTES), 0)?;
-            Ok(file)
-        });
-        let can_ring = direct.as_ref().is_ok_and(|file| file.os_file().is_some()) || io.mode() == IoMode::Uring;
-        let ring = can_ring && io.mode() != IoMode::Pread && io.uring_refusal().is_none();
-        let paged = Paged {
-            file: direct.map_or_else(|_| Arc::clone(file), Into::into),
-            pool: io.pool()?,
-            serial: SERIAL.fetch_add(1, Relaxed),
-            mode: if ring { IoMode::Uring } else { IoMode::Pread },
+        let (file, held, mode) = match file.os_file().filter(|_| permit.is_none()) {
+            Some(plain) => (Arc::new(ClosedFile::new(plain).doing("map", path)?) as _, None, IoMode::Pread),
+            None => {
+                let (file, mode) = for_paging(io, path, file);
+                (Arc::clone(&file), Some(Held::new(&file, permit)), mode)
+            }
         };
-        Ok((Self::Paged(paged), budget.reserve(seal.table().bytes as usize, "a graph's checksums")?))
+        let paged = Paged { file, pool: io.pool()?, serial: SERIAL.fetch_add(1, Relaxed), mode };
+        Ok((Self::Paged(paged), held, budget.reserve(seal.table().bytes as usize, "a graph's checksums")?))
     }
 
     fn unverified(&self, blocks: Range<u64>, path: &Path) -> Result<Bytes> {
@@ -244,4 +247,16 @@ impl Backing {
             }
         }
     }
+}
+
+/// The file for direct reads if it can be had, with a lock like that of `plain`, and how to read it.
+fn for_paging(io: &Io, path: &Path, plain: &Arc<dyn DiskFile>) -> (Arc<dyn DiskFile>, IoMode) {
+    // Some file systems accept O_DIRECT when a file is opened and refuse it on the first read.
+    let direct = io.disk().open_direct(path).and_then(|file| {
+        file.read_at(&mut aligned_buffer(BLOCK_BYTES), 0)?;
+        file.hold().map(|()| file)
+    });
+    let can_ring = direct.as_ref().is_ok_and(|file| file.os_file().is_some()) || io.mode() == IoMode::Uring;
+    let ring = can_ring && io.mode() != IoMode::Pread && io.uring_refusal().is_none();
+    (direct.map_or_else(|_| Arc::clone(plain), Into::into), if ring { IoMode::Uring } else { IoMode::Pread })
 }

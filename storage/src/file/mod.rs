@@ -1,6 +1,7 @@
 //! The container of a graph: a file of 4 KB blocks, grouped into sections, each block with a checksum.
 
 mod block_file;
+mod descriptors;
 mod header;
 mod loader;
 mod section_reader;

@@ -106,6 +106,9 @@ impl<'a> SectionReader<'a> {
         for batch in order.chunks(window.unwrap_or(usize::MAX)) {
             self.prefetch(batch.iter().map(|nth| ranges[*nth].start..ranges[*nth].start + 1))?;
             for &nth in batch {
+                if ranges[nth].end - ranges[nth].start > BLOCK {
+                    self.expect(ranges[nth].clone());
+                }
                 self.pieces(ranges[nth].clone(), |piece| visit(nth, piece))?;
             }
         }

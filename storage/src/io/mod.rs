@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 pub(crate) use buffer_pool::{BufferPool, Frame, PoolKey, aligned_buffer};
-pub(crate) use mapping::{Mapping, Verified};
+pub(crate) use mapping::{ClosedFile, Mapping, Verified};
 pub(crate) use read_queue::{Read, ReadQueue};
 
 use crate::{Activities, BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};

@@ -25,7 +25,7 @@ pub(crate) struct VertexRun {
     pub(crate) ids: Vec<VertexId>,
     /// False for a vertex that has been removed.
     exists: Vec<bool>,
-    keys: KeyColumn,
+    pub(crate) keys: KeyColumn,
     by_key: HashTable<u32>,
     memory: Reservation,
 }

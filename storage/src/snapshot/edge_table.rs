@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray, RecordBatch, UInt32Array};
-use arrow::compute::{filter_record_batch, take_record_batch};
+use arrow::array::{AsArray, BooleanArray, RecordBatch};
+use arrow::compute::filter_record_batch;
 use arrow::datatypes::Int64Type;
 use serde::{Deserialize, Serialize};
 
@@ -12,8 +12,8 @@ use super::keys::MANY_KEYS;
 use super::{Partition, Snapshot, Wants};
 use crate::base::EdgeRows;
 use crate::overlay::Layer;
-use crate::rows::project;
-use crate::{BATCH_ROWS, EdgeId, Emit, Key, Result, Side};
+use crate::widths::take_projected;
+use crate::{EdgeId, Emit, Key, Result, Side};
 
 /// The edges that have any of these sources, destinations or ids.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -142,12 +142,11 @@ impl Snapshot {
     ) -> Result<()> {
         let schema = Arc::new(self.schema.edge_table().project(projection)?);
         for layer in &self.overlay.added {
-            let mut rows = select(layer).filter(|row| layer.is_live(*row as usize)).peekable();
-            while rows.peek().is_some() {
-                let rows = UInt32Array::from_iter_values(rows.by_ref().take(BATCH_ROWS).collect::<Vec<_>>());
-                self.counters.add_traversal(0, rows.len() as u64);
-                emit(project(&take_record_batch(&layer.run.rows, &rows)?, projection.iter().copied(), &schema)?)?;
-            }
+            let rows = select(layer).filter(|row| layer.is_live(*row as usize));
+            take_projected(&layer.run.rows, (projection, &schema), rows, &mut |rows| {
+                self.counters.add_traversal(0, rows.num_rows() as u64);
+                emit(rows)
+            })?;
         }
         Ok(())
     }

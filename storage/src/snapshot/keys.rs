@@ -77,6 +77,20 @@ impl Keys<'_> {
         Ok(interleave(&sources, &picks)?)
     }
 
+    /// The length of each vertex's key if that is text, and otherwise 0. No text is read.
+    pub fn lengths(&mut self, vertices: &[VertexId]) -> Result<Vec<usize>> {
+        let (runs, bound) = (&self.snapshot.overlay.vertices, self.snapshot.base.layout.vertices);
+        let stored: Vec<VertexId> = vertices.iter().copied().filter(|vertex| vertex.0 < bound).collect();
+        let mut lengths = vec![0; stored.len()];
+        self.dictionary.spans_of(&stored)?.add_widths(&mut lengths);
+        let mut lengths = lengths.into_iter();
+        let length = |vertex: &VertexId| match vertex.0 < bound {
+            true => lengths.next(),
+            false => runs.by_number(*vertex).map(|(run, row)| runs.runs[run].keys.get(row).text_bytes()),
+        };
+        vertices.iter().map(length).collect::<Option<_>>().ok_or_else(|| Error::internal("a vertex has no key"))
+    }
+
     fn existing(&mut self, key: KeyRef<'_>) -> Result<Option<VertexId>> {
         match self.place(key)? {
             Some(place) if self.exists(place)? => self.number(place).map(Some),

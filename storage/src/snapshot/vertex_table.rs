@@ -3,10 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{
-    ArrayRef, BooleanArray, MutableArrayData, RecordBatch, UInt32Array, UInt64Array, make_array, new_null_array,
-};
-use arrow::compute::{filter, take_record_batch};
+use arrow::array::{ArrayRef, BooleanArray, MutableArrayData, UInt64Array, make_array, new_null_array};
+use arrow::compute::filter;
 use arrow::datatypes::SchemaRef;
 
 use super::keys::{MANY_KEYS, Place};
@@ -14,7 +12,8 @@ use super::{Keys, Partition, Snapshot};
 use crate::base::{UserColumnsLayout, partition_point};
 use crate::key::KeyColumn;
 use crate::overlay::VertexRun;
-use crate::rows::{assemble, project};
+use crate::rows::assemble;
+use crate::widths::{BATCH_BYTES, batch_limit, cuts, take_projected};
 use crate::{BATCH_ROWS, Emit, Key, Result, VertexId, batches};
 
 /// The columns of a record that come before the user's.
@@ -39,25 +38,19 @@ impl Snapshot {
     /// Like [`scan_vertices`](Self::scan_vertices), for [records](crate::GraphSchema::vertex_records).
     pub(crate) fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, recent) = (Arc::new(self.schema.vertex_records().project(projection)?), self.recent_vertices()?);
-        let (mut keys, row_bytes) =
-            (self.keys(false)?, self.base.layout.vertex_columns.as_ref().map(|columns| columns.row_bytes));
-        for ranks in batches(
-            partition.share(self.base.layout.vertices.into()),
-            row_bytes.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
-        ) {
+        let mut keys = self.keys(false)?;
+        for ranks in batches(partition.share(self.base.layout.vertices.into()), self.vertex_batch_rows()) {
             let current = self.still_current(&mut keys, ranks.clone(), recent)?;
             let ranks: Vec<u64> = ranks
                 .enumerate()
                 .filter(|(nth, _)| current.as_ref().is_none_or(|current| current[*nth]))
                 .map(|(_, rank)| rank)
                 .collect();
-            emit(self.stored_records(&mut keys, &ranks, projection, &schema)?)?;
+            self.stored_records(&mut keys, &ranks, (projection, &schema), emit)?;
         }
         let Some(run) = recent else { return Ok(()) };
-        batches(partition.share(run.ids.len() as u64), BATCH_ROWS).try_for_each(|rows| {
-            let rows = rows.map(|row| row as usize).filter(|row| run.exists(*row, self.cut_version()));
-            emit(recent_records(run, rows, projection, &schema)?)
-        })
+        let rows = partition.share(run.ids.len() as u64).filter(|row| run.exists(*row as usize, self.cut_version()));
+        take_projected(&run.records, (projection, &schema), rows.map(|row| row as u32), emit)
     }
 
     /// Like [`find_vertices`](Self::find_vertices), for [records](crate::GraphSchema::vertex_records).
@@ -76,13 +69,13 @@ impl Snapshot {
         ranks.sort_unstable();
         ranks.dedup();
         ranks
-            .chunks(BATCH_ROWS)
-            .try_for_each(|ranks| emit(self.stored_records(&mut reader, ranks, projection, &schema)?))?;
+            .chunks(self.vertex_batch_rows())
+            .try_for_each(|ranks| self.stored_records(&mut reader, ranks, (projection, &schema), emit))?;
         recent.sort_unstable();
         recent.dedup();
         recent.chunk_by(|a, b| a.0 == b.0).try_for_each(|places| {
             let run = &self.overlay.vertices.runs[places[0].0];
-            emit(recent_records(run, places.iter().map(|(_, row)| *row), projection, &schema)?)
+            take_projected(&run.records, (projection, &schema), places.iter().map(|(_, row)| *row as u32), emit)
         })
     }
 
@@ -95,7 +88,9 @@ impl Snapshot {
         let mut waiting = order.filter(|(run, row)| run.exists(*row, self.cut_version())).peekable();
         reader.dictionary.expect(0..count);
         // The last, empty, stretch of the base lets out the keys that are above all of its own.
-        for ranks in batches(0..count, BATCH_ROWS).chain(std::iter::once(count..count)) {
+        let mut next = Some(0);
+        while let Some(ranks) = next.map(|start| reader.dictionary.batch_from(start)).transpose()? {
+            next = (!ranks.is_empty()).then_some(ranks.end);
             let (mut vertices, mut keys) =
                 (reader.dictionary.vertices(ranks.clone())?, reader.dictionary.keys_in(ranks.clone())?);
             if let Some(current) = self.still_current(&mut reader, ranks.clone(), recent)? {
@@ -120,8 +115,13 @@ impl Snapshot {
                         Vec::with_capacity(BATCH_ROWS),
                         MutableArrayData::new(sources.iter().collect(), false, BATCH_ROWS),
                     );
-                    while numbers.len() < BATCH_ROWS && (rows.peek().is_some() || done < vertices.len()) {
+                    let mut bytes = 0;
+                    while numbers.len() < BATCH_ROWS
+                        && bytes < BATCH_BYTES
+                        && (rows.peek().is_some() || done < vertices.len())
+                    {
                         let row = rows.next();
+                        bytes += row.map_or(0, |row| fresh.get(row).text_bytes());
                         let is_before = |nth: u64| Ok(row.is_none_or(|row| stored.get(nth as usize) < fresh.get(row)));
                         let end = partition_point(done as u64..vertices.len() as u64, is_before)? as usize;
                         merged.try_extend(0, done, end)?;
@@ -136,6 +136,11 @@ impl Snapshot {
             }
         }
         Ok(())
+    }
+
+    /// How many of the base's records of the mean size make a batch.
+    pub(super) fn vertex_batch_rows(&self) -> usize {
+        self.base.layout.vertex_columns.as_ref().map_or(BATCH_ROWS, UserColumnsLayout::batch_rows)
     }
 
     fn recent_vertices(&self) -> Result<Option<&VertexRun>> {
@@ -163,39 +168,38 @@ impl Snapshot {
         Ok(Some(current))
     }
 
+    /// Emits the base's records of some ranks, in that order.
     pub(super) fn stored_records(
         &self,
         keys: &mut Keys<'_>,
         ranks: &[u64],
-        projection: &[usize],
-        schema: &SchemaRef,
-    ) -> Result<RecordBatch> {
-        let held = self.base.layout.vertex_columns.iter().flat_map(|layout| layout.columns.iter().copied());
-        let wanted: Vec<usize> = held.filter(|column| projection.contains(&(column + OURS))).collect();
-        let stored = match if wanted.is_empty() { None } else { self.base.vertex_columns(&self.counters)? } {
-            Some(columns) => columns.take(ranks, &wanted, &self.counters)?,
-            None => Vec::new(),
-        };
-        let column = |(position, field): (&usize, &Arc<arrow::datatypes::Field>)| -> Result<ArrayRef> {
-            Ok(match position {
-                0 => Arc::new(UInt64Array::from(keys.dictionary.born(ranks)?)),
-                1 => keys.dictionary.keys_at(ranks)?,
-                _ => match wanted.binary_search(&(position - OURS)) {
-                    Ok(place) => Arc::clone(&stored[place]),
-                    Err(_) => new_null_array(field.data_type(), ranks.len()),
-                },
-            })
-        };
-        assemble(schema, projection.iter().zip(schema.fields()).map(column).collect::<Result<_>>()?, ranks.len())
+        (projection, schema): (&[usize], &SchemaRef),
+        emit: Emit<'_>,
+    ) -> Result<()> {
+        let layout = self.base.layout.vertex_columns.as_ref();
+        let wanted = layout.map_or_else(Vec::new, |layout| layout.among(projection, OURS));
+        let parquet = if wanted.is_empty() { None } else { self.base.vertex_columns(&self.counters)? };
+        let spans = keys.dictionary.spans_at(if projection.contains(&1) { ranks } else { &[] })?;
+        let mut widths = vec![0; ranks.len()];
+        spans.add_widths(&mut widths);
+        parquet.into_iter().for_each(|parquet| parquet.widths.add(ranks, &mut widths));
+        for cut in cuts(widths, batch_limit(projection.len())) {
+            let ranks = &ranks[cut.clone()];
+            let stored = parquet.map(|parquet| parquet.take(ranks, &wanted, &self.counters));
+            let stored = stored.transpose()?.unwrap_or_default();
+            let column = |(position, field): (&usize, &Arc<arrow::datatypes::Field>)| -> Result<ArrayRef> {
+                Ok(match position {
+                    0 => Arc::new(UInt64Array::from(keys.dictionary.born(ranks)?)),
+                    1 => keys.dictionary.read(&spans, cut.clone())?,
+                    _ => match wanted.binary_search(&(position - OURS)) {
+                        Ok(place) => Arc::clone(&stored[place]),
+                        Err(_) => new_null_array(field.data_type(), ranks.len()),
+                    },
+                })
+            };
+            let columns = projection.iter().zip(schema.fields()).map(column).collect::<Result<_>>()?;
+            emit(assemble(schema, columns, ranks.len())?)?;
+        }
+        Ok(())
     }
-}
-
-pub(super) fn recent_records(
-    run: &VertexRun,
-    rows: impl Iterator<Item = usize>,
-    projection: &[usize],
-    schema: &SchemaRef,
-) -> Result<RecordBatch> {
-    let rows = UInt32Array::from_iter_values(rows.map(|row| row as u32));
-    project(&take_record_batch(&run.records, &rows)?, projection.iter().copied(), schema)
 }

@@ -3,14 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::UInt64Array;
-use arrow::compute::take;
-
 use super::memo::Page;
 use super::{Formula, Memo};
-use crate::base::{EdgeRows, UserColumnsLayout};
+use crate::base::EdgeRows;
 use crate::overlay::EdgeRun;
-use crate::rows::{assemble, project};
+use crate::widths::take_projected;
 use crate::{BLOCK_SLOTS, BlockId, EDGE_COLUMNS, Emit, Lists, Result, Side, VertexId};
 
 /// A block of the in side has rows all over Parquet, so this many pieces are looked up alone before whole blocks are.
@@ -39,7 +36,7 @@ impl<'a> Derived<'a> {
         let is_read = |column: &usize| formula.columns().contains(&(EDGE_COLUMNS.len() + column));
         let by_row =
             base.layout.edge_columns.as_ref().filter(|parquet| parquet.columns.iter().any(is_read)).map(|parquet| {
-                let page_rows = UserColumnsLayout::batch_rows(parquet.row_bytes) as u64;
+                let page_rows = parquet.batch_rows() as u64;
                 base.outcomes
                     .by_row
                     .get_or_make(formula, budget, || Ok(Memo::new(formula, base.layout.edges, page_rows, budget)))
@@ -133,12 +130,11 @@ impl<'a> Derived<'a> {
     }
 
     fn work_out_recent(&self, run: &EdgeRun, rows: &[u64]) -> Result<Vec<u64>> {
-        let (columns, rows, mut words) = (self.formula.columns(), UInt64Array::from(rows.to_vec()), Vec::new());
+        let (columns, mut words) = (self.formula.columns(), Vec::new());
         let schema = Arc::new(self.lists.snapshot.schema.edge_table().project(columns)?);
-        let whole = project(&run.rows, columns.iter().copied(), &schema)?;
-        let taken = whole.columns().iter().map(|column| take(column, &rows, None)).collect::<Result<_, _>>()?;
         self.lists.snapshot.counters.add_traversal(0, rows.len() as u64);
-        self.formula.apply(&assemble(&schema, taken, rows.len())?, &mut words)?;
+        let apply = &mut |rows| self.formula.apply(&rows, &mut words);
+        take_projected(&run.rows, (columns, &schema), rows.iter().map(|row| *row as u32), apply)?;
         Ok(words)
     }
 }

@@ -7,9 +7,9 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::filter;
 
 use super::{Formula, Memo};
-use crate::base::UserColumnsLayout;
-use crate::snapshot::vertex_table::{in_records, recent_records};
-use crate::{BATCH_ROWS, Reservation, Result, Snapshot, VertexId};
+use crate::snapshot::vertex_table::in_records;
+use crate::widths::take_projected;
+use crate::{Reservation, Result, Snapshot, VertexId};
 
 const UNKNOWN: u8 = 0;
 const SHOWN: u8 = 1;
@@ -56,11 +56,7 @@ impl VertexFilter {
             let _memory = budget.reserve(count, "the outcome of a vertex filter")?;
             Ok(Marks { marks: (0..count).map(|_| AtomicU8::new(UNKNOWN)).collect(), unknown: count.into(), _memory })
         })?;
-        let page_rows = layout
-            .vertex_columns
-            .as_ref()
-            .map_or(BATCH_ROWS, |parquet| UserColumnsLayout::batch_rows(parquet.row_bytes));
-        let make = || Ok(Memo::new(formula, layout.vertices.into(), page_rows as u64, budget));
+        let make = || Ok(Memo::new(formula, layout.vertices.into(), snapshot.vertex_batch_rows() as u64, budget));
         Ok(Self {
             formula: formula.clone(),
             marks,
@@ -115,15 +111,17 @@ impl VertexFilter {
         for places in recent.chunk_by(|a, b| a.0.0 == b.0.0) {
             let run = &runs.runs[places[0].0.0];
             let (present, gone): (Vec<_>, Vec<_>) = places.iter().partition(|((_, row), _)| run.exists(*row, None));
-            let (rows, mut words) = (present.iter().map(|((_, row), _): &((usize, usize), VertexId)| *row), Vec::new());
-            self.formula.apply(&recent_records(run, rows, &columns, &schema)?, &mut words)?;
+            let (rows, mut words) =
+                (present.iter().map(|((_, row), _): &((usize, usize), VertexId)| *row as u32), Vec::new());
+            take_projected(&run.records, (&columns, &schema), rows, &mut |rows| self.formula.apply(&rows, &mut words))?;
             words.resize(places.len(), 0);
             self.marks.set(&present.iter().chain(&gone).map(|(_, vertex)| *vertex).collect::<Vec<_>>(), &words);
         }
         let words = self.by_rank.gather(&snapshot.keys(false)?.dictionary.ranks(&unknown)?, |ranks| {
-            let (rows, mut words) =
-                (snapshot.stored_records(&mut snapshot.keys(false)?, ranks, &columns, &schema)?, Vec::new());
-            self.formula.apply(&rows, &mut words).map(|()| words)
+            let mut words = Vec::new();
+            let apply = &mut |rows| self.formula.apply(&rows, &mut words);
+            snapshot.stored_records(&mut snapshot.keys(false)?, ranks, (&columns, &schema), apply)?;
+            Ok(words)
         })?;
         self.marks.set(&unknown, &words);
         Ok(())
