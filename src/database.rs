@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use wendb_catalog::{Access, Config};
+use wendb_catalog::{Access, Config, Listener};
 
 use crate::{Activity, Error, Graph, GraphSpec, Import, Ingest, IoMode, JobInfo, Result, Session, Transaction};
 
@@ -104,7 +104,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// The memory budget in bytes. The default is half of the machine's memory, or of the container's limit.
+    /// The memory budget in bytes. The default is half of the machine's memory, or of its container's or service's limit.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.config.memory = Some(bytes);
         self
@@ -137,6 +137,16 @@ impl Options {
     /// Whether a database that does not exist is created by the first write, rather than at once.
     pub fn create_lazily(mut self, lazily: bool) -> Self {
         self.create_lazily = lazily;
+        self
+    }
+
+    /// Passes `callback` each failure that no call can return, such as that of a compaction on a full disk. Without
+    /// one, they go to standard error. Work that keeps failing is reported once, until it has succeeded again.
+    ///
+    /// It runs on any thread, and must not use the database. It is also given an error of the kind
+    /// [`Locked`](crate::ErrorKind::Locked) when a vacuum has to leave an old file that a reader has open.
+    pub fn on_background_error(mut self, callback: impl Fn(&Error) + Send + Sync + 'static) -> Self {
+        self.config.listener = Listener::new(callback);
         self
     }
 

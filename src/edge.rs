@@ -25,11 +25,15 @@ impl Values {
 
     /// Puts the values into a row of `fields`.
     pub(crate) fn apply(self, fields: &[impl AsRef<Field>], row: &mut [ScalarValue]) -> Result<()> {
+        // Values usually come in the order of the columns, so each search starts after the last.
+        let mut next = 0;
         for (name, value) in self.0 {
             let names = || fields.iter().map(|field| field.as_ref().name().as_str());
             let missing =
                 || Error::invalid(format!("there is no column '{name}' to set: {}", suggestion(&name, names())));
-            let position = names().position(|known| known == name).ok_or_else(missing)?;
+            let mut positions = (next..fields.len()).chain(0..next);
+            let position = positions.find(|position| *fields[*position].as_ref().name() == name).ok_or_else(missing)?;
+            next = position + 1;
             row[position] = stored(value, fields[position].as_ref())?;
         }
         Ok(())

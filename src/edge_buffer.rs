@@ -3,11 +3,18 @@
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, Fields};
 use datafusion::common::ScalarValue;
-use wendb_storage::GraphSchema;
+use wendb_storage::{Budget, GraphSchema, MAX_KEY_BYTES};
 
 use crate::edge::stored;
 use crate::spec::DEFAULT_WEIGHT;
 use crate::{Edge, Error, Key, Result, Values};
+
+/// A buffer of wide edges is full at this share of the budget, within these bounds.
+const BUDGET_SHARE: usize = 64;
+const LEAST_BYTES: usize = 256 << 10;
+const MOST_BYTES: usize = 32 << 20;
+/// An edge of up to this size is not wide, so that a batch of ordinary ones is cut by their number alone.
+const NARROW_BYTES: usize = 1 << 10;
 
 /// Checked edges of one graph, on their way to becoming columns.
 #[derive(Debug)]
@@ -18,21 +25,30 @@ pub(crate) struct EdgeBuffer {
     ends: [Vec<Key>; 2],
     /// Row by row.
     values: Vec<ScalarValue>,
+    /// What wide edges take beyond the size of a narrow one, and how much of that fills the buffer.
+    bytes: usize,
+    limit: usize,
 }
 
 impl EdgeBuffer {
-    pub(crate) fn new(schema: &GraphSchema) -> Result<Self> {
+    pub(crate) fn new(schema: &GraphSchema, budget: &Budget) -> Result<Self> {
         let mut defaults = nulls(&schema.edge_columns)?;
         if let Some((position, field)) =
             schema.weight.zip(schema.weight_column()).filter(|(_, field)| field.name() == DEFAULT_WEIGHT)
         {
             defaults[position] = stored(1.into(), field).unwrap_or_else(|_| defaults[position].clone());
         }
-        Ok(Self { schema: schema.clone(), defaults, ends: Default::default(), values: Vec::new() })
+        let limit = (budget.limit() / BUDGET_SHARE).clamp(LEAST_BYTES, MOST_BYTES);
+        Ok(Self { schema: schema.clone(), defaults, ends: Default::default(), values: Vec::new(), bytes: 0, limit })
     }
 
     pub(crate) fn len(&self) -> usize {
         self.ends[0].len()
+    }
+
+    /// Whether it has this many edges, or fewer that are wide.
+    pub(crate) fn is_full(&self, edges: usize) -> bool {
+        self.len() >= edges || self.bytes >= self.limit
     }
 
     /// Adds an edge, or refuses it and changes nothing.
@@ -44,6 +60,13 @@ impl EdgeBuffer {
             self.values.truncate(start);
             return Err(error.at(format!("the edge from {src} to {dst}")));
         }
+        let text = |key: &Key| if let Key::Text(text) = key { text.len() } else { 0 };
+        if text(&src).max(text(&dst)) > MAX_KEY_BYTES {
+            self.values.truncate(start);
+            return Err(Error::invalid("a key of the edge is over the limit of 64 KiB"));
+        }
+        let bytes = text(&src) + text(&dst) + self.values[start..].iter().map(ScalarValue::size).sum::<usize>();
+        self.bytes += bytes.saturating_sub(NARROW_BYTES);
         self.ends[0].push(src);
         self.ends[1].push(dst);
         Ok(())
@@ -53,6 +76,7 @@ impl EdgeBuffer {
     pub(crate) fn take(&mut self) -> Result<Vec<ArrayRef>> {
         let (ends, values, width) =
             (std::mem::take(&mut self.ends), std::mem::take(&mut self.values), self.defaults.len());
+        self.bytes = 0;
         let others = (0..width).map(|column| {
             ScalarValue::iter_to_array(values[column..].iter().step_by(width).cloned()).map_err(Error::internal)
         });

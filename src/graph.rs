@@ -74,7 +74,8 @@ impl Graph {
         Ok(self.state()?.sketch_status())
     }
 
-    /// Compacts the graph, and drops all but its latest `keep` versions. Snapshots that are held stay readable.
+    /// Compacts the graph, drops all but its latest `keep` versions, and erases them from the database's files.
+    /// A snapshot that is held stays readable, and keeps its file in place.
     pub fn vacuum(&self, keep: u64) -> Result<()> {
         let keep = NonZero::new(keep)
             .ok_or_else(|| Error::invalid("the current version is always kept, so keep 1 or more"))?;

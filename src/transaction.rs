@@ -71,12 +71,12 @@ impl Transaction {
     /// Adds an edge. Its id is provisional: it moves up if another transaction adds edges and commits first.
     pub fn add_edge(&mut self, graph: &Graph, edge: Edge) -> Result<EdgeId> {
         graph.check_in(&self.database)?;
-        let inner = self.inner.as_mut().map_err(|error| error.clone())?;
+        let (inner, budget) = (self.inner.as_mut().map_err(|error| error.clone())?, self.database.0.io().budget());
         let nth = match self.waiting.iter().position(|waiting| waiting.graph.eq_ignore_ascii_case(graph.name())) {
             Some(nth) => nth,
             None => {
                 let (first_id, edges) =
-                    (inner.next_edge_id(graph.name())?, EdgeBuffer::new(inner.schema(graph.name())?)?);
+                    (inner.next_edge_id(graph.name())?, EdgeBuffer::new(inner.schema(graph.name())?, budget)?);
                 self.waiting.push(Waiting { graph: graph.name().to_owned(), first_id, edges });
                 self.waiting.len() - 1
             }
@@ -84,7 +84,7 @@ impl Transaction {
         let Waiting { first_id, edges, .. } = &mut self.waiting[nth];
         edges.push(edge)?;
         let id = EdgeId(*first_id as u64 + edges.len() as u64 - 1);
-        if edges.len() >= BATCH_ROWS {
+        if edges.is_full(BATCH_ROWS) {
             self.flushed()?;
         }
         Ok(id)
@@ -92,18 +92,21 @@ impl Transaction {
 
     /// Adds many edges, whose columns are matched by name as in an [import](Database::import). Returns how many.
     pub fn add_edges(&mut self, graph: &Graph, edges: impl RecordBatchReader + Send + 'static) -> Result<u64> {
-        let (database, origin, mut checked) =
-            (self.database.0.clone(), Origin::Batches(ArrowRows::new(edges)), Vec::new());
+        let (database, origin) = (self.database.0.clone(), Origin::Batches(ArrowRows::new(edges)));
         let (inner, work) = (self.on(graph)?, (database.workers().pool(), database.io().activities()));
         let files = GraphFiles::open(&[origin], &ReadOptions::default(), Some(inner.schema(graph.name())?), work)?;
         // No type is a guess, so all rows fit or it is an error. None is added until all are known to be good.
-        let _ = files.read(None, |rows| {
-            checked.extend(if let Rows::Edges(columns) = rows { Some(columns) } else { None });
-            Ok(())
+        let (mut checked, mut count) = (inner.spool()?, 0);
+        let _ = files.read(None, |rows| match rows {
+            Rows::Edges(columns) => checked
+                .push(RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|column| ("", column, true)))?),
+            _ => Ok(()),
         })?;
-        let mut added = checked.into_iter().map(|columns| inner.insert_edges(graph.name(), columns));
-        let count = added.try_fold(0, |count, ids| ids.map(|ids| count + (ids.end - ids.start) as u64));
-        count.inspect_err(|error| self.inner = Err(error.clone()))
+        let added = checked.drain(&mut |rows| {
+            count += rows.num_rows() as u64;
+            inner.insert_edges(graph.name(), rows.columns().to_vec()).map(drop)
+        });
+        added.map(|()| count).inspect_err(|error| self.inner = Err(error.clone()))
     }
 
     /// Changes some of the user's columns of an edge.

@@ -108,3 +108,14 @@ fn each_command_has_examples_and_is_completed() {
         mentions(&script, &[command]);
     }
 }
+
+#[test]
+fn a_terminal_is_told_how_many_rows_were_changed_even_if_none() {
+    let dir = with_payments();
+    let script = "DELETE FROM pay.edges WHERE edge_id < 3; BEGIN; /* none */ UPDATE pay.edges SET amount = 1 WHERE false; COMMIT";
+    let shown = Terminal::start(&dir, &["sql", "db", "-c", script]).0.exp_eof().unwrap();
+    assert_eq!(shown.lines().collect::<Vec<_>>(), ["2 rows changed", "0 rows changed"]);
+    Terminal::shell(&dir).enter("DELETE FROM pay.edges WHERE edge_id < 3;\r", "0 rows changed, ");
+    let piped = dir.run(&["sql", "db", "-c", "DELETE FROM pay.edges"]);
+    assert_eq!([piped.out, piped.err], ["", ""]);
+}

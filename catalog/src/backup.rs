@@ -58,10 +58,12 @@ impl Ledger {
             file.sync().doing("sync", &path)?;
         }
         copy.sync(&copy.graphs())?;
-        copy.write_identity(catalog.id, catalog.kind.name(), Some(commits))
+        copy.write_identity(catalog.id, catalog.kind.name(), Some(commits))?;
+        tracing::info!(commits, "copied the database");
+        Ok(())
     }
 
-    /// Returns the count of commits, and the bases, which stay in place for as long as they are open.
+    /// Returns the count of commits, and the bases, which can be read for as long as they are open.
     fn copy_catalog(&self, state: &State, copy: &Directory) -> Result<(u64, Vec<(FileNumber, Snapshot)>)> {
         let open =
             |graph: &Arc<crate::GraphState>| Ok((graph.record.base.file, self.catalog.open_base(&graph.record.base)?));

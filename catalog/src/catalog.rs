@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use wendb_engine::Clock;
 use wendb_storage::{Base, DatabaseId, Error, ErrorKind, Io, Result, Snapshot, codec};
 
+use crate::background::Upkeep;
 use crate::directory::Directory;
 use crate::guides::OpenGuide;
 use crate::records::BaseRecord;
@@ -23,6 +24,7 @@ pub(crate) struct Catalog {
     pub(crate) io: Arc<Io>,
     pub(crate) kind: Arc<dyn StoreKind>,
     pub(crate) clock: Arc<dyn Clock>,
+    pub(crate) upkeep: Upkeep,
     /// The guides that states name, by number.
     pub(crate) guides: Mutex<HashMap<u64, Weak<OpenGuide>>>,
     /// Whether another process may be writing.

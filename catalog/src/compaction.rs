@@ -1,6 +1,7 @@
 //! Folds a graph's overlay into a new base and gives that a guide, while readers and writers go on.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use wendb_engine::Cancel;
 use wendb_storage::{Builder, ErrorKind, Result, Snapshot, Version, return_freed_memory};
@@ -25,16 +26,36 @@ const PRESSING_SHARE_OF_BUDGET: usize = 4;
 const CATCH_UPS: usize = 3;
 
 /// Why a graph is rebuilt.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Purpose {
     /// To fold its overlay in. The guide keeps its scores.
     Compact,
     /// The same, for a writer that is waiting. The guide is left for later.
     MakeRoom,
+    /// The same, and to leave no deleted key in its guide. The caller reclaims the catalog's space.
+    Vacuum,
     /// To give it the guide that it lacks, or else a refresh that is due.
     Due,
     /// To refresh it, as a user has asked.
     Refresh,
+}
+
+impl Purpose {
+    fn finds_work(self, graph: &GraphState) -> Result<bool> {
+        match self {
+            _ if graph.logged_versions() > 0 => Ok(true),
+            Self::Compact | Self::MakeRoom => Ok(false),
+            Self::Vacuum => graph.guide()?.map_or(Ok(false), |guide| guide.has_stale_keys(&graph.snapshot()?)),
+            Self::Due | Self::Refresh => Ok(true),
+        }
+    }
+
+    fn work_on(self, graph: &str) -> String {
+        format!(
+            "{} graph '{graph}'",
+            if matches!(self, Self::Due | Self::Refresh) { "refreshing" } else { "compacting" }
+        )
+    }
 }
 
 fn overlay_bytes(graph: &GraphState) -> usize {
@@ -83,14 +104,33 @@ impl Ledger {
         choose: impl FnOnce(&State) -> Result<Option<Arc<GraphState>>>,
     ) -> Result<()> {
         let (_alone, cancel) = (self.compacting.lock(), self.guiding.lock().clone());
-        let has_work =
-            |graph: &Arc<GraphState>| graph.logged_versions() > 0 || matches!(purpose, Purpose::Due | Purpose::Refresh);
-        let Some(graph) = choose(&*self.state()?)?.filter(has_work) else { return Ok(()) };
+        let Some(graph) = choose(&*self.state()?)? else { return Ok(()) };
+        if !purpose.finds_work(&graph)? {
+            return Ok(());
+        }
         self.check_health()?;
+        let (work, version, started) = (purpose.work_on(graph.name()), graph.version().0, Instant::now());
         let frees_space = self.replace(graph, purpose, cancel)?;
         self.remove_retired();
         return_freed_memory();
-        if frees_space { self.catalog.with_store(|store| store.reclaim()) } else { Ok(()) }
+        if frees_space && purpose != Purpose::Vacuum {
+            self.catalog.with_store(|store| store.reclaim())?;
+        }
+        tracing::info!(version, ?purpose, seconds = started.elapsed().as_secs_f64(), "finished {work}");
+        self.catalog.upkeep.note(&work, Ok(()));
+        Ok(())
+    }
+
+    /// Like [`rebuild`](Self::rebuild), for nobody who could be told of a failure. True unless there was one.
+    pub(crate) fn rebuild_unasked(
+        &self,
+        purpose: Purpose,
+        choose: impl FnOnce(&State) -> Option<Arc<GraphState>>,
+    ) -> bool {
+        let mut work = String::new();
+        let outcome =
+            self.rebuild(purpose, |state| Ok(choose(state).inspect(|graph| work = purpose.work_on(graph.name()))));
+        outcome.is_ok() || self.catalog.upkeep.note(&work, outcome)
     }
 
     /// True if that has left records to reclaim. It comes to nothing if a commit drops the graph or gives it another
@@ -125,11 +165,15 @@ impl Ledger {
             rescores,
         };
         let is_pressed = purpose == Purpose::MakeRoom
-            || (purpose == Purpose::Compact && self.largest_over(PRESSING_SHARE_OF_BUDGET, &*self.state()?).is_some());
+            || (matches!(purpose, Purpose::Compact | Purpose::Vacuum)
+                && self.largest_over(PRESSING_SHARE_OF_BUDGET, &*self.state()?).is_some());
         let mut guide = match (!is_pressed).then(|| self.new_guide(&recipe, cancel)).transpose() {
             Ok(Some(guide)) => guide,
             Err(error) if purpose == Purpose::Refresh && error.kind() != ErrorKind::Cancelled => return Err(error),
-            Err(error) if error.kind() == ErrorKind::OutOfMemory => NewGuide::none(&old, false),
+            Err(error) if error.kind() == ErrorKind::OutOfMemory => {
+                tracing::warn!(graph = old.name, "its path searches go without a guide: {error}");
+                NewGuide::none(&old, false)
+            }
             Err(error) if error.kind() != ErrorKind::Cancelled => return Err(error),
             _ => NewGuide::none(&old, true),
         };

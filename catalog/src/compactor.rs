@@ -53,28 +53,35 @@ fn run(ledger: &Ledger, woken: &Receiver<()>) {
         ledger.remove_retired();
         let (signal, started) = (woken.recv_timeout(RECHECK), Instant::now());
         let is_rested = started >= rested_at;
-        let outcome = match signal {
+        let has_succeeded = match signal {
             Err(RecvTimeoutError::Disconnected) if started < retry_at => return,
-            Err(RecvTimeoutError::Disconnected) => return drop(compact(ledger, true).and_then(|()| ledger.watch())),
+            Err(RecvTimeoutError::Disconnected) => {
+                if compact(ledger, true) {
+                    watch(ledger);
+                }
+                return;
+            }
             _ if started < retry_at => continue,
             _ if !is_rested => compact(ledger, false),
-            Ok(()) => compact(ledger, true).and_then(|()| refresh(ledger)),
-            Err(RecvTimeoutError::Timeout) => {
-                compact(ledger, true).and_then(|()| ledger.watch()).and_then(|()| refresh(ledger))
-            }
+            Ok(()) => compact(ledger, true) && refresh(ledger),
+            Err(RecvTimeoutError::Timeout) => compact(ledger, true) && watch(ledger) && refresh(ledger),
         };
         rested_at = rested_at.max(Instant::now() + started.elapsed() * PACE);
-        if outcome.is_err() {
+        if !has_succeeded {
             retry_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
         }
     }
 }
 
-fn compact(ledger: &Ledger, is_rested: bool) -> Result<()> {
-    ledger.rebuild(Purpose::Compact, |state| Ok(if is_rested { ledger.due(state) } else { ledger.urgent(state) }))
+fn compact(ledger: &Ledger, is_rested: bool) -> bool {
+    ledger.rebuild_unasked(Purpose::Compact, |state| if is_rested { ledger.due(state) } else { ledger.urgent(state) })
+}
+
+fn watch(ledger: &Ledger) -> bool {
+    ledger.catalog.upkeep.note("timing path searches", ledger.watch())
 }
 
 /// A compaction that is due already would bring another base.
-fn refresh(ledger: &Ledger) -> Result<()> {
-    if ledger.urgent(&*ledger.state()?).is_none() { ledger.refresh_due() } else { Ok(()) }
+fn refresh(ledger: &Ledger) -> bool {
+    ledger.state().is_ok_and(|state| ledger.urgent(&state).is_some()) || ledger.refresh_due()
 }

@@ -1,14 +1,14 @@
 //! How a database is to be opened.
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 use wendb_engine::{Clock, SystemClock, Workers};
 use wendb_storage::{Budget, Disk, Error, Io, IoMode, OsDisk, Result};
 
-use crate::{StoreKind, built_in_stores};
+use crate::{Listener, StoreKind, built_in_stores};
 
 /// More threads than this is a mistake, and would take minutes to start.
 const MAX_THREADS: usize = 1024;
@@ -32,7 +32,7 @@ pub struct Config {
     pub access: Access,
     /// For a reader, the file of a [pinned state](crate::State::pin), which it reads in place of the catalog.
     pub pin: Option<PathBuf>,
-    /// The memory budget in bytes; by default half of the machine's memory, or of the container's.
+    /// The memory budget in bytes; by default half of the machine's memory, or of its control group's limit.
     pub memory: Option<usize>,
     /// The part of the budget that is the buffer pool; by default a quarter.
     pub buffer_pool: Option<usize>,
@@ -48,6 +48,8 @@ pub struct Config {
     pub clock: Arc<dyn Clock>,
     /// Whether a thread compacts and refreshes graphs when they are due. If not, a writer that needs room compacts.
     pub compacts_in_background: bool,
+    /// Who is told of failures in the background.
+    pub listener: Listener,
 }
 
 impl Default for Config {
@@ -64,6 +66,7 @@ impl Default for Config {
             stores: built_in_stores(),
             clock: Arc::new(SystemClock),
             compacts_in_background: true,
+            listener: Listener::default(),
         }
     }
 }
@@ -88,6 +91,6 @@ fn default_memory() -> usize {
     const IF_UNKNOWN: u64 = 2 << 30;
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()));
-    let limits = [Some(system.total_memory()), system.cgroup_limits().map(|limits| limits.total_memory)];
+    let limits = [Some(system.total_memory()), crate::cgroup::memory_limit(Path::new("/"))];
     (limits.into_iter().flatten().filter(|bytes| *bytes > 0).min().unwrap_or(IF_UNKNOWN) / 2) as usize
 }

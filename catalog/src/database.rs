@@ -11,7 +11,7 @@ use crate::compaction::Purpose;
 use crate::compactor::Compactor;
 use crate::directory::Directory;
 use crate::ledger::Ledger;
-use crate::{Access, Config, Jobs, State, Transaction};
+use crate::{Access, Config, Jobs, Listener, State, Transaction};
 
 /// An open database. Clones share it, and it closes when the last is dropped.
 #[derive(Clone)]
@@ -109,23 +109,41 @@ impl Database {
             graph.record.guidance.guide.is_none() && (graph.record.guidance.is_due || is_all_in_base)
         };
         // The load stands whatever happens here. A guide that fails stays due.
-        let _ = self.writable().and_then(|ledger| {
-            ledger.rebuild(Purpose::Due, |state| Ok(state.find(graph).filter(lacks_guide).cloned()))
-        });
+        if let Ok(ledger) = self.writable() {
+            ledger.rebuild_unasked(Purpose::Due, |state| state.find(graph).filter(lacks_guide).cloned());
+        }
     }
 
     /// Does once what the background does from time to time: times the graphs that have changed, and with `refreshes`
     /// refreshes those that are due.
     pub fn tend(&self, refreshes: bool) -> Result<()> {
         self.writable()?.watch()?;
-        if refreshes { self.writable()?.refresh_due() } else { Ok(()) }
+        match refreshes && !self.writable()?.refresh_due() {
+            true => Err(Error::new(ErrorKind::Io, "a refresh has failed, as the listener was told")),
+            false => Ok(()),
+        }
     }
 
-    /// Compacts a graph, and drops all but its latest `keep` versions.
+    /// Compacts a graph, drops all but its latest `keep` versions, and erases them from every file.
     pub fn vacuum(&self, graph: &str, keep: NonZero<u64>) -> Result<()> {
         self.state()?.graph(graph)?;
-        self.writable()?.vacuum(graph, keep)?;
+        self.writable()?.vacuum(&[graph.to_owned()], keep)?;
         self.tidy()
+    }
+
+    /// The same for every graph, in one pass over the catalog. With no graph left, it still erases the dropped ones.
+    pub fn vacuum_all(&self, keep: NonZero<u64>) -> Result<()> {
+        let graphs: Vec<String> = self.state()?.graphs().map(|graph| graph.name().to_owned()).collect();
+        if graphs.is_empty() && (self.0.ledger.get().is_none() || self.0.config.access == Access::Read) {
+            return Ok(());
+        }
+        self.writable()?.vacuum(&graphs, keep)?;
+        self.tidy()
+    }
+
+    /// Who is told of failures that no caller is waiting to hear of.
+    pub fn listener(&self) -> &Listener {
+        &self.0.config.listener
     }
 
     /// Reads everything, and returns the damage that it finds.

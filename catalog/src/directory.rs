@@ -16,6 +16,10 @@ const NEXT_IDENTITY: &str = "wendb.next";
 const CATALOG: &str = "catalog";
 const GRAPHS: &str = "graphs";
 const GRAPH_ENDING: &str = ".graph";
+/// Holds a directory for each query that a cluster is running.
+pub const PINS: &str = "pins";
+/// In such a directory, its query holds a lock on this file. In [`PINS`] itself, so does whoever adds or removes one.
+pub const PIN_LOCK: &str = "lock";
 /// What a directory may hold and still become a database.
 const HARMLESS: [&str; 3] = [LOCK, NEXT_IDENTITY, "lost+found"];
 
@@ -157,8 +161,27 @@ impl Directory {
     }
 
     /// Removes a file that the catalog no longer names, unless a snapshot in any process holds it. True if it is gone.
-    pub(crate) fn retire(&self, file: FileNumber) -> bool {
+    pub(crate) fn retire(&self, file: FileNumber) -> Result<bool> {
         let path = self.graph_file(file);
-        self.disk.try_lock(&path).is_ok_and(|lock| lock.is_some() && self.disk.remove(&path).is_ok())
+        let Some(_lock) = self.disk.try_lock(&path).doing("lock", &path)? else { return Ok(false) };
+        self.disk.remove(&path).doing("remove", &path).map(|()| true)
     }
+}
+
+/// Removes the directories in [`PINS`] whose queries have died, unless another process is at work there.
+pub fn remove_abandoned_pins(disk: &dyn Disk, database: &Path) -> Result<()> {
+    let pins = database.join(PINS);
+    let names = match disk.list(&pins) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        names => names.doing("list", &pins)?,
+    };
+    let Some(_turn) = disk.try_lock(&pins.join(PIN_LOCK)).doing("lock", &pins)? else { return Ok(()) };
+    for pin in names.iter().filter(|name| *name != PIN_LOCK).map(|name| pins.join(name)) {
+        match disk.try_lock(&pin.join(PIN_LOCK)).and_then(|lock| lock.map_or(Ok(()), |_lock| disk.remove_tree(&pin))) {
+            // Its query has just ended, or it is not ours.
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {}
+            outcome => outcome.doing("remove", &pin)?,
+        }
+    }
+    Ok(())
 }

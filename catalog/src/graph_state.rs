@@ -7,7 +7,7 @@ use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Lazy, Replay, Resu
 
 use crate::catalog::Catalog;
 use crate::guides::OpenGuide;
-use crate::records::{GraphRecord, Kind, Settings, Stream, Tip};
+use crate::records::{GraphId, GraphRecord, Kind, Settings, Tip};
 
 /// One graph at one version. It never changes.
 pub struct GraphState {
@@ -71,6 +71,11 @@ impl GraphState {
         Self::new(catalog, record, tip, Origin::Stored(Mutex::new(start)), None)
     }
 
+    /// Tells it from any other graph that has had its name.
+    pub fn id(&self) -> GraphId {
+        self.record.id
+    }
+
     /// The name, as it was given.
     pub fn name(&self) -> &str {
         &self.record.name
@@ -104,11 +109,6 @@ impl GraphState {
     /// The bytes on disk of its base, its guide and the commits since.
     pub fn bytes(&self) -> u64 {
         self.record.base.seal.file_bytes() + self.tip.log_bytes + self.sketch_status().bytes
-    }
-
-    /// Whether a stream's position goes with this graph.
-    pub fn owns(&self, stream: &Stream) -> bool {
-        stream.graph == Some(self.record.id)
     }
 
     /// The vertex that has a key, in a snapshot of this graph. An unknown key is an error.

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, MutexGuard};
 use wendb_engine::{Cancel, Workers};
-use wendb_storage::{DiskLock, Error, Lazy, Result};
+use wendb_storage::{DiskLock, Error, ErrorKind, Lazy, Result};
 
 use crate::catalog::Catalog;
 use crate::directory::FileNumber;
@@ -122,6 +122,7 @@ impl Ledger {
     /// Passes on the outcome of a sync. After a failure, every later write is refused.
     pub(crate) fn synced(&self, outcome: Result<()>) -> Result<()> {
         outcome.inspect_err(|error| {
+            tracing::error!("writes are refused from now on: {error}");
             self.failure
                 .lock()
                 .get_or_insert_with(|| error.clone().at("reopen the database to write again, since a sync failed"));
@@ -190,9 +191,21 @@ impl Ledger {
 
     /// Removes the retired files that no snapshot holds. True if none is left.
     pub(crate) fn remove_retired(&self) -> bool {
-        let mut retired = self.retired.lock();
-        retired.retain(|file| !self.catalog.directory.retire(*file));
-        retired.is_empty()
+        let (mut retired, mut outcome) = (self.retired.lock(), Ok(()));
+        if retired.is_empty() {
+            return true;
+        }
+        retired.retain(|file| {
+            !self.catalog.directory.retire(*file).map_err(|error| outcome = Err(error)).unwrap_or(false)
+        });
+        let is_tidy = retired.is_empty();
+        drop(retired);
+        self.catalog.upkeep.note("removing an old file", outcome) && is_tidy
+    }
+
+    /// A retired file that has not been removed.
+    pub(crate) fn first_retired(&self) -> Option<FileNumber> {
+        self.retired.lock().first().copied()
     }
 
     /// Retires the files that a writer left behind when it died.
@@ -222,7 +235,11 @@ impl Drop for Ledger {
             let _ = catalog.directory.remove_empty(catalog.id, catalog.kind.name());
         } else if !catalog.is_follower && commits > self.opened_at && self.check_health().is_ok() {
             // The note only helps to detect damage later. Every commit is durable without it.
-            let _ = catalog.directory.write_identity(catalog.id, catalog.kind.name(), Some(commits));
+            let outcome = catalog.directory.write_identity(catalog.id, catalog.kind.name(), Some(commits));
+            // A passing database is often removed before it is closed.
+            if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+                catalog.upkeep.note("noting a clean close", outcome);
+            }
         }
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! Use the crate `wendb` instead. Nothing here is stable.
 
+mod background;
 mod backup;
 mod bases;
 mod catalog;
+mod cgroup;
 mod changes;
 mod check;
 mod compaction;
@@ -23,18 +25,22 @@ mod records;
 mod refresh;
 mod state;
 mod store;
+mod stream;
 mod transaction;
 mod vacuum;
 
+pub use background::Listener;
 pub use changes::ChangeKind;
 pub use config::{Access, Config};
 pub use database::Database;
+pub use directory::{PIN_LOCK, PINS, remove_abandoned_pins};
 pub use graph_state::GraphState;
 pub use history::VersionInfo;
 pub use jobs::{JobInfo, JobState, Jobs, Ticket};
 pub use pin::{Pin, Wanted};
-pub use records::{Settings, Stream};
+pub use records::{GraphId, Settings, Stream};
 pub use refresh::SketchStatus;
 pub use state::State;
 pub use store::{Change, MetaStore, StoreKind, built_in_stores};
+pub use stream::Coverage;
 pub use transaction::{Table, Transaction};

@@ -6,6 +6,7 @@ use parking_lot::RwLock;
 use wendb_migrations::STEPS;
 use wendb_storage::{DatabaseId, DiskLock, Error, ErrorKind, Io, Result};
 
+use crate::background::Upkeep;
 use crate::catalog::Catalog;
 use crate::directory::{Directory, Identity};
 use crate::ledger::Ledger;
@@ -55,9 +56,12 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
     };
     let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
     let (clock, guides) = (Arc::clone(&config.clock), Default::default());
-    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, guides, is_follower: lock.is_none(), store });
+    let (upkeep, is_follower) = (Upkeep::new(&config.listener), lock.is_none());
+    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, upkeep, guides, is_follower, store });
     let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
     let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
+    let (graphs, budget) = (state.graphs.len(), catalog.io.budget().limit());
+    tracing::info!(path = %path.display(), store = catalog.kind.name(), is_writer, graphs, budget, "opened the database");
     let mut ledger = Ledger::new(catalog, state, head.next_number, threads, lock);
     ledger.is_provisional = is_new && config.access == Access::WriteLazily;
     if is_writer {

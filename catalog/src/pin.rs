@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use wendb_storage::{Disk, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Snapshot, Stamp, codec};
+use wendb_storage::{Disk, DiskFile, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, codec};
 
 use crate::records::{GraphRecord, Guidance, HEAD_KEY, Head, Kind, Tip};
 use crate::store::Visit;
@@ -29,7 +29,7 @@ pub struct Wanted {
 
 /// Keeps the bases that a pinned state needs from being removed, by any process.
 pub struct Pin {
-    _bases: Vec<Snapshot>,
+    _bases: Vec<Box<dyn DiskFile>>,
 }
 
 impl State {
@@ -49,10 +49,13 @@ impl State {
 }
 
 impl Wanted {
-    /// Returns the base.
-    fn copy(&self, records: &mut Records) -> Result<Snapshot> {
+    /// Returns the base's file, with a lock that keeps its name in place.
+    fn copy(&self, records: &mut Records) -> Result<Box<dyn DiskFile>> {
         let GraphState { catalog, record, tip, .. } = &*self.graph;
-        let (id, end, base) = (record.id, self.graph.version().0 + 1, catalog.open_base(&record.base));
+        let (id, end, path) = (record.id, self.graph.version().0 + 1, catalog.directory.graph_file(record.base.file));
+        let base = catalog.io.disk().open(&path).and_then(|file| file.hold().map(|()| file)).doing("open", &path);
+        // This verifies it, and tells a missing file for damage.
+        let base = catalog.open_base(&record.base).and(base);
         let mut ranges = vec![Kind::Log.between(id, record.base.first_log.0..end)];
         ranges.extend(
             [Kind::Version, Kind::Undo].map(|kind| kind.between(id, 0..end)).into_iter().filter(|_| self.history),

@@ -17,7 +17,12 @@ const STREAM: u8 = b'S';
 
 /// Tells a graph from any other that has had its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct GraphId(pub(crate) u64);
+pub struct GraphId(pub(crate) u64);
+
+impl GraphId {
+    /// No graph has it. It marks a position that was stored by itself, and so holds for whichever graph it is used with.
+    pub(crate) const ANY: Self = Self(0);
+}
 
 /// The kinds of record that belong to a graph, by the first byte of their keys.
 #[derive(Clone, Copy, Debug)]
@@ -206,7 +211,7 @@ pub struct Stream {
     pub position: i64,
     /// Lets a consumer that resumes check that it has the same input.
     pub proof: Vec<u8>,
-    /// The graph that it goes with, and is dropped with.
+    /// The graph that it goes with, and is dropped with; or [`GraphId::ANY`].
     pub(crate) graph: Option<GraphId>,
     /// The commit that last wrote this record.
     pub(crate) revision: u64,

@@ -171,12 +171,12 @@ impl Ledger {
         })
     }
 
-    /// Does each refresh that is due.
-    pub(crate) fn refresh_due(&self) -> Result<()> {
-        let names: Vec<String> = self.state()?.due_refreshes().map(|graph| graph.name().to_owned()).collect();
-        names.iter().try_for_each(|name| {
-            self.rebuild(Purpose::Due, |state| {
-                Ok(state.find(name).filter(|graph| graph.record.guidance.is_due).cloned())
+    /// Does each refresh that is due. True unless one has failed.
+    pub(crate) fn refresh_due(&self) -> bool {
+        let names = |state: Arc<State>| state.due_refreshes().map(|graph| graph.name().to_owned()).collect();
+        self.state().map_or_else(|_| Vec::<String>::new(), names).iter().all(|name| {
+            self.rebuild_unasked(Purpose::Due, |state| {
+                state.find(name).filter(|graph| graph.record.guidance.is_due).cloned()
             })
         })
     }

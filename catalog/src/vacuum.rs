@@ -1,10 +1,11 @@
-//! Drops old versions.
+//! Drops old versions, and erases them from every file.
 
 use std::num::NonZero;
 
-use wendb_storage::{Result, Version};
+use wendb_storage::{Error, ErrorKind, Result, Version};
 
 use crate::compaction::Purpose;
+use crate::directory::remove_abandoned_pins;
 use crate::ledger::Ledger;
 use crate::records::{GraphId, Kind, Tip, put};
 use crate::{Change, GraphState};
@@ -29,19 +30,49 @@ impl Tip {
 }
 
 impl Ledger {
-    /// Drops all but the latest `keep` versions of a graph, and gives back the space of all that it no longer needs.
-    pub(crate) fn vacuum(&self, name: &str, keep: NonZero<u64>) -> Result<()> {
-        self.rebuild(Purpose::Compact, |state| state.graph(name).cloned().map(Some))?;
-        self.commit_alone(|entry| {
+    /// Drops all but the latest `keep` versions of some graphs, and erases all that the database no longer needs.
+    pub(crate) fn vacuum(&self, graphs: &[String], keep: NonZero<u64>) -> Result<()> {
+        graphs.iter().try_for_each(|name| self.drop_versions(name, keep))?;
+        self.erase()?;
+        self.remove_retired();
+        if let Some(file) = self.first_retired() {
+            let message = format!(
+                "{} has old rows, and a reader still has it open; the writer removes it once that has closed it",
+                self.catalog.directory.graph_file(file).display()
+            );
+            self.catalog.upkeep.listener.warn(&Error::new(ErrorKind::Locked, message));
+        }
+        Ok(())
+    }
+
+    fn drop_versions(&self, name: &str, keep: NonZero<u64>) -> Result<()> {
+        self.rebuild(Purpose::Vacuum, |state| state.graph(name).cloned().map(Some))?;
+        // So that no guide is being written.
+        let _alone = self.compacting.lock();
+        let oldest = self.commit_alone(|entry| {
             let graph = entry.state.graph(name)?;
             let (record, contents) = (graph.record.clone(), graph.snapshot()?);
             let mut tip = Tip { revision: entry.state.commits, ..graph.tip };
-            tip.keep(keep, record.id, &mut entry.changes);
+            // What has been committed since the compaction stays, since the base and the log have its rows.
+            tip.keep(
+                keep.max(NonZero::<u64>::MIN.saturating_add(graph.logged_versions())),
+                record.id,
+                &mut entry.changes,
+            );
             entry.changes.push(put(Kind::Tip.of(record.id), &tip)?);
+            // A crash may have left part of a later guide.
+            let first_unused = record.guidance.guide.map_or(0, |guide| guide.number + 1);
+            entry.changes.push(Change::DeleteRange(Kind::Guide.between(record.id, first_unused..u64::MAX)));
             entry.state.insert(GraphState::committed(&self.catalog, record, tip, contents));
-            Ok(())
+            Ok(tip.oldest)
         })?;
-        self.remove_retired();
-        self.catalog.with_store(|store| store.reclaim())
+        tracing::info!(graph = name, oldest = oldest.0, "dropped old versions");
+        Ok(())
+    }
+
+    /// Leaves nothing that has been removed from the catalog in its files, or in the copies that dead queries have made.
+    pub(crate) fn erase(&self) -> Result<()> {
+        self.catalog.with_store(|store| store.erase())?;
+        remove_abandoned_pins(self.catalog.io.disk().as_ref(), self.catalog.directory.path())
     }
 }

@@ -11,7 +11,7 @@ use crate::progress;
 pub enum Failure {
     /// With what to say.
     Error(String),
-    /// Whoever reads our output has stopped, as `head` does. That is no error.
+    /// Whoever reads our output has stopped, as `head` does. That is no error, unless it leaves work undone.
     ClosedPipe,
 }
 

@@ -8,6 +8,7 @@ mod failure;
 mod import;
 mod ingest;
 mod layout;
+mod logging;
 mod output;
 mod progress;
 mod runner;
@@ -90,6 +91,7 @@ impl Resources {
     /// For opening a database within them.
     pub fn options(&self) -> Options {
         (Database::options().io(self.io).create_lazily(true))
+            .on_background_error(|error| say(format_args!("warning: {error}")))
             .given(self.memory.map(|memory| memory.as_u64() as usize), Options::memory)
             .given(self.threads.map(usize::from), Options::threads)
     }
@@ -104,7 +106,7 @@ pub fn main() -> ExitCode {
 /// Runs a command on a stack that is large enough, since the first thread's is of the system's choosing, and reports
 /// its failure.
 pub fn run_command(command: impl FnOnce() -> Result<(), Failure> + Send + 'static) -> ExitCode {
-    let run = || command().map_or_else(Failure::report, |()| ExitCode::SUCCESS);
+    let run = || logging::start().and_then(|()| command()).map_or_else(Failure::report, |()| ExitCode::SUCCESS);
     match std::thread::Builder::new().stack_size(STACK_BYTES).spawn(run) {
         Ok(thread) => thread.join().unwrap_or(ExitCode::FAILURE),
         Err(error) => Failure::Error(format!("cannot start a thread: {error}")).report(),

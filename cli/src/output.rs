@@ -6,6 +6,7 @@ use clap::ValueEnum;
 use wendb::arrow::array::RecordBatch;
 use wendb::arrow::datatypes::Schema;
 use wendb_formats::write::{Csv, json_lines};
+use wendb_storage::rows::slices;
 
 use crate::failure::{Failure, is_control};
 use crate::progress;
@@ -13,6 +14,8 @@ use crate::table::Table;
 
 /// A table is aligned over at least this many rows at a time. A longer result becomes several tables.
 const TABLE_ROWS: usize = 10_000;
+/// Or fewer, once their cells take this many bytes.
+const TABLE_BYTES: usize = 8 << 20;
 /// The most rows of a table that is truncated.
 const SHOWN_ROWS: usize = 40;
 
@@ -63,6 +66,10 @@ impl Printer {
     }
 
     pub(crate) fn print(&mut self, batch: &RecordBatch) -> Result<(), Failure> {
+        slices(batch).try_for_each(|rows| self.print_slice(&rows))
+    }
+
+    fn print_slice(&mut self, batch: &RecordBatch) -> Result<(), Failure> {
         self.printed.rows += batch.num_rows();
         match self.style.format {
             Format::Csv => print(&(self.header.take().unwrap_or_default() + &self.style.csv.rows(batch)?)),
@@ -73,7 +80,8 @@ impl Printer {
             }
             Format::Table => {
                 self.table.push(batch)?;
-                if self.table.len() >= TABLE_ROWS { self.print_table() } else { Ok(()) }
+                let is_full = self.table.len() >= TABLE_ROWS || self.table.bytes() >= TABLE_BYTES;
+                if is_full { self.print_table() } else { Ok(()) }
             }
         }
     }
@@ -90,9 +98,9 @@ impl Printer {
 
     fn print_table(&mut self) -> Result<(), Failure> {
         let screen = console::Term::stdout().size_checked().filter(|_| self.style.truncates);
-        let (text, is_cut) = self.table.render(screen.map_or(usize::MAX, |(_, columns)| columns.into()));
+        let is_cut = self.table.render(screen.map_or(usize::MAX, |(_, columns)| columns.into()), print)?;
         (self.header, self.printed.is_truncated) = (None, self.printed.is_truncated || is_cut);
-        print(&text)
+        Ok(())
     }
 }
 

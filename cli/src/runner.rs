@@ -16,11 +16,14 @@ use crate::progress;
 
 /// DataFusion plans by recursion, and the usual 2 MiB is too little for long statements.
 pub(crate) const STACK_BYTES: usize = 64 << 20;
+const RUNTIME_DESCRIPTORS: usize = 6;
 
 /// Threads that SQL can run on.
 pub fn runtime() -> Result<Runtime, Failure> {
-    let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
-    runtime.map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
+    // tokio panics if it runs out of descriptors while it sets up its signals, so they are tried first.
+    let probe = (0..RUNTIME_DESCRIPTORS / 2).map(|_| std::io::pipe()).collect::<std::io::Result<Vec<_>>>().map(drop);
+    let build = |()| tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
+    probe.and_then(build).map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
 }
 
 pub(crate) struct Runner {

@@ -7,7 +7,11 @@ use std::time::Instant;
 
 use clap::Args;
 use futures::TryStreamExt;
+use indicatif::HumanCount;
 use serde_json::json;
+use wendb::datafusion::sql::sqlparser::dialect::GenericDialect;
+use wendb::datafusion::sql::sqlparser::keywords::Keyword;
+use wendb::datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use wendb::{Database, ErrorKind, Options, Session};
 use wendb_formats::write::Csv;
 use wendb_sql_udf::Script;
@@ -52,8 +56,9 @@ pub struct Sql {
 /// What a statement did.
 pub(crate) enum Done {
     Query(Printed),
-    /// With the number of rows that it changed.
-    Other(u64),
+    /// With the number of rows that it was to.
+    Changed(u64),
+    Other,
 }
 
 impl Sql {
@@ -79,7 +84,15 @@ impl Sql {
         let is_script = script.is_some();
         match script {
             Some(input) => each_statement(input, unreadable, |sql| {
-                runner.wait(statement(&runner.session, &sql, style, self.stats)).map(drop)
+                match runner.wait(statement(&runner.session, &sql, style, self.stats)) {
+                    Ok(Done::Changed(rows)) if io::stderr().is_terminal() => {
+                        say(format_args!("{} changed", count(rows)))
+                    }
+                    // Nobody wants the rest of these rows, but later statements may write.
+                    Ok(_) | Err(Failure::ClosedPipe) => {}
+                    Err(failure) => return Err(failure),
+                }
+                Ok(())
             })?,
             None => Shell::new(&runner, style, self.stats).run(&self.database)?,
         }
@@ -133,7 +146,11 @@ pub(crate) async fn statement(session: &Session, sql: &str, style: Style, has_st
         // A query whose rows are always ready would otherwise never see a Ctrl-C.
         tokio::task::consume_budget().await;
     }
-    let done = printer.map(Printer::finish).transpose()?.map_or(Done::Other(rows.changed()), Done::Query);
+    let done = match printer {
+        Some(printer) => Done::Query(printer.finish()?),
+        None if rows.changed() > 0 || changes_rows(sql) => Done::Changed(rows.changed()),
+        None => Done::Other,
+    };
     if has_stats {
         let stats = rows.stats();
         say(json!({
@@ -146,4 +163,15 @@ pub(crate) async fn statement(session: &Session, sql: &str, style: Style, has_st
                 "edges_scanned": stats.edges_scanned}));
     }
     Ok(done)
+}
+
+/// Whether a statement that gave no columns is an insert, an update or a delete, though it may have found no row.
+fn changes_rows(sql: &str) -> bool {
+    let tokens = Tokenizer::new(&GenericDialect, sql).tokenize().unwrap_or_default();
+    let first = tokens.iter().find_map(|token| if let Token::Word(word) = token { Some(word.keyword) } else { None });
+    matches!(first, Some(Keyword::INSERT | Keyword::UPDATE | Keyword::DELETE | Keyword::WITH | Keyword::EXECUTE))
+}
+
+pub(crate) fn count(rows: u64) -> String {
+    format!("{} row{}", HumanCount(rows), if rows == 1 { "" } else { "s" })
 }

@@ -5,17 +5,20 @@ use wendb::arrow::array::RecordBatch;
 use wendb::arrow::datatypes::Schema;
 use wendb_formats::write::CellTexts;
 
-use crate::failure::harmless;
+use crate::failure::{Failure, harmless};
 
 /// No column is cut to less than this. Those that then do not fit are left out.
 const LEAST_WIDTH: usize = 12;
 /// The border and the blanks beside each column.
 const FRAME: usize = 3;
+/// The text leaves in pieces of about this size, since one wide cell pads every row.
+const PIECE_BYTES: usize = 1 << 20;
 
 pub(crate) struct Table {
     names: Vec<String>,
     is_numeric: Vec<bool>,
     rows: Vec<Vec<String>>,
+    bytes: usize,
 }
 
 impl Table {
@@ -23,11 +26,16 @@ impl Table {
         let column =
             |field: &wendb::arrow::datatypes::FieldRef| (harmless(field.name()), field.data_type().is_numeric());
         let (names, is_numeric) = schema.fields().iter().map(column).unzip();
-        Self { names, is_numeric, rows: Vec::new() }
+        Self { names, is_numeric, rows: Vec::new(), bytes: 0 }
     }
 
     pub(crate) fn len(&self) -> usize {
         self.rows.len()
+    }
+
+    /// About the memory that the rows take.
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
     }
 
     pub(crate) fn push(&mut self, batch: &RecordBatch) -> wendb::Result<()> {
@@ -37,6 +45,7 @@ impl Table {
         for row in 0..batch.num_rows() {
             texts.row(row, &mut cells)?;
             let texts = || cells.iter().map(|cell| cell.as_deref().unwrap_or("NULL"));
+            self.bytes += texts().map(|text| text.len() + size_of::<String>()).sum::<usize>();
             match is_plan {
                 true => self.rows.extend(
                     texts()
@@ -51,9 +60,14 @@ impl Table {
         Ok(())
     }
 
-    /// Takes the rows out, as text no wider than `screen`. Also returns whether anything had to be cut for that.
-    pub(crate) fn render(&mut self, screen: usize) -> (String, bool) {
+    /// Takes the rows out, and prints them no wider than `screen`. Returns whether anything had to be cut for that.
+    pub(crate) fn render(
+        &mut self,
+        screen: usize,
+        print: impl Fn(&str) -> Result<(), Failure>,
+    ) -> Result<bool, Failure> {
         let rows = std::mem::take(&mut self.rows);
+        self.bytes = 0;
         let widest = |column: usize| {
             rows.iter().chain([&self.names]).map(|row| measure_text_width(&row[column])).max().unwrap_or(0)
         };
@@ -75,14 +89,19 @@ impl Table {
             }
             line + "\n"
         };
-        let body: String = rows.iter().map(|row| line(row)).collect();
-        let mut text =
-            [rule.as_str(), &line(&self.names), &rule, &body, if rows.is_empty() { "" } else { &rule }].concat();
+        let mut text = [rule.as_str(), &line(&self.names), &rule].concat();
+        for row in &rows {
+            text += &line(row);
+            if text.len() >= PIECE_BYTES {
+                print(&std::mem::take(&mut text))?;
+            }
+        }
+        text += if rows.is_empty() { "" } else { &rule };
         if widths.len() < natural.len() {
             let more = format!("and the columns {}", self.names[widths.len()..].join(", "));
             text.extend([&truncate_str(&more, 3 * screen, "…"), "\n"]);
         }
-        (text, widths != natural)
+        print(&text).map(|()| widths != natural)
     }
 }
 

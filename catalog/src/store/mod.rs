@@ -1,9 +1,12 @@
 //! The metadata store: ordered keys and values, changed by batches that are atomic and durable.
 
+mod failure;
 #[cfg(feature = "rocksdb")]
 mod rocks;
 #[cfg(feature = "sled")]
 mod sled;
+#[cfg(feature = "sled")]
+mod sled_files;
 #[cfg(feature = "rocksdb")]
 mod torn_log;
 
@@ -47,6 +50,11 @@ pub trait MetaStore: Send + Sync {
 
     /// Gives the space of what was removed back to the file system, as far as the store can.
     fn reclaim(&self) -> Result<()>;
+
+    /// Leaves nothing that was removed or replaced in any of the store's files, whatever that costs.
+    fn erase(&self) -> Result<()> {
+        self.reclaim()
+    }
 }
 
 /// A kind of store.

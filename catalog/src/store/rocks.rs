@@ -8,6 +8,7 @@
 //! values in the tables, and it skips a log that the primary has just removed. Each of those follows a change to the
 //! manifest. So a secondary is used only while the manifest stays as it was, and is opened again when it does not.
 
+use std::collections::HashSet;
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -16,11 +17,12 @@ use std::sync::{Arc, OnceLock};
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use rocksdb::{
-    BlockBasedOptions, DB, DBCompressionType, DBRecoveryMode, InfoLogger, LogLevel, Options, ReadOptions, WriteBatch,
-    WriteOptions,
+    BlockBasedOptions, BottommostLevelCompaction, CompactOptions, DB, DBCompressionType, DBRecoveryMode, InfoLogger,
+    LogLevel, Options, ReadOptions, WaitForCompactOptions, WriteBatch, WriteOptions,
 };
 use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
+use super::failure::{is_absence, require, suspect, unusable};
 use super::torn_log::{self, Flaw};
 use super::{Change, MetaStore, StoreKind, Visit};
 
@@ -45,12 +47,15 @@ enum Role {
     Secondary(Manifest),
 }
 
-/// The name of the current manifest and its length, if they can be read.
+/// The name of the current manifest and its length, if there is one.
 type Manifest = Option<(String, u64)>;
 
-fn manifest(dir: &Path) -> Manifest {
-    let name = fs::read_to_string(dir.join("CURRENT")).ok()?;
-    Some((name.clone(), fs::metadata(dir.join(name.trim_end())).ok()?.len()))
+fn manifest(dir: &Path) -> Result<Manifest> {
+    let name = fs::read_to_string(dir.join("CURRENT"));
+    match name.and_then(|name| Ok((name.clone(), fs::metadata(dir.join(name.trim_end()))?.len()))) {
+        Err(error) if error.raw_os_error().is_none() || is_absence(&error) => Ok(None),
+        manifest => manifest.map(Some).doing("read", dir),
+    }
 }
 
 /// RocksDB's threads belong to the process that first used it. In a fork of that, a writer would wait for them forever.
@@ -96,24 +101,22 @@ fn open_primary(dir: &Path, create: bool) -> Result<(DB, Role)> {
 
 fn open_secondary(dir: &Path) -> Result<(DB, Role)> {
     // RocksDB would create it.
-    if !dir.is_dir() {
-        return Err(Error::damaged(dir, "it is missing"));
-    }
+    require(dir, fs::Metadata::is_dir)?;
     let is_torn = match torn_log::find_flaw(dir)? {
         Some((log, Flaw::Gap)) => return Err(Error::damaged(&log, "a commit in the middle of it cannot be read")),
         flaw => flaw.is_some(),
     };
-    let refusal = |error| match is_torn {
-        true => Error::new(
+    let refusal = |error| match failure(dir, &error) {
+        error if is_torn && error.kind() == ErrorKind::Damaged => Error::new(
             ErrorKind::ReadOnly,
             format!("a crash cut off a commit to {}; open the database for writing once, to undo it", dir.display()),
         ),
-        false => failure(dir, &error),
+        error => error,
     };
     for _ in 0..OPEN_TRIES {
         // A secondary's own directory holds only its log, and ours has none.
-        let (before, db) = (manifest(dir), DB::open_as_secondary(&options(), dir, dir));
-        if manifest(dir) == before {
+        let (before, db) = (manifest(dir)?, DB::open_as_secondary(&options(), dir, dir));
+        if manifest(dir)? == before {
             return Ok((db.map_err(refusal)?, Role::Secondary(before)));
         }
     }
@@ -132,7 +135,10 @@ impl StoreKind for RocksDb {
     fn recover(&self, dir: &Path) -> Result<()> {
         refuse_fork()?;
         match torn_log::find_flaw(dir)? {
-            Some((log, Flaw::Torn(length))) => torn_log::cut(&log, length).doing("recover", &log),
+            Some((log, Flaw::Torn(length))) => {
+                tracing::warn!(log = %log.display(), "undoing a commit that a crash cut off");
+                torn_log::cut(&log, length).doing("recover", &log)
+            }
             _ => Ok(()),
         }
     }
@@ -205,9 +211,9 @@ impl MetaStore for RocksStore {
 
     fn catch_up(&self) -> Result<()> {
         let mut role = self.role.lock();
-        let is_current = |role: &Role| *role == Role::Secondary(manifest(&self.path));
+        let is_current = |role: &Role| manifest(&self.path).map(|now| *role == Role::Secondary(now));
         if *role != Role::Primary
-            && !(is_current(&role) && self.with(DB::try_catch_up_with_primary).is_ok() && is_current(&role))
+            && !(is_current(&role)? && self.with(DB::try_catch_up_with_primary).is_ok() && is_current(&role)?)
         {
             self.replace(&mut role, open_secondary(&self.path)?);
         }
@@ -218,14 +224,33 @@ impl MetaStore for RocksStore {
         self.become_primary()?;
         self.with(|db| db.flush().map(|()| db.compact_range(None::<&[u8]>, None::<&[u8]>)))
     }
+
+    fn erase(&self) -> Result<()> {
+        self.become_primary()?;
+        let tables = || self.with(|db| Ok(db.live_files()?.into_iter().map(|file| file.name).collect::<HashSet<_>>()));
+        let old = self.with(DB::flush).and_then(|()| tables())?;
+        self.with(|db| {
+            // By default a table with nothing over it is left as it is, or just moved down.
+            let mut options = CompactOptions::default();
+            options.set_bottommost_level_compaction(BottommostLevelCompaction::ForceOptimized);
+            db.compact_range_opt(None::<&[u8]>, None::<&[u8]>, &options);
+            // Its threads remove the old tables and logs only after they have told of their success.
+            db.wait_for_compact(&WaitForCompactOptions::default())
+        })?;
+        // The crate does not pass on a compaction's error.
+        if !tables()?.is_disjoint(&old) {
+            return Err(unusable(&self.path, "its old tables could not be rewritten; is the disk full?"));
+        }
+        torn_log::remove_kept(&self.path).doing("erase", &self.path)
+    }
 }
 
 fn failure(path: &Path, error: &rocksdb::Error) -> Error {
-    let is_missing = error.as_ref().contains("No such file");
+    use rocksdb::ErrorKind::{Corruption, IOError, InvalidArgument, NotFound, NotSupported, TryAgain};
     match error.kind() {
-        rocksdb::ErrorKind::IOError if !is_missing => {
-            Error::new(ErrorKind::Io, format!("cannot use the catalog in {}: {error}", path.display()))
-        }
-        _ => Error::damaged(path, error),
+        // The last is how a secondary tells of a manifest that is missing.
+        Corruption | InvalidArgument | NotFound | NotSupported | TryAgain => suspect(path, error),
+        IOError if error.as_ref().contains("No such file") => suspect(path, error),
+        _ => unusable(path, error),
     }
 }

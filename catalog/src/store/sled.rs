@@ -9,16 +9,17 @@ use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use parking_lot::Mutex;
-use wendb_storage::{Error, ErrorKind, IoContext, Result};
+use parking_lot::{Mutex, RwLock};
+use wendb_storage::{Error, IoContext, Result};
 
+use super::failure::{require, suspect, unusable};
+use super::sled_files::{self, LOG, UNFINISHED, sync_files};
 use super::{Change, MetaStore, StoreKind, Visit};
 
 const CACHE_BYTES: u64 = 16 << 20;
-/// sled's threads hold its lock for a moment after it is closed. Ours keeps out everyone else.
-const LOCK_TRIES: u32 = 500;
+/// A store is copied in pieces of about this size.
+const COPY_BYTES: usize = 4 << 20;
 
 #[derive(Debug)]
 pub(super) struct Sled;
@@ -33,25 +34,67 @@ impl StoreKind for Sled {
     }
 
     fn open(&self, dir: &Path, create: bool) -> Result<Box<dyn MetaStore>> {
-        if !create && !dir.join("db").exists() {
-            return Err(Error::damaged(&dir.join("db"), "it is missing"));
-        }
-        let open = || sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).flush_every_ms(None).open();
-        let mut db = open();
-        for _ in 0..LOCK_TRIES {
-            if !db.as_ref().is_err_and(|error| error.to_string().contains("could not acquire lock")) {
-                break;
-            }
-            std::thread::sleep(Duration::from_millis(10));
-            db = open();
-        }
-        let db = db.map_err(|error| failure(dir, &error))?;
-        let log = File::open(dir.join("db")).doing("open", dir)?;
-        Ok(Box::new(SledStore { db, dir: dir.into(), log, synced_blobs: Mutex::default() }))
+        let open = RwLock::new(Ok(Open::new(dir, create)?));
+        Ok(Box::new(SledStore { dir: dir.into(), open, writing: Mutex::default() }))
     }
 }
 
+/// sled leaves old pages in its log until it happens to reuse their space. So to erase them, the store is replaced.
 struct SledStore {
+    dir: PathBuf,
+    /// Or why it could not be opened again after that.
+    open: RwLock<Result<Open>>,
+    /// Keeps writes out while it is copied.
+    writing: Mutex<()>,
+}
+
+impl SledStore {
+    fn with<T>(&self, work: impl FnOnce(&Open) -> Result<T>) -> Result<T> {
+        work(self.open.read_recursive().as_ref().map_err(Clone::clone)?)
+    }
+}
+
+impl MetaStore for SledStore {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.with(|open| Ok(open.ours(open.db.get(key))?.map(|value| value.to_vec())))
+    }
+
+    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()> {
+        self.with(|open| {
+            open.db
+                .range(keys.clone())
+                .try_for_each(|entry| open.ours(entry).and_then(|(key, value)| visit(&key, &value)))
+        })
+    }
+
+    fn write(&self, changes: &[Change]) -> Result<()> {
+        let _writing = self.writing.lock();
+        self.with(|open| open.write(changes))
+    }
+
+    fn catch_up(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// sled reuses its space, and has no way to be asked to give it back.
+    fn reclaim(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn erase(&self) -> Result<()> {
+        let (_writing, dir) = (self.writing.lock(), &self.dir);
+        let copied = self.with(|open| open.copy_to(&dir.join(UNFINISHED)));
+        copied.inspect_err(|_| drop(sled_files::abandon_exchange(dir)))?;
+        let mut open = self.open.write();
+        *open = Err(Error::internal("the catalog is being replaced"));
+        let committed =
+            sled_files::await_close(dir).and_then(|_| sled_files::commit_exchange(dir)).doing("replace", dir);
+        *open = Open::new(dir, false).map_err(|error| error.at("reopen the database"));
+        committed.and(open.as_ref().map(drop).map_err(Clone::clone))
+    }
+}
+
+struct Open {
     db: sled::Db,
     dir: PathBuf,
     log: File,
@@ -59,7 +102,36 @@ struct SledStore {
     synced_blobs: Mutex<Option<HashSet<OsString>>>,
 }
 
-impl SledStore {
+impl Open {
+    fn new(dir: &Path, create: bool) -> Result<Self> {
+        require(dir, fs::Metadata::is_dir)?;
+        sled_files::prepare(dir).doing("open", dir)?;
+        if !create {
+            require(&dir.join(LOG), fs::Metadata::is_file)?;
+        }
+        let db = sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).flush_every_ms(None).open();
+        let db = db.map_err(|error| failure(dir, &error))?;
+        let log = File::open(dir.join(LOG)).doing("open", dir)?;
+        Ok(Self { db, dir: dir.into(), log, synced_blobs: Mutex::default() })
+    }
+
+    /// Writes a new store that has only the current records, and closes it.
+    fn copy_to(&self, dir: &Path) -> Result<()> {
+        sled_files::abandon_exchange(&self.dir).and_then(|()| fs::create_dir(dir)).doing("create", dir)?;
+        let (copy, mut bytes) = (Self::new(dir, true)?, 0);
+        for entry in self.db.iter() {
+            let (key, value) = self.ours(entry)?;
+            bytes += key.len() + value.len();
+            copy.ours(copy.db.insert(key, value))?;
+            if bytes >= COPY_BYTES {
+                bytes = copy.ours(copy.db.flush()).map(|_| 0)?;
+            }
+        }
+        copy.ours(copy.db.flush())?;
+        drop(copy);
+        sled_files::await_close(dir).map(drop).doing("close", dir)
+    }
+
     fn ours<T>(&self, result: sled::Result<T>) -> Result<T> {
         result.map_err(|error| failure(&self.dir, &error))
     }
@@ -71,31 +143,6 @@ impl SledStore {
         }
         *synced = Some(sync_files(&blobs, &synced.take().unwrap_or_default())?);
         Ok(())
-    }
-}
-
-/// Syncs what is in `dir` and not among `synced`, and if there is any then `dir` too. Returns all the names.
-fn sync_files(dir: &Path, synced: &HashSet<OsString>) -> io::Result<HashSet<OsString>> {
-    let names = fs::read_dir(dir)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<HashSet<_>>>()?;
-    for name in names.difference(synced) {
-        match File::open(dir.join(name)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            file => file?.sync_all()?,
-        }
-    }
-    if !names.is_subset(synced) {
-        File::open(dir)?.sync_all()?;
-    }
-    Ok(names)
-}
-
-impl MetaStore for SledStore {
-    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        Ok(self.ours(self.db.get(key))?.map(|value| value.to_vec()))
-    }
-
-    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()> {
-        self.db.range(keys.clone()).try_for_each(|entry| self.ours(entry).and_then(|(key, value)| visit(&key, &value)))
     }
 
     fn write(&self, changes: &[Change]) -> Result<()> {
@@ -124,22 +171,11 @@ impl MetaStore for SledStore {
         self.ours(self.db.flush())?;
         self.sync_blobs().and_then(|()| self.log.sync_data()).doing("sync", &self.dir)
     }
-
-    fn catch_up(&self) -> Result<()> {
-        Ok(())
-    }
-
-    /// sled reuses its space, and has no way to be asked to give it back.
-    fn reclaim(&self) -> Result<()> {
-        Ok(())
-    }
 }
 
 fn failure(dir: &Path, error: &sled::Error) -> Error {
     match error {
-        sled::Error::Io(_) => {
-            Error::new(ErrorKind::Io, format!("cannot use the catalog in {}: {error}", dir.display()))
-        }
-        _ => Error::damaged(dir, error),
+        sled::Error::Io(_) => unusable(dir, error),
+        _ => suspect(dir, error),
     }
 }

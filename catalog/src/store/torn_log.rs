@@ -54,6 +54,14 @@ pub(super) fn cut(log: &Path, length: u64) -> io::Result<()> {
     file.set_len(length).and_then(|()| file.sync_all())
 }
 
+/// Removes the copy that [`cut`] has kept, and makes that and all other removals from the directory durable.
+pub(super) fn remove_kept(dir: &Path) -> io::Result<()> {
+    match fs::remove_file(dir.join(KEPT)) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        _ => File::open(dir)?.sync_all(),
+    }
+}
+
 fn flaw_in(log: &File) -> io::Result<Option<Flaw>> {
     let (mut block, mut sound_bytes) = (Vec::with_capacity(BLOCK_BYTES), 0);
     let (mut is_broken, mut has_hole) = (false, false);

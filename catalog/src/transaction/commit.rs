@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Edit, Mark, Result, Snapshot, Version};
 
 use super::Transaction;
 use super::conflicts::conflict;
 use super::draft::{Draft, Step};
+use super::rows::collect_changed;
 use crate::ledger::Entry;
-use crate::records::{Kind, Tip, Undo, VersionRecord, put, stream_key};
+use crate::records::{GraphId, Kind, Tip, Undo, VersionRecord, put, stream_key};
 use crate::{Change, GraphState, State, Stream};
 
 impl Transaction {
@@ -32,13 +32,16 @@ impl Transaction {
         if self.drafts.values().any(|draft| draft.base.is_none() && !draft.steps.is_empty()) {
             ledger.make_room()?;
         }
-        let frees_space = rebuilds || !self.dropped.is_empty();
+        let drops = !self.dropped.is_empty();
         let state = ledger.commit(|entry| self.enter(entry))?;
         drop(self);
         // The commit stands, so a failure to tidy up after it must not be reported as its own.
-        let _ = database.tidy();
-        if frees_space {
-            let _ = ledger.catalog.with_store(|store| store.reclaim());
+        let upkeep = &ledger.catalog.upkeep;
+        upkeep.note("tidying up after a commit", database.tidy());
+        if drops {
+            upkeep.note("erasing a dropped graph", ledger.erase());
+        } else if rebuilds {
+            upkeep.note("freeing the catalog's space", ledger.catalog.with_store(|store| store.reclaim()));
         }
         Ok(state)
     }
@@ -68,7 +71,9 @@ impl Transaction {
             if stream.graph.is_some_and(|id| entry.state.graphs().all(|graph| graph.record.id != id)) {
                 return Err(conflict(format!("dropped the graph of stream '{name}'")));
             }
-            let stream = Stream { revision: entry.state.commits, ..stream.clone() };
+            let graph =
+                stream.graph.or(self.drafts.values().all(|draft| draft.steps.is_empty()).then_some(GraphId::ANY));
+            let stream = Stream { revision: entry.state.commits, graph, ..stream.clone() };
             entry.changes.push(put(stream_key(name), &stream)?);
             Arc::make_mut(&mut entry.state.streams).insert(name.clone(), stream);
         }
@@ -190,8 +195,9 @@ impl Draft {
             EdgeLookup::of_ids(self.footprint.edges.iter().copied()),
             Vec::from_iter(self.footprint.vertices.iter().cloned()),
         );
-        let edges = collect(&edge_table, |emit| before.find_edges(&lookup, &edge_columns, emit))?;
-        let vertex_records = collect(&records, |emit| before.find_vertex_records(&keys, &record_columns, emit))?;
+        let edges = collect_changed(before, &edge_table, |emit| before.find_edges(&lookup, &edge_columns, emit))?;
+        let vertex_records =
+            collect_changed(before, &records, |emit| before.find_vertex_records(&keys, &record_columns, emit))?;
         Ok((edges.num_rows() + vertex_records.num_rows() > 0).then_some(Undo { version, edges, vertex_records }))
     }
 }

@@ -25,7 +25,8 @@ const GUIDED_EDGES: i64 = 10_000;
 const BULK_SHARE: usize = 32;
 const BULK_BYTES: usize = 64 << 20;
 /// An edit's rows are also in the overlay, the log record and perhaps the undo record.
-const COPIES: usize = 4;
+pub(super) const COPIES: usize = 4;
+pub(super) const FEWER_ROWS: &str = "change fewer rows in each commit";
 
 pub(super) enum Step {
     Edit(Edit),
@@ -182,9 +183,7 @@ impl Draft {
     /// Takes memory for edits, all or none.
     pub(super) fn reserve(&mut self, edits: &[Edit]) -> Result<()> {
         let bytes: usize = edits.iter().map(|edit| batch_bytes(edit.rows())).sum();
-        self.memory
-            .resize(self.memory.bytes() + COPIES * bytes)
-            .map_err(|error| error.at("change fewer rows in each commit"))
+        self.memory.resize(self.memory.bytes() + COPIES * bytes).map_err(|error| error.at(FEWER_ROWS))
     }
 
     /// Starts a load if these rows would make the inserts too large for memory. A new graph starts with one.

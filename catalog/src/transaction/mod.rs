@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::{Field, SchemaRef};
-use wendb_storage::{Cancel, Error, ErrorKind, GraphSchema, Key, Result, Snapshot};
+use wendb_storage::{Cancel, Error, ErrorKind, GraphSchema, Key, Result, Snapshot, Spool};
 
 pub(crate) use conflicts::Link;
 use draft::Draft;
@@ -181,6 +181,11 @@ impl Transaction {
         self.draft(graph)?.view()
     }
 
+    /// A place for rows to wait, beside the graphs.
+    pub fn spool(&self) -> Result<Spool> {
+        Ok(Spool::new(self.database.io(), &self.database.writable()?.catalog.directory.graphs()))
+    }
+
     /// Inserts edges, given `src`, `dst` and the user's columns. Returns their ids, which are provisional.
     pub fn insert_edges(&mut self, graph: &str, columns: Vec<ArrayRef>) -> Result<Range<i64>> {
         self.draft(graph)?.insert_edges(columns)
@@ -242,7 +247,8 @@ impl State {
     /// Takes out a graph, and the streams that go with it. Returns their names.
     fn remove(&mut self, graph: &GraphState) -> Vec<String> {
         self.graphs.remove(&graph.name().to_lowercase());
-        Arc::make_mut(&mut self.streams).extract_if(.., |_, stream| graph.owns(stream)).map(|(name, _)| name).collect()
+        let goes = |_: &String, stream: &mut Stream| stream.graph == Some(graph.id());
+        Arc::make_mut(&mut self.streams).extract_if(.., goes).map(|(name, _)| name).collect()
     }
 }
 

@@ -5,16 +5,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch, UInt64Array, new_null_array};
-use arrow::compute::{filter_record_batch, take_record_batch};
+use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
-use wendb_storage::rows::{batch_bytes, collect};
-use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
+use wendb_storage::rows::{batch_bytes, collect, copied};
+use wendb_storage::{EdgeLookup, Edit, Emit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
 
-use super::draft::{Draft, Step};
+use super::draft::{COPIES, Draft, FEWER_ROWS, Step};
 use crate::history::ids_of;
 
 /// `edge_id`, `src` and `dst`.
 const ID_AND_ENDS: [usize; 3] = [0, 1, 2];
+/// This much is within what a process needs beside its budget, if it is held only for a moment.
+const UNCOUNTED_BYTES: usize = 64 << 20;
 
 impl Draft {
     pub(super) fn insert_edges(&mut self, mut columns: Vec<ArrayRef>) -> Result<Range<i64>> {
@@ -109,7 +111,8 @@ impl Draft {
         self.push([Edit::RemoveEdges(edges), Edit::RemoveVertices(vertices)]).map(|()| count)
     }
 
-    /// Adds the edits that have any rows, and notes what they touch.
+    /// Adds the edits that have any rows, and notes what they touch. They outlive the call, so they must have memory of
+    /// their own: a caller's rows may be a slice of far more, or lie in an array that another language can still change.
     fn push(&mut self, edits: impl IntoIterator<Item = Edit>) -> Result<()> {
         let edits: Vec<Edit> = edits.into_iter().filter(|edit| edit.rows().num_rows() > 0).collect();
         self.reserve(&edits)?;
@@ -152,7 +155,7 @@ fn table_rows(table: SchemaRef, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
 }
 
 fn ids_and_ends(view: &Snapshot, lookup: &EdgeLookup) -> Result<RecordBatch> {
-    collect(&Arc::new(view.schema().edge_table().project(&ID_AND_ENDS)?), |emit| {
+    collect_changed(view, &Arc::new(view.schema().edge_table().project(&ID_AND_ENDS)?), |emit| {
         view.find_edges(lookup, &ID_AND_ENDS, emit)
     })
 }
@@ -171,8 +174,20 @@ fn distinct_keys(vertices: &RecordBatch) -> Result<Vec<Key>> {
     }
 }
 
-/// The rows in memory of their own. An edit outlives its call, and a caller's rows may be a slice of far more, or lie in
-/// an array of another language that its owner can still change.
-fn copied(rows: &RecordBatch) -> Result<RecordBatch> {
-    Ok(take_record_batch(rows, &UInt64Array::from_iter_values(0..rows.num_rows() as u64))?)
+/// All that `read` emits of the rows that a transaction changes, unless they could never fit in the budget.
+pub(super) fn collect_changed(
+    view: &Snapshot,
+    schema: &SchemaRef,
+    read: impl FnOnce(Emit<'_>) -> Result<()>,
+) -> Result<RecordBatch> {
+    let (budget, mut bytes) = (view.budget(), 0);
+    collect(schema, |emit| {
+        read(&mut |rows| {
+            bytes += COPIES * batch_bytes(&rows);
+            if bytes > budget.limit().max(UNCOUNTED_BYTES) {
+                budget.reserve(bytes, "a transaction's changes").map_err(|error| error.at(FEWER_ROWS))?;
+            }
+            emit(rows)
+        })
+    })
 }

@@ -2,6 +2,7 @@
 #![expect(clippy::unwrap_used, clippy::panic, reason = "test helpers")]
 
 mod compare;
+mod erasing;
 mod faults;
 mod histories;
 mod model;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use wendb_catalog::{Change, Config, MetaStore, StoreKind};
+use wendb_catalog::{Change, Config, Listener, MetaStore, StoreKind};
 use wendb_storage::{BLOCK_BYTES, Disk, DiskFile, Error, IoContext, Result};
 
 use crate::sim_disk::SimDisk;
@@ -26,6 +26,7 @@ pub(crate) fn simulated(disk: &SimDisk) -> Config {
         buffer_pool: Some(64 * BLOCK_BYTES),
         threads: Some(1),
         compacts_in_background: false,
+        listener: Listener::new(|_| {}),
         ..Config::default()
     }
 }

@@ -8,13 +8,12 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::time::Instant;
 
-use indicatif::HumanCount;
 use wendb_sql_udf::Script;
 
 use crate::failure::{Failure, say};
 use crate::output::{Printed, Style};
 use crate::runner::Runner;
-use crate::sql::{Done, statement};
+use crate::sql::{Done, count, statement};
 use commands::is_command;
 use completion::Vocabulary;
 use editor::Editor;
@@ -66,8 +65,8 @@ impl<'a> Shell<'a> {
                 Done::Query(Printed { rows, .. }) => {
                     format!("{}, truncated (.truncate off shows all)", count(rows as u64))
                 }
-                Done::Other(0) => "done".to_owned(),
-                Done::Other(rows) => format!("{} changed", count(rows)),
+                Done::Other => "done".to_owned(),
+                Done::Changed(rows) => format!("{} changed", count(rows)),
             };
             let time = format!(", {:.3} s", started.elapsed().as_secs_f64());
             say(format_args!("{outcome}{}", if self.has_timer { &time } else { "" }));
@@ -84,8 +83,4 @@ impl<'a> Shell<'a> {
             }
         })
     }
-}
-
-fn count(rows: u64) -> String {
-    format!("{} row{}", HumanCount(rows), if rows == 1 { "" } else { "s" })
 }
