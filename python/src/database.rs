@@ -12,6 +12,7 @@ use crate::held::{Held, Resource};
 use crate::home::Home;
 use crate::session::Session;
 use crate::transaction::Transaction;
+use crate::warnings::Unheard;
 use crate::writer::Writer;
 
 impl Resource for wendb::Database {}
@@ -30,7 +31,10 @@ impl Database {
         threads: Option<usize>,
         io: &str,
     ) -> Result<Self> {
-        let mut options = wendb::Database::options().read_only(read_only).io(io.parse()?);
+        let unheard = Unheard::default();
+        let listener = unheard.clone();
+        let options = wendb::Database::options().on_background_error(move |error| listener.add(error));
+        let mut options = options.read_only(read_only).io(io.parse()?);
         if let Some(size) = memory {
             let bytes = size
                 .parse::<ByteSize>()
@@ -40,12 +44,13 @@ impl Database {
         let options = threads.into_iter().fold(options, wendb::Options::threads);
         py.detach(|| {
             let database = options.open(path)?;
-            Held::new(&Home::new(threads)?, database).map(Self)
+            Held::new(&Home::new(threads, unheard)?, database).map(Self)
         })
     }
 
-    fn close(&self, py: Python<'_>) {
+    fn close(&self, py: Python<'_>) -> PyResult<()> {
         py.detach(|| self.0.home.close());
+        if self.0.home.is_inherited() { Ok(()) } else { self.0.home.unheard.warn(py) }
     }
 
     fn session(&self, py: Python<'_>) -> Result<Session> {
@@ -63,10 +68,11 @@ impl Database {
         stream: Option<&str>,
         batch: usize,
         max_delay: Duration,
+        strict: bool,
     ) -> Result<Writer> {
         let options = self.0.with(py, |database| database.graph(graph))?.writer().batch(batch).max_delay(max_delay);
-        let options = stream.into_iter().fold(options, wendb::WriterOptions::stream);
-        Writer::new(&self.0.home, self.0.start(|_| Box::pin(async { Ok(options.start().await?) }))?.wait(py)?)
+        let options = stream.into_iter().fold(options.strict(strict), wendb::WriterOptions::stream);
+        Writer::new(&self.0.home, graph, self.0.start(|_| Box::pin(async { Ok(options.start().await?) }))?.wait(py)?)
     }
 
     fn position(&self, py: Python<'_>, stream: &str) -> Result<Option<i64>> {

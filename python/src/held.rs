@@ -54,7 +54,7 @@ impl<T: Resource> Held<T> {
         py: Python<'_>,
         work: impl Send + FnOnce(&mut T) -> wendb::Result<R>,
     ) -> Result<R> {
-        self.home.check()?;
+        self.home.enter(py)?;
         py.detach(|| Ok(work(self.slot.blocking_lock().as_mut().ok_or(Failure::Closed(T::ENDED))?)?))
     }
 
@@ -64,7 +64,7 @@ impl<T: Resource> Held<T> {
         py: Python<'_>,
         work: impl Send + FnOnce(&mut T) -> wendb::Result<R>,
     ) -> Result<R> {
-        self.home.check()?;
+        self.home.enter(py)?;
         match self.slot.try_lock() {
             Ok(mut slot) => Ok(work(slot.as_mut().ok_or(Failure::Closed(T::ENDED))?)?),
             Err(_) => self.with(py, work),

@@ -3,11 +3,13 @@
 use std::sync::{Arc, Weak};
 use std::thread::available_parallelism;
 
+use pyo3::Python;
 use tokio::runtime::{self, Runtime};
 use tokio::sync::watch;
 use wendb::{Error, ErrorKind};
 
 use crate::error::{Failure, Result};
+use crate::warnings::Unheard;
 
 /// DataFusion plans by recursion, which a Python thread's stack may be too small for.
 const STACK_BYTES: usize = 64 << 20;
@@ -20,6 +22,7 @@ pub(crate) struct Home {
     /// Oldest first.
     slots: parking_lot::Mutex<Vec<Weak<dyn Close>>>,
     process: u32,
+    pub(crate) unheard: Unheard,
 }
 
 pub(crate) trait Close: Send + Sync {
@@ -27,7 +30,7 @@ pub(crate) trait Close: Send + Sync {
 }
 
 impl Home {
-    pub(crate) fn new(threads: Option<usize>) -> Result<Arc<Self>> {
+    pub(crate) fn new(threads: Option<usize>, unheard: Unheard) -> Result<Arc<Self>> {
         let mut builder = runtime::Builder::new_multi_thread();
         // One more than a query can keep busy, to hear that it should stop.
         builder.worker_threads(threads.unwrap_or_else(|| available_parallelism().map_or(1, usize::from)).max(1) + 1);
@@ -41,6 +44,7 @@ impl Home {
             is_closed: watch::Sender::new(false),
             slots: parking_lot::Mutex::default(),
             process: std::process::id(),
+            unheard,
         }))
     }
 
@@ -58,6 +62,12 @@ impl Home {
             return Err(Failure::Closed("the database was opened before a fork; open it again in this process"));
         }
         if *self.is_closed.borrow() { Err(CLOSED) } else { Ok(()) }
+    }
+
+    /// Checks, and warns of what has failed since the last call. If a warning raises, the call has done nothing.
+    pub(crate) fn enter(&self, py: Python<'_>) -> Result<()> {
+        self.check()?;
+        Ok(self.unheard.warn(py)?)
     }
 
     /// A forked process has none of the threads.

@@ -13,6 +13,7 @@ mod streams;
 mod table;
 mod to_python;
 mod transaction;
+mod warnings;
 mod writer;
 
 #[pyo3::pymodule]

@@ -25,12 +25,14 @@ pub(crate) struct Session(pub(crate) Held<Arc<wendb::Session>>);
 impl Session {
     /// The rows, and how many a write was to.
     fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<(Table, u64)> {
+        self.0.home.enter(py)?;
         let values = scalars(&parameters)?;
         let running = self.0.start(|session| Box::pin(async move { Ok(session.sql_with(&sql, &values).await?) }));
         running?.wait(py).map(|rows| Table::of_rows(&rows))
     }
 
     fn stream(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<Cursor> {
+        self.0.home.enter(py)?;
         let values = scalars(&parameters)?;
         let rows =
             self.0.start(|session| Box::pin(async move { Ok(session.stream(&sql, &values).await?) }))?.wait(py)?;

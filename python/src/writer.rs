@@ -1,6 +1,7 @@
 //! Gathers a stream's edges into commits, in the background.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use futures::executor::block_on;
 use pyo3::prelude::*;
@@ -11,18 +12,22 @@ use crate::error::Result;
 use crate::from_python;
 use crate::held::{Held, Resource};
 use crate::home::Home;
+use crate::warnings::Unheard;
 
 struct Writing {
     writer: wendb::Writer,
     last: Option<Receipt>,
+    graph: String,
+    unheard: Unheard,
 }
 
 impl Resource for Writing {
     const ENDED: &'static str = "the writer is closed";
 
-    /// Nobody is left to tell of a failure, and none of what is queued has been acknowledged.
     fn end(self) {
-        let _ = block_on(self.writer.close());
+        if let Err(error) = block_on(self.writer.close()) {
+            self.unheard.add(&error.at(format!("a writer of graph '{}' ended with edges unstored", self.graph)));
+        }
     }
 }
 
@@ -31,30 +36,41 @@ pub(crate) struct Writer {
     held: Held<Writing>,
     #[pyo3(get)]
     start_position: Option<i64>,
+    /// It outlasts the writer.
+    late_edges: AtomicU64,
 }
 
 impl Writer {
-    pub(crate) fn new(home: &Arc<Home>, writer: wendb::Writer) -> Result<Self> {
-        Ok(Self { start_position: writer.start_position(), held: Held::new(home, Writing { writer, last: None })? })
+    pub(crate) fn new(home: &Arc<Home>, graph: &str, writer: wendb::Writer) -> Result<Self> {
+        let start_position = writer.start_position();
+        let writing = Writing { writer, last: None, graph: graph.to_owned(), unheard: home.unheard.clone() };
+        Ok(Self { start_position, held: Held::new(home, writing)?, late_edges: AtomicU64::new(0) })
     }
 }
 
 #[pymethods]
 impl Writer {
+    #[getter]
+    fn late_edges(&self) -> u64 {
+        self.late_edges.load(Relaxed)
+    }
+
+    /// Returns why the edge is not stored, if it came late.
     fn send(
         &self,
         position: Option<i64>,
         src: &Bound<'_, PyAny>,
         dst: &Bound<'_, PyAny>,
         columns: &Bound<'_, PyDict>,
-    ) -> Result<()> {
+    ) -> Result<Option<String>> {
         let edge = from_python::edge(src, dst, columns)?;
-        self.held.with(src.py(), |Writing { writer, last }| {
+        self.held.with(src.py(), |Writing { writer, last, .. }| {
             let receipt = match position {
                 Some(position) => block_on(writer.send_at(position, edge)),
                 None => block_on(writer.send(edge)),
             };
-            receipt.map(|receipt| *last = Some(receipt))
+            self.late_edges.store(writer.late_edges(), Relaxed);
+            receipt.map(|receipt| last.insert(receipt).lateness().map(ToString::to_string))
         })
     }
 

@@ -200,3 +200,17 @@ def test_networkx_is_given_no_weight_and_no_edge_that_the_data_lacks(pay):
     assert pay.sql("SELECT weight FROM g.edges ORDER BY src").fetchall() == [(7,), (None,)]
     with pytest.raises(wendb.InvalidInputError, match="several paths"):
         pay.sql("SELECT step, vertex FROM k_shortest_paths('pay', 'ann', 'di', 3)").to_networkx()
+
+
+def test_an_import_can_ignore_columns_count_times_from_1970_and_pad_rows(db, tmp_path):
+    (tmp_path / "in.csv").write_text("src,dst,ts,junk,memo\n1,2,86400000,x,rent\n2,3,172800000\n3,4,0\n")
+    with pytest.raises(wendb.InvalidInputError, match="pad-rows"):
+        db.import_edges("g", "in.csv", ignore=["junk"], epoch="ms")
+    db.import_edges("g", "in.csv", ignore=["junk"], epoch="ms", pad_rows=True)
+    db.import_edges("h", {"src": [1], "dst": [2], "ts": [86400], "junk": ["x"]}, ignore=["junk"], epoch="s")
+    rows = db.sql("SELECT * FROM g.edges ORDER BY src")
+    assert rows.columns == db.sql("SELECT *, 1 AS memo FROM h.edges").columns == ["edge_id", "src", "dst", "ts", "memo"]
+    assert [(row[3].day, row[4]) for row in rows] == [(2, "rent"), (3, None), (1, None)]
+    assert db.sql("SELECT ts FROM h.edges").fetchone()[0].isoformat().startswith("1970-01-02T00:00:00")
+    with pytest.raises(wendb.InvalidInputError, match="choose from s, ms, us, ns"):
+        db.import_edges("i", "in.csv", epoch="days")

@@ -8,6 +8,7 @@ with wendb.open("ledger.db") as db:
 from ._database import Database, Imported, open
 from ._errors import (
     AlreadyExistsError,
+    BackgroundWarning,
     CancelledError,
     ClosedError,
     ConflictError,
@@ -16,6 +17,7 @@ from ._errors import (
     InternalError,
     InvalidInputError,
     IoError,
+    LateEdgeWarning,
     LockedError,
     NotFoundError,
     OutOfMemoryError,
@@ -30,6 +32,7 @@ __version__: str = _VERSION
 
 __all__ = [
     "AlreadyExistsError",
+    "BackgroundWarning",
     "CancelledError",
     "ClosedError",
     "ConflictError",
@@ -40,6 +43,7 @@ __all__ = [
     "InternalError",
     "InvalidInputError",
     "IoError",
+    "LateEdgeWarning",
     "LockedError",
     "NotFoundError",
     "OutOfMemoryError",

@@ -118,10 +118,14 @@ class Database:
         replace: bool = False,
         skip_bad_rows: Path | None = None,
         text: Sequence[str] | None = None,
+        ignore: Sequence[str] | None = None,
+        epoch: Literal["s", "ms", "us", "ns"] | None = None,
+        sheet: str | None = None,
         columns: Sequence[str] | None = None,
         header: bool | None = None,
         vertex_header: bool | None = None,
         skip_lines: int | None = None,
+        pad_rows: bool = False,
         format: Literal["csv", "edge-list", "jsonl", "json", "metis"] | None = None,
         separator: str | None = None,
         encoding: str | None = None,
@@ -136,7 +140,12 @@ class Database:
         time=False likewise. Those from columns on are about files of text.
         """
         self._refuse_inside_begin("import_edges")
-        for name, flag in [("undirected", undirected), ("append", append), ("replace", replace)]:
+        for name, flag in [
+            ("undirected", undirected),
+            ("append", append),
+            ("replace", replace),
+            ("pad_rows", pad_rows),
+        ]:
             if not isinstance(flag, bool):
                 raise TypeError(f"{name} must be True or False, not {flag!r}")
         if append and replace:
@@ -162,10 +171,14 @@ class Database:
             "replace": replace or None,
             "skip_bad_rows": skip_bad_rows,
             "text": text,
+            "ignore": ignore,
+            "epoch": epoch,
+            "sheet": sheet,
             "columns": columns,
             "header": header,
             "vertex_header": vertex_header,
             "skip_lines": skip_lines,
+            "pad_rows": pad_rows or None,
             "format": format,
             "separator": separator,
             "encoding": encoding,
@@ -180,15 +193,18 @@ class Database:
         self._refuse_inside_begin("transaction")
         return Transaction(self._native.begin(), self._session)
 
-    def writer(self, graph: str, *, stream: str | None = None, batch: int = 1000, max_delay: float = 0.1) -> Writer:
+    def writer(
+        self, graph: str, *, stream: str | None = None, batch: int = 1000, max_delay: float = 0.1, strict: bool = False
+    ) -> Writer:
         """Starts a writer that commits once batch edges wait, or one has waited max_delay seconds.
 
-        stream is the name under which the positions given to send_at are stored.
+        stream is the name under which the positions given to send_at are stored; they are dropped with the graph.
+        With strict, an edge that comes late is an error, and not a warning.
         """
         self._refuse_inside_begin("writer")
         if batch < 1:
             raise InvalidInputError(f"batch must be 1 or more, not {batch}")
-        return Writer(self._native.writer(graph, stream, batch, timedelta(seconds=max_delay)))
+        return Writer(self._native.writer(graph, stream, batch, timedelta(seconds=max_delay), strict))
 
     def position(self, stream: str) -> int | None:
         """The position that was last committed for a stream."""

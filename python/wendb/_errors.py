@@ -1,5 +1,7 @@
 """An exception for each kind of error. The message is for people, and the class says what a program can do."""
 
+import warnings
+
 
 class Error(Exception):
     """Any failure of wendb."""
@@ -55,3 +57,15 @@ class InternalError(Error):
 
 class ClosedError(Error):
     """The database, transaction, writer or stream has been closed or has ended."""
+
+
+class LateEdgeWarning(RuntimeWarning):
+    """A writer has passed over an edge that is no repeat, so it is not stored. With strict=True that is an error."""
+
+
+class BackgroundWarning(RuntimeWarning):
+    """Work that no call was waiting for has failed, such as a compaction on a full disk."""
+
+
+def warn_of_background(message: str) -> None:
+    warnings.warn(message, BackgroundWarning, stacklevel=3)

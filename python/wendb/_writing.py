@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from . import _native
+from ._errors import LateEdgeWarning
 from ._frames import as_stream
 from ._results import Result
 
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 Key = int | str
+# Python remembers the text of every warning that it has shown.
+_MOST_WARNINGS = 100
 
 
 class Transaction:
@@ -93,6 +97,11 @@ class Writer:
         """The stream's stored position when the writer started: where its consumer should go on from."""
         return self._native.start_position
 
+    @property
+    def late_edges(self) -> int:
+        """How many edges have come late, and so have not been stored."""
+        return self._native.late_edges
+
     def send(self, src: Key, dst: Key, /, **columns: object) -> None:
         """Queues an edge. It waits only if a whole batch is queued already."""
         self._native.send(None, src, dst, columns)
@@ -100,9 +109,14 @@ class Writer:
     def send_at(self, position: int, src: Key, dst: Key, /, **columns: object) -> None:
         """Queues an edge, whose position is stored in the same commit.
 
-        One whose position is not above all before it has been seen already, and is passed over.
+        One whose position is not above all before it is passed over. If this writer saw that position skipped, the
+        edge is no repeat but late. It then gets a LateEdgeWarning, or from a strict writer an InvalidInputError.
         """
-        self._native.send(position, src, dst, columns)
+        lateness = self._native.send(position, src, dst, columns)
+        if lateness is not None:
+            if self.late_edges > _MOST_WARNINGS:
+                lateness = f"more than {_MOST_WARNINGS} edges have come late and are not stored; see late_edges"
+            warnings.warn(lateness, LateEdgeWarning, stacklevel=2)
 
     def wait(self) -> None:
         """Returns once all that has been sent is durable, which may take max_delay."""
