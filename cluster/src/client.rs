@@ -11,6 +11,7 @@ use ballista_core::extension::{SessionConfigExt, SessionConfigHelperExt};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder, TaskContext};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlanProperties, displayable, execute_stream};
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::PhysicalPlanNode;
@@ -24,7 +25,7 @@ use wendb_storage::rows::widen;
 use wendb_storage::{Cancel, Error, Partition, Result};
 
 use crate::codec::Codec;
-use crate::errors::received;
+use crate::errors::{of_fetch, of_job, received};
 use crate::pin::{PinDirectory, RowWriter, read_rows};
 use crate::rewrite::{Rewrite, Supply, refuse_recursion, refuse_repeated_rows};
 use crate::rounds::{Jobs, Report};
@@ -149,10 +150,8 @@ impl Query {
         let (settings, session) = (config.ballista_config(), uuid::Uuid::new_v4().to_string());
         let rows =
             execute_physical_plan::<PhysicalPlanNode>(url.clone(), &settings, job, &codec, session, config).await;
-        rows.map_err(|error| match error.to_string().contains("ConnectError") {
-            true if !error.to_string().contains("Job ") => Error::invalid(format!("no scheduler answers at {url}")),
-            _ => received(error),
-        })
+        let rows = rows.map_err(|error| of_job(error, url))?;
+        Ok(Box::pin(RecordBatchStreamAdapter::new(rows.schema(), rows.map_err(of_fetch))))
     }
 
     async fn keep(&self, name: &str, schema: &SchemaRef, mut rows: SendableRecordBatchStream) -> Result<()> {

@@ -10,11 +10,9 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::arrow::ipc::reader::FileReader;
 use datafusion::arrow::ipc::writer::FileWriter;
-use wendb_catalog::{State, Wanted};
-use wendb_storage::{Error, IoContext, Result};
+use wendb_catalog::{PIN_LOCK, PINS, State, Wanted, remove_abandoned_pins};
+use wendb_storage::{Error, IoContext, OsDisk, Result};
 
-const PINS: &str = "pins";
-const LOCK: &str = "lock";
 pub(crate) const STATE: &str = "state";
 
 pub(crate) struct PinDirectory {
@@ -32,11 +30,13 @@ impl PinDirectory {
     pub(crate) fn create(path: PathBuf, state: &State, wanted: &[Wanted]) -> Result<Self> {
         let pins = path.parent().unwrap_or(&path);
         fs::create_dir_all(pins).doing("create", pins)?;
+        // They may be another user's, and do this query no harm.
+        let _ = remove_abandoned_pins(&OsDisk, pins.parent().unwrap_or(pins));
         // Without this lock, another client could find the directory before its own lock is in it.
-        let turn = File::create(pins.join(LOCK)).and_then(|turn| turn.lock().map(|()| turn)).doing("lock", pins)?;
-        remove_abandoned(pins);
+        let turn = File::create(pins.join(PIN_LOCK)).and_then(|turn| turn.lock().map(|()| turn)).doing("lock", pins)?;
         fs::create_dir(&path).doing("create", &path)?;
-        let _lock = File::create(path.join(LOCK)).and_then(|lock| lock.lock().map(|()| lock)).doing("lock", &path)?;
+        let _lock =
+            File::create(path.join(PIN_LOCK)).and_then(|lock| lock.lock().map(|()| lock)).doing("lock", &path)?;
         drop(turn);
         let mut directory = Self { path, _bases: None, _lock };
         directory._bases = Some(state.pin(wanted, &directory.path.join(STATE))?);
@@ -48,16 +48,6 @@ impl PinDirectory {
 impl Drop for PinDirectory {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.path);
-    }
-}
-
-fn remove_abandoned(pins: &Path) {
-    for path in
-        fs::read_dir(pins).into_iter().flatten().flatten().map(|entry| entry.path()).filter(|path| path.is_dir())
-    {
-        if File::create(path.join(LOCK)).is_ok_and(|lock| lock.try_lock().is_ok()) {
-            let _ = fs::remove_dir_all(path);
-        }
     }
 }
 
