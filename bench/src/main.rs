@@ -18,6 +18,7 @@ mod soak;
 mod stream;
 mod text_keys;
 mod timing;
+mod widths;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -48,6 +49,8 @@ enum Benchmark {
     Scale(scale::Scale),
     /// Import 2 million text keys with a budget of 64 MiB
     TextKeys,
+    /// Work on keys and values of 60 KB, and on 4,000 columns, with a budget of 64 MiB
+    Widths,
     /// Commit one edge at a time, beside a bare append and fdatasync
     Commits,
     /// Stream 20 million edges in commits of 1,000, beside SQLite
@@ -77,6 +80,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Peers(peers) => peers.run(dir.path())?,
         Benchmark::Scale(scale) => scale.run(dir.path())?,
         Benchmark::TextKeys => text_keys::run(dir.path())?,
+        Benchmark::Widths => widths::run(dir.path())?,
         Benchmark::Commits => commits::run(dir.path())?,
         Benchmark::Stream(stream) => stream.run(dir.path())?,
         Benchmark::Overlay => overlay::run(dir.path())?,
