@@ -198,8 +198,9 @@ fn a_late_row_and_a_repeat_have_different_causes() {
 #[test]
 fn long_rows_are_committed_by_their_bytes() {
     let (dir, key) = (Dir::new(), "k".repeat(60_000));
-    let rows: String = (0..100).map(|nth| format!("{key}{nth},b\n")).collect();
-    let commits = ingest(&dir, rows, "--memory 64MiB").success().lines().count();
-    assert!((4..=7).contains(&commits), "{commits}");
-    assert_eq!(dir.open().text("SELECT count(DISTINCT src) FROM g.edges"), "100");
+    let rows: String = (0..400).map(|nth| format!("{key}{nth},b\n")).collect();
+    assert_eq!(ingest(&dir, &rows, "--memory 64MiB").success().lines().count(), 3);
+    // Commits of this size stay in memory until a compaction.
+    ingest(&dir, rows.replace('k', "j"), "--memory 64MiB --batch 22").success();
+    assert_eq!(dir.open().text("SELECT count(DISTINCT src) FROM g.edges"), "800");
 }

@@ -213,6 +213,7 @@ fn a_type_that_hangs_on_a_few_cells_is_pointed_out() {
         &["'src' has mostly numbers, but 'n/a'", "'about 7'", "'fee': cells that make it text: 1"],
     );
     noted("src,dst,fee\n1,2,1.200\n2,3,5\n", "", (EDGES, "1 1 2 1.2|2 2 3 5.0"), &["'1.200'", "--decimal comma"]);
+    refused("src,dst,n,weight\na,b,-,-\nb,c,1,2\n", "", &["line 2", "column 'weight'"]);
     refused("```csv\nsrc,dst\n1,2\n```\n", "", &["line 4", "Markdown"]);
     check("```json\n{\"src\": 1, \"dst\": 2}\n```\n", "", "1 1 2");
     refused("{\"src\": 1, \"dst\": 2}\n{\"src\": 1, \"dst\": NaN}\n", "", &["line 2", "no NaN"]);

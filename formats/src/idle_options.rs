@@ -27,7 +27,7 @@ pub(crate) fn refuse_idle(options: &ReadOptions, edges: &Table, vertices: Option
         ("--pad-rows", options.pad_rows, has_cells(edges) || vertices.is_some_and(has_cells), cells),
         ("--sheet", options.sheet.is_some(), is_workbook, "a workbook"),
         ("--vertex-header", options.vertex_header.is_some(), vertices.is_some_and(has_cells), "vertices in CSV"),
-        ("--encoding", options.encoding.is_some(), has_text, text),
+        ("--encoding", options.encoding.is_some(), has_text && !(is_workbook && vertices.is_none()), text),
         ("--decimal", options.decimal.is_some(), has_text, text),
         ("--date-order", options.date_order.is_some(), has_text, text),
     ];

@@ -13,14 +13,14 @@ use std::time::{Duration, Instant};
 
 use wendb_formats::{Action, EdgeStream, Records, Rejects, StreamOptions};
 
-use crate::{Database, Error, Layout, Result, Version, similar_keys};
+use crate::{Database, Error, ErrorKind, Layout, Result, Version, similar_keys};
 use apply::{Row, apply};
 use gaps::Gaps;
 use notes::Notes;
 use progress::{Progress, Replay};
 
 /// A commit is made early if its rows have this share of the memory budget, or this many bytes if that is more.
-const BUDGET_SHARE: usize = 64;
+const BUDGET_SHARE: usize = 8;
 const LEAST_BYTES: usize = 1 << 20;
 
 /// An ingest that is being described.
@@ -228,6 +228,7 @@ impl Commits {
         let (Ingest { database, graph, stream, .. }, Some(input)) = (&self.ingest, &self.input) else {
             return Ok(None);
         };
+        let mut may_compact = !self.is_new;
         let (mut transaction, progress) = loop {
             let Some(progress) = rows.last().map(|row| row.progress) else { return Ok(None) };
             let mut transaction = database.0.begin()?;
@@ -235,7 +236,15 @@ impl Commits {
                 true => transaction.create_graph(graph, input.schema().clone())?,
                 false => transaction.require_schema(graph, input.schema())?,
             }
-            apply(&mut transaction, graph, &mut rows, input.position_column())?;
+            match apply(&mut transaction, graph, &mut rows, input.position_column()) {
+                // Long rows can fill the budget before a compaction in the background has made room.
+                Err(error) if error.kind() == ErrorKind::OutOfMemory && std::mem::take(&mut may_compact) => {
+                    drop(transaction);
+                    database.graph(graph)?.compact()?;
+                    continue;
+                }
+                outcome => outcome?,
+            }
             let Some(bad) = rows.iter().position(|row| row.fault.is_some()).filter(|_| self.rejects.is_none()) else {
                 break (transaction, progress);
             };

@@ -66,21 +66,26 @@ impl Records {
                 }
             }
         }
+        let mut all_faults = Vec::new();
         for (position, column) in edges.table.columns.iter().enumerate() {
             let (array, faults) = match typed {
                 Some(batch) => column.conform(batch.column(places[position]))?,
                 None => column.convert(&cells, places[position])?,
             };
             let is_used = || edges.keys.contains(&position) || edges.others.iter().any(|(other, _)| *other == position);
-            let is_used = !faults.is_empty() && is_used();
-            for Fault { row, cause, is_empty, .. } in faults.into_iter().filter(|_| is_used) {
-                match rows[row].action {
-                    Action::Delete(_) if is_empty => {}
-                    Action::Bad(_) => {}
-                    _ => rows[row].action = Action::Bad(cause),
-                }
+            if !faults.is_empty() && is_used() {
+                all_faults.extend(faults);
             }
             columns.push(array);
+        }
+        // What is bad whatever the types are has had no say in them, and so comes first.
+        all_faults.sort_by_key(|fault| fault.wants_widening);
+        for Fault { row, cause, is_empty, .. } in all_faults {
+            match rows[row].action {
+                Action::Delete(_) if is_empty => {}
+                Action::Bad(_) => {}
+                _ => rows[row].action = Action::Bad(cause),
+            }
         }
         let columns = edges.arrange(&columns, fields);
         let present = (2..).zip(fields).filter_map(|(column, field)| Some((column, edges.position_of(field)?)));

@@ -68,7 +68,7 @@ impl ParquetFile {
             };
             // The decoder does not take a schema for every old form of list.
             let metadata = match with(views) {
-                Err(_) if schema == *stored.schema() => stored,
+                Err(_) if schema.fields() == stored.schema().fields() => stored,
                 outcome => outcome?,
             };
             Ok::<_, ParquetError>((schema, metadata, cut_times))
