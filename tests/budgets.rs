@@ -75,6 +75,15 @@ fn three_thousand_keys_of_60_kb_stay_within_the_budget() {
     run_in_budget(&dir, &["check", "db"]);
 }
 
+#[test]
+fn a_stream_of_wide_keys_waits_for_compactions_and_is_not_refused() {
+    let dir = Dir::new();
+    let rows: String = (0..800).map(|nth| format!("{},{}\n", wide(nth), wide(nth + 1))).collect();
+    dir.file("in.csv", format!("src,dst\n{rows}"));
+    dir.run(&["ingest", "db", "g", "in.csv", "--memory=64MiB"]).success();
+    assert_eq!(dir.csv("SELECT vertices, edges FROM graphs()"), "vertices,edges\n801,800\n");
+}
+
 /// A mean width says nothing here: a few wide keys and values lie among many narrow ones, and one key is in many rows.
 #[test]
 fn every_result_is_cut_by_bytes_where_only_some_rows_are_wide() {

@@ -97,6 +97,13 @@ impl Ledger {
         Ok(())
     }
 
+    /// Waits for the graph that is being rebuilt. False if none is.
+    pub(crate) fn await_rebuild(&self) -> bool {
+        let is_running = self.compacting.is_locked();
+        drop(self.compacting.lock());
+        is_running
+    }
+
     /// Rebuilds the graph that `choose` gives once nothing else is being rebuilt.
     pub(crate) fn rebuild(
         &self,

@@ -182,8 +182,14 @@ impl Draft {
 
     /// Takes memory for edits, all or none.
     pub(super) fn reserve(&mut self, edits: &[Edit]) -> Result<()> {
-        let bytes: usize = edits.iter().map(|edit| batch_bytes(edit.rows())).sum();
-        self.memory.resize(self.memory.bytes() + COPIES * bytes).map_err(|error| error.at(FEWER_ROWS))
+        let bytes = self.memory.bytes() + COPIES * edits.iter().map(|edit| batch_bytes(edit.rows())).sum::<usize>();
+        let is_small = bytes <= COPIES * self.ledger.catalog.io.budget().limit() / BULK_SHARE;
+        match self.memory.resize(bytes) {
+            // A compaction may take nearly all that is free. What it replaces goes only when this transaction ends.
+            Err(_) if is_small && self.ledger.await_rebuild() => self.memory.force(bytes),
+            outcome => outcome.map_err(|error| error.at(FEWER_ROWS))?,
+        }
+        Ok(())
     }
 
     /// Starts a load if these rows would make the inserts too large for memory. A new graph starts with one.
