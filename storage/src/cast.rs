@@ -54,8 +54,13 @@ fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef,
     let result = cast(values, to).map_err(refused)?;
     let was_valid = values.logical_nulls();
     let mut rows = (0..values.len()).filter(|row| was_valid.as_ref().is_none_or(|valid| valid.is_valid(*row)));
-    let changed = if !is_exact || from.is_null() || (from.is_string() && !to.is_integer()) || !can_cast_types(to, from)
-    {
+    let changed = if from.is_string() && to.is_floating() {
+        // A number that is too large is parsed as infinity.
+        let floats = cast(&result, &DataType::Float64).map_err(refused)?;
+        let is_number = |row| array_value_to_string(values, row).is_ok_and(|text| text.contains(char::is_numeric));
+        let is_infinite = |row| floats.as_primitive::<Float64Type>().value(row).is_infinite();
+        rows.find(|row| result.is_null(*row) || (is_infinite(*row) && is_number(*row)))
+    } else if !is_exact || from.is_null() || (from.is_string() && !to.is_integer()) || !can_cast_types(to, from) {
         rows.find(|row| result.is_null(*row))
     } else {
         let back = cast(&result, from).map_err(refused)?;
@@ -99,11 +104,41 @@ pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Mis
                 wide.iter().zip(back).position(|(wide, back)| wide.map(f64::is_finite) != back.map(f64::is_finite));
             overflow.map_or(Ok(result), |row| Err(misfit(values, row, to)))
         }
-        from => convert(
-            values,
-            to,
-            !(to.is_decimal() || to.is_string() || to.is_nested() || (to.is_temporal() && from.is_temporal())),
+        from if to.is_nested() && from != to && !from.is_null() => {
+            let result = convert(values, to, false)?;
+            check_parts(values, to).map(|()| result)
+        }
+        from => convert(values, to, !(to.is_decimal() || to.is_string() || (to.is_temporal() && from.is_temporal()))),
+    }
+}
+
+/// Arrow makes NULL of an element or a field that it cannot cast, and cuts the fraction off another.
+fn check_parts(values: &ArrayRef, to: &DataType) -> Result<(), Misfit> {
+    use DataType::{FixedSizeList, LargeList, List, Map, Struct};
+    let check_each = |parts: &dyn Fn(usize) -> ArrayRef, to: &DataType| {
+        let mut rows = (0..values.len()).filter(|row| values.is_valid(*row));
+        rows.try_for_each(|row| cast_for_column(&parts(row), to).map(drop).map_err(|misfit| Misfit { row, ..misfit }))
+    };
+    match (values.data_type(), to) {
+        (Struct(own), Struct(wanted)) => {
+            let is_by_name = wanted.iter().all(|field| own.find(field.name()).is_some());
+            wanted.iter().enumerate().try_for_each(|(nth, field)| {
+                let place = own.find(field.name()).filter(|_| is_by_name).map_or(nth, |(place, _)| place);
+                check_each(&|row| values.as_struct().column(place).slice(row, 1), field.data_type())
+            })
+        }
+        (Map(..), Map(entry, _)) => check_each(&|row| Arc::new(values.as_map().value(row)), entry.data_type()),
+        (from, List(item) | LargeList(item) | FixedSizeList(item, _)) => check_each(
+            &|row| match from {
+                List(_) => values.as_list::<i32>().value(row),
+                LargeList(_) => values.as_list::<i64>().value(row),
+                FixedSizeList(..) => values.as_fixed_size_list().value(row),
+                // It becomes a list of one.
+                _ => values.slice(row, 1),
+            },
+            item.data_type(),
         ),
+        _ => Ok(()),
     }
 }
 
