@@ -34,7 +34,7 @@ wheel: setup
 	scripts/python wheel
 
 bench: build
-	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters placement; do target/release/wendb-bench $$name || status=1; done; \
+	status=0; for name in peers scale text-keys commits stream overlay pruning refresh models filters placement widths; do target/release/wendb-bench $$name || status=1; done; \
 	target/release/wendb-bench scale --scale 24 --memory 512 || status=1; exit $$status
 
 # Everything at once for 20 minutes, against a model.

@@ -11,7 +11,7 @@ use wendb::arrow::datatypes::{DataType, Field};
 use wendb::{Database, Edge, ErrorKind, GraphSpec, Values};
 use wendb_storage::rows::batch_bytes;
 
-use crate::support::{Ask, Dir, Outcome, RUNTIME, files_in, mentions};
+use crate::support::{Ask, Dir, Outcome, RUNTIME, files_in};
 
 const BUDGET: usize = 64 << 20;
 /// Twice what batches are cut to.
@@ -127,7 +127,7 @@ fn every_result_is_cut_by_bytes_where_only_some_rows_are_wide() {
 }
 
 #[test]
-fn a_writer_cuts_its_commits_by_bytes_and_a_change_that_cannot_fit_is_refused() {
+fn a_writer_cuts_its_commits_by_bytes() {
     let dir = Dir::new();
     let database = dir.open_with(Database::options().memory(BUDGET));
     let graph =
@@ -140,9 +140,6 @@ fn a_writer_cuts_its_commits_by_bytes_and_a_change_that_cannot_fit_is_refused() 
         writer.close().await
     });
     assert!(version.unwrap().0 > 20);
-    let refusal = database.ask("DELETE FROM g.edges").unwrap_err();
-    assert_eq!(refusal.kind(), ErrorKind::OutOfMemory);
-    mentions(refusal, &["change fewer rows", "--memory"]);
     database.text("DELETE FROM g.edges WHERE src < 100");
     assert_eq!(database.text("SELECT count(*), sum(length(memo)) FROM g.edges"), "300 18000000");
 }

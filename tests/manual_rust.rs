@@ -49,7 +49,7 @@ async fn the_page_on_embedding_runs() -> Result<(), Box<dyn std::error::Error>> 
     };
     assert_eq!(db.position("kafka/payments/0")?, Some(1042));
 
-    let writer = cards.writer().stream("feed").batch(1000).start().await?;
+    let writer = cards.writer().stream("feed").strict(true).batch(1000).start().await?;
     let next = writer.start_position().map_or(0, |last| last + 1);
     let receipt = writer.send_at(next, Edge::new("bo", "cy")).await?;   // queued
     let version = receipt.await?;                                       // durable

@@ -264,7 +264,11 @@ impl Commits {
             transaction.require_position(stream, self.stored)?;
             transaction.set_position(stream, position, Some(graph), progress.proof()?)?;
         }
-        let version = transaction.commit()?.graph(graph)?.version();
+        let version = match transaction.commit() {
+            // Another thread has deleted a vertex, say. A conflict that lasts is found by the checks above.
+            Err(error) if error.kind() == ErrorKind::Conflict => return self.commit(rows),
+            outcome => outcome?.graph(graph)?.version(),
+        };
         (self.is_new, self.stored) = (false, Some(position));
         self.counts[1] += rows.len() as u64;
         Ok(Some(Ingested { version, position, rejected }))

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Edit, Mark, Result, Snapshot, Version};
 
 use super::Transaction;
 use super::conflicts::conflict;
 use super::draft::{Draft, Step};
-use super::rows::collect_changed;
 use crate::ledger::Entry;
 use crate::records::{GraphId, Kind, Tip, Undo, VersionRecord, put, stream_key};
 use crate::{Change, GraphState, State, Stream};
@@ -195,9 +195,8 @@ impl Draft {
             EdgeLookup::of_ids(self.footprint.edges.iter().copied()),
             Vec::from_iter(self.footprint.vertices.iter().cloned()),
         );
-        let edges = collect_changed(before, &edge_table, |emit| before.find_edges(&lookup, &edge_columns, emit))?;
-        let vertex_records =
-            collect_changed(before, &records, |emit| before.find_vertex_records(&keys, &record_columns, emit))?;
+        let edges = collect(&edge_table, |emit| before.find_edges(&lookup, &edge_columns, emit))?;
+        let vertex_records = collect(&records, |emit| before.find_vertex_records(&keys, &record_columns, emit))?;
         Ok((edges.num_rows() + vertex_records.num_rows() > 0).then_some(Undo { version, edges, vertex_records }))
     }
 }

@@ -25,8 +25,8 @@ const GUIDED_EDGES: i64 = 10_000;
 const BULK_SHARE: usize = 32;
 const BULK_BYTES: usize = 64 << 20;
 /// An edit's rows are also in the overlay, the log record and perhaps the undo record.
-pub(super) const COPIES: usize = 4;
-pub(super) const FEWER_ROWS: &str = "change fewer rows in each commit";
+const COPIES: usize = 4;
+const FEWER_ROWS: &str = "change fewer rows in each commit";
 
 pub(super) enum Step {
     Edit(Edit),

@@ -8,15 +8,13 @@ use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch, UInt6
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use wendb_storage::rows::{batch_bytes, collect, copied};
-use wendb_storage::{EdgeLookup, Edit, Emit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
+use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
 
-use super::draft::{COPIES, Draft, FEWER_ROWS, Step};
+use super::draft::{Draft, Step};
 use crate::history::ids_of;
 
 /// `edge_id`, `src` and `dst`.
 const ID_AND_ENDS: [usize; 3] = [0, 1, 2];
-/// This much is within what a process needs beside its budget, if it is held only for a moment.
-const UNCOUNTED_BYTES: usize = 64 << 20;
 
 impl Draft {
     pub(super) fn insert_edges(&mut self, mut columns: Vec<ArrayRef>) -> Result<Range<i64>> {
@@ -155,7 +153,7 @@ fn table_rows(table: SchemaRef, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
 }
 
 fn ids_and_ends(view: &Snapshot, lookup: &EdgeLookup) -> Result<RecordBatch> {
-    collect_changed(view, &Arc::new(view.schema().edge_table().project(&ID_AND_ENDS)?), |emit| {
+    collect(&Arc::new(view.schema().edge_table().project(&ID_AND_ENDS)?), |emit| {
         view.find_edges(lookup, &ID_AND_ENDS, emit)
     })
 }
@@ -172,22 +170,4 @@ fn distinct_keys(vertices: &RecordBatch) -> Result<Vec<Key>> {
         }
         None => Ok(keys),
     }
-}
-
-/// All that `read` emits of the rows that a transaction changes, unless they could never fit in the budget.
-pub(super) fn collect_changed(
-    view: &Snapshot,
-    schema: &SchemaRef,
-    read: impl FnOnce(Emit<'_>) -> Result<()>,
-) -> Result<RecordBatch> {
-    let (budget, mut bytes) = (view.budget(), 0);
-    collect(schema, |emit| {
-        read(&mut |rows| {
-            bytes += COPIES * batch_bytes(&rows);
-            if bytes > budget.limit().max(UNCOUNTED_BYTES) {
-                budget.reserve(bytes, "a transaction's changes").map_err(|error| error.at(FEWER_ROWS))?;
-            }
-            emit(rows)
-        })
-    })
 }
