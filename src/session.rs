@@ -86,6 +86,7 @@ pub struct Rows {
     schema: SchemaRef,
     batches: Vec<RecordBatch>,
     changed: u64,
+    notes: Vec<String>,
     stats: Stats,
 }
 
@@ -96,6 +97,7 @@ impl Rows {
             schema: SchemaRef::clone(stream.schema()),
             batches,
             changed: stream.changed(),
+            notes: stream.notes().to_vec(),
             stats: stream.stats(),
         })
     }
@@ -123,6 +125,11 @@ impl Rows {
     /// How many rows an `INSERT`, `UPDATE` or `DELETE` was to.
     pub fn changed(&self) -> u64 {
         self.changed
+    }
+
+    /// What the statement did that its user may not expect, in sentences.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// What the statement took.

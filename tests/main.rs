@@ -27,6 +27,7 @@ mod samples;
 mod saved_files;
 mod shell;
 mod slt;
+mod sql_edges;
 mod support;
 mod surface;
 mod tracing;

@@ -60,4 +60,4 @@ macro_rules! scripts {
     };
 }
 
-scripts!(analytics arguments clauses filters keys literals overflow paths prepared searches structure subqueries tables tracing transactions versions writes);
+scripts!(analytics arguments clauses conditions filters keys literals money overflow paths prepared searches structure subqueries tables tracing transactions versions writes);

@@ -146,6 +146,7 @@ pub(crate) async fn statement(session: &Session, sql: &str, style: Style, has_st
         // A query whose rows are always ready would otherwise never see a Ctrl-C.
         tokio::task::consume_budget().await;
     }
+    rows.notes().iter().for_each(|note| say(format_args!("note: {note}")));
     let done = match printer {
         Some(printer) => Done::Query(printer.finish()?),
         None if rows.changed() > 0 || changes_rows(sql) => Done::Changed(rows.changed()),

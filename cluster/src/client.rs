@@ -77,8 +77,7 @@ impl Remote for Client {
     fn prepare(&self, mut planner: SessionStateBuilder) -> SessionStateBuilder {
         let config =
             planner.config().take().unwrap_or_default().upgrade_for_ballista().ballista_restricted_configuration();
-        let rules = ballista_core::optimizer::ballista_default_optimizer_rules();
-        planner.with_config(config.with_target_partitions(self.parts())).with_optimizer_rules(rules)
+        planner.with_config(config.with_target_partitions(self.parts()))
     }
 
     async fn run(

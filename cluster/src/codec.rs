@@ -8,9 +8,9 @@ use std::sync::Arc;
 use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
-use datafusion::logical_expr::ScalarUDF;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
-use wendb_sql_udf::{Recipe, checked_operator};
+use wendb_sql_udf::{Recipe, internal_aggregate, internal_function};
 use wendb_storage::{Error, codec};
 
 use crate::errors::sent;
@@ -82,9 +82,13 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
         match ours(bytes)? {
             Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.site.clone()).into())),
-            None => checked_operator(name)
+            None => internal_function(name)
                 .map_or_else(|| self.ballista.try_decode_udf(name, bytes), |function| Ok(Arc::new(function))),
         }
+    }
+
+    fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
+        internal_aggregate(name).map_or_else(|| self.ballista.try_decode_udaf(name, bytes), Ok)
     }
 
     fn try_encode_udf(&self, function: &ScalarUDF, bytes: &mut Vec<u8>) -> Result<()> {

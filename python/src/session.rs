@@ -14,7 +14,7 @@ use crate::error::{Failure, Result};
 use crate::from_python::scalars;
 use crate::held::{Held, Resource, Running};
 use crate::streams::export_stream;
-use crate::table::Table;
+use crate::table::{Outcome, Table};
 
 impl Resource for Arc<wendb::Session> {}
 
@@ -24,7 +24,7 @@ pub(crate) struct Session(pub(crate) Held<Arc<wendb::Session>>);
 #[pymethods]
 impl Session {
     /// The rows, and how many a write was to.
-    fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<(Table, u64)> {
+    fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<Outcome> {
         self.0.home.enter(py)?;
         let values = scalars(&parameters)?;
         let running = self.0.start(|session| Box::pin(async move { Ok(session.sql_with(&sql, &values).await?) }));

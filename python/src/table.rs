@@ -11,6 +11,9 @@ use crate::error::{Result, invalid};
 use crate::streams::{export_stream, import_stream};
 use crate::{from_python, to_python};
 
+/// A statement's rows, how many rows it changed, and its notes.
+pub(crate) type Outcome = (Table, u64, Vec<String>);
+
 #[pyclass(frozen, module = "wendb._native")]
 pub(crate) struct Table {
     pub(crate) schema: SchemaRef,
@@ -18,9 +21,9 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    /// With how many rows a write was to.
-    pub(crate) fn of_rows(rows: &wendb::Rows) -> (Self, u64) {
-        (Self { schema: SchemaRef::clone(rows.schema()), batches: rows.batches().to_vec() }, rows.changed())
+    pub(crate) fn of_rows(rows: &wendb::Rows) -> Outcome {
+        let table = Self { schema: SchemaRef::clone(rows.schema()), batches: rows.batches().to_vec() };
+        (table, rows.changed(), rows.notes().to_vec())
     }
 }
 

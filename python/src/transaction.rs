@@ -11,7 +11,7 @@ use crate::from_python;
 use crate::held::{Held, Resource};
 use crate::session::Session;
 use crate::streams::import_stream;
-use crate::table::Table;
+use crate::table::{Outcome, Table};
 
 impl Resource for wendb::Transaction {
     const ENDED: &'static str = "the transaction has ended";
@@ -70,7 +70,7 @@ impl Transaction {
         session: &Session,
         sql: String,
         parameters: Vec<Bound<'_, PyAny>>,
-    ) -> Result<(Table, u64)> {
+    ) -> Result<Outcome> {
         let (values, session) =
             (from_python::scalars(&parameters)?, session.0.briefly(py, |session| Ok(Arc::clone(session)))?);
         let running = self.0.start(|own| Box::pin(async move { Ok(session.sql_in(own, &sql, &values).await?) }));

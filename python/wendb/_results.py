@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native, _networkx
@@ -28,9 +28,10 @@ class Result:
     DuckDB, Polars and pyarrow take it as it is, without a copy.
     """
 
-    def __init__(self, table: _native.Table, changed: int = 0) -> None:
+    def __init__(self, table: _native.Table, changed: int = 0, notes: Sequence[str] = ()) -> None:
         self._table = table
         self._changed = changed
+        self._notes = list(notes)
         self._fetched = 0
 
     @property
@@ -42,6 +43,11 @@ class Result:
     def changed(self) -> int:
         """How many rows an INSERT, UPDATE or DELETE was to."""
         return self._changed
+
+    @property
+    def notes(self) -> list[str]:
+        """What the statement did that you may not expect, in sentences."""
+        return self._notes
 
     def fetchall(self) -> list[tuple[Any, ...]]:
         """The rows as tuples, but for those that fetchone has given. It does not move fetchone on."""
@@ -119,7 +125,7 @@ class Result:
         count = len(self) if self.columns else self.changed
         rows = f"{count:,} row{'' if count == 1 else 's'}"
         if not self.columns:
-            return f"({rows} changed)"
+            return "\n".join([f"({rows} changed)", *(f"note: {note}" for note in self._notes)])
         return f"(the first {_SHOWN_ROWS} of {rows})" if count > _SHOWN_ROWS else f"({rows})"
 
 

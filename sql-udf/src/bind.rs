@@ -8,16 +8,14 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, ScalarValue, TableReference};
+use datafusion::common::{ScalarValue, TableReference};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::optimizer::AnalyzerRule;
-use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::ExecutionPlan;
 use wendb_storage::{Error, Result};
 
-use crate::arithmetic::check_arithmetic;
 use crate::call_node::CallNode;
 use crate::error::{FromDataFusion, IntoDataFusion, stale_plan};
 use crate::functions::{self, Body, Call, Function, Output, Parameter};
@@ -25,7 +23,7 @@ use crate::graph_table::GraphTable;
 use crate::input::Input;
 use crate::rows_exec::{RowsExec, Run};
 use crate::scope::{Scope, Source};
-use crate::{Leaf, Recipe, Spread, recursion, scalar_udf, text_keys};
+use crate::{Leaf, Recipe, Spread, compat, recursion, scalar_udf, text_keys};
 
 pub(crate) const RULE_NAME: &str = "wendb";
 
@@ -113,14 +111,13 @@ pub(crate) fn simplified(expr: &Expr, scope: &Scope) -> Result<Option<ScalarValu
     let mut options = ConfigOptions::default();
     options.execution.time_zone.clone_from(&scope.time_zone);
     let context = SimplifyContext::builder().with_query_execution_start_time(Some(scope.started.into()));
-    let simplifier = ExprSimplifier::new(context.with_config_options(Arc::new(options)).build());
-    let coerced = simplifier.coerce(expr.clone().unalias_nested().data, &DFSchema::empty());
-    let simplify = |expr| simplifier.simplify(check_arithmetic(expr, &DFSchema::empty())?.data);
-    match coerced.ok().map(simplify).transpose().ours()? {
-        Some(Expr::Literal(value, _)) => Ok(Some(value)),
-        Some(Expr::Placeholder(placeholder)) => {
-            Err(Error::invalid(format!("no value was given for {}", placeholder.id)))
-        }
+    let context = context.with_config_options(Arc::new(options)).build();
+    if expr.any_column_refs() {
+        return Ok(None);
+    }
+    match compat::prepare_expression(expr.clone().unalias_nested().data, &context).ours()? {
+        Expr::Literal(value, _) => Ok(Some(value)),
+        Expr::Placeholder(placeholder) => Err(Error::invalid(format!("no value was given for {}", placeholder.id))),
         _ => Ok(None),
     }
 }

@@ -1,6 +1,8 @@
 //! Carries our errors through DataFusion, and gives its errors our kinds.
 
+use datafusion::common::SchemaError;
 use datafusion::error::DataFusionError;
+use datafusion::sql::sqlparser::parser::ParserError;
 use wendb_storage::{Error, ErrorKind, Result};
 
 pub(crate) trait IntoDataFusion<T> {
@@ -35,10 +37,13 @@ fn translate(error: &DataFusionError) -> Error {
             ErrorKind::OutOfMemory,
             format!("the memory budget is too small for this query; raise it with --memory ({})", plain(cause)),
         ),
-        DataFusionError::SQL(cause, _) => (ErrorKind::InvalidInput, cause.to_string()),
+        DataFusionError::SQL(cause, _) => (ErrorKind::InvalidInput, misspelt(cause)),
+        DataFusionError::Execution(cause) if cause.starts_with("Scalar subquery returned more than one row") => {
+            return too_many_rows();
+        }
         DataFusionError::Plan(cause) | DataFusionError::Execution(cause) => (ErrorKind::InvalidInput, plain(cause)),
-        DataFusionError::NotImplemented(cause) if is_about_subquery(cause) => (ErrorKind::Unsupported, SUBQUERY.into()),
-        DataFusionError::NotImplemented(_) => (ErrorKind::Unsupported, error.strip_backtrace()),
+        DataFusionError::NotImplemented(cause) => (ErrorKind::Unsupported, refusal(&plain(cause))),
+        DataFusionError::SchemaError(cause, _) => (ErrorKind::InvalidInput, error.strip_backtrace() + remedy(cause)),
         DataFusionError::IoError(_) | DataFusionError::ObjectStore(_) => (ErrorKind::Io, error.strip_backtrace()),
         DataFusionError::Internal(_) | DataFusionError::ExecutionJoin(_) => {
             return Error::internal(error.strip_backtrace());
@@ -48,13 +53,53 @@ fn translate(error: &DataFusionError) -> Error {
     Error::new(kind, message)
 }
 
-const SUBQUERY: &str = "a subquery cannot be run where it stands, or names an outer column where it may not; check that \
-                        its own tables have the columns that it names, or write it as a join";
+/// Says what to do instead, for the things that DataFusion lacks and that queries are likely to want.
+fn refusal(cause: &str) -> String {
+    // DataFusion's own message is the whole subquery, as Rust shows it.
+    let expression = cause.strip_prefix("Physical plan does not support logical expression ").unwrap_or_default();
+    let subqueries = ["InSubquery", "Exists", "ScalarSubquery", "OuterReferenceColumn"];
+    if subqueries.iter().any(|kind| expression.starts_with(kind)) {
+        "a subquery cannot be run where it stands, or names an outer column where it may not; check that its own tables \
+         have the columns that it names, or write it as a join"
+            .to_owned()
+    } else if cause.contains("`retract_batch`") {
+        "that aggregate cannot run over a window whose start moves; start it at UNBOUNDED PRECEDING, or use a subquery"
+            .to_owned()
+    } else if cause.contains("sort merge join comparator") {
+        "a join that sorts, as a cluster's do, cannot match lists or structs; match their parts".to_owned()
+    } else {
+        format!("This feature is not implemented: {cause}")
+    }
+}
 
-/// DataFusion's own message is the whole subquery, as Rust shows it.
-fn is_about_subquery(cause: &str) -> bool {
-    let found = cause.strip_prefix("Physical plan does not support logical expression ").unwrap_or_default();
-    ["InSubquery", "Exists", "ScalarSubquery", "OuterReferenceColumn"].iter().any(|kind| found.starts_with(kind))
+/// For the errors about names whose cause DataFusion's message hides.
+fn remedy(cause: &SchemaError) -> &'static str {
+    match cause {
+        SchemaError::AmbiguousReference { .. } => "; write its table before it",
+        SchemaError::DuplicateUnqualifiedField { name } if name.contains('(') => {
+            "; two calls that differ only in casts or brackets get one name, so work one's argument out in an inner query"
+        }
+        SchemaError::FieldNotFound { valid_fields, .. }
+            if valid_fields.iter().any(|x| x.name.starts_with("outer_ref(")) =>
+        {
+            "; a name that several tables of a subquery have was taken for an outer column, so write its table before it"
+        }
+        _ => "",
+    }
+}
+
+/// The parser takes the first of two brackets for that of an expression.
+fn misspelt(cause: &ParserError) -> String {
+    let message = cause.to_string();
+    let is_after = |word: &str| message.to_uppercase().contains(&format!("EXPECTED: ), FOUND: {word} "));
+    match ["UNION", "INTERSECT", "EXCEPT"].into_iter().any(is_after) {
+        true => format!("{message}; if a subquery starts with one in brackets, put SELECT * FROM before that"),
+        false => message,
+    }
+}
+
+pub(crate) fn too_many_rows() -> Error {
+    Error::invalid("a subquery that stands for a value gives more than one row; use an aggregate, or LIMIT 1")
 }
 
 pub(crate) fn stale_plan(graph: &str) -> Error {

@@ -1,21 +1,26 @@
 //! Runs plans and other work, without holding up the runtime's own threads.
 
 use std::pin::pin;
+use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::execution::memory_pool::MemoryLimit;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
-use futures::StreamExt;
 use futures::future::select;
-use futures::stream::BoxStream;
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
 use wendb_storage::{Error, Result};
 
+use crate::batch_size::BatchSize;
 use crate::error::FromDataFusion;
 use crate::scalar_udf;
+
+const BATCH_SIZE: &str = "datafusion.execution.batch_size";
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 
@@ -24,8 +29,43 @@ pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T>
     tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
 }
 
-pub(crate) async fn run(plan: &LogicalPlan, state: &SessionState) -> Result<(SchemaRef, Batches)> {
-    let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, state.task_ctx()).ours()?;
+pub(crate) async fn run(plan: &LogicalPlan, state: &Arc<SessionState>) -> Result<(SchemaRef, Batches)> {
+    // What writes as it runs cannot start again.
+    let memory = match (plan, state.runtime_env().memory_pool.memory_limit()) {
+        (LogicalPlan::Copy(_) | LogicalPlan::Dml(_), _) | (_, MemoryLimit::Infinite | MemoryLimit::Unknown) => {
+            return start(plan, state, state.task_ctx()).await;
+        }
+        (_, MemoryLimit::Finite(memory)) => memory,
+    };
+    let (schema, mut batches, mut size) = start_sized(plan, state, memory).await?;
+    let (plan, mut state) = (plan.clone(), Arc::clone(state));
+    let from_first = async move {
+        loop {
+            let first = batches.next().await;
+            let Some(rows) = size.settle(first.as_ref().and_then(|first| first.as_ref().err())) else {
+                return Ok::<_, Error>(stream::iter(first).chain(batches));
+            };
+            drop((first, batches));
+            Arc::make_mut(&mut state).config_mut().options_mut().set(BATCH_SIZE, &rows.to_string()).ours()?;
+            (_, batches, size) = start_sized(&plan, &state, memory).await?;
+        }
+    };
+    Ok((schema, stream::once(from_first).try_flatten().boxed()))
+}
+
+async fn start_sized(
+    plan: &LogicalPlan,
+    state: &SessionState,
+    memory: usize,
+) -> Result<(SchemaRef, Batches, Arc<BatchSize>)> {
+    let config = state.config();
+    let size = Arc::new(BatchSize::new(config.batch_size(), memory, config.target_partitions()));
+    let context = TaskContext::from(state).with_session_config(config.clone().with_extension(Arc::clone(&size)));
+    start(plan, state, Arc::new(context)).await.map(|(schema, batches)| (schema, batches, size))
+}
+
+async fn start(plan: &LogicalPlan, state: &SessionState, context: Arc<TaskContext>) -> Result<(SchemaRef, Batches)> {
+    let stream = execute_stream(state.create_physical_plan(plan).await.ours()?, context).ours()?;
     let stream = if scalar_udf::is_called_in(plan)? { on_its_own_thread(stream) } else { stream };
     Ok((stream.schema(), stream.map(FromDataFusion::ours).boxed()))
 }

@@ -5,10 +5,10 @@
 //! Planning yields placeholders that name a graph. One analyzer rule, in `bind`, then ties all of them to the same
 //! state of the database, so a statement sees one snapshot and a view sees a fresh one each time.
 
-mod arithmetic;
+mod batch_size;
 mod bind;
 mod call_node;
-mod clauses;
+mod compat;
 mod error;
 mod execute;
 mod file_table;
@@ -17,15 +17,11 @@ mod graph_catalog;
 mod graph_table;
 mod input;
 mod limits;
-mod literals;
 mod lookup;
 mod memory;
-mod overflow;
 mod parameters;
 mod planner;
-mod precedence;
 mod predicate;
-mod ranks;
 mod recursion;
 mod relations;
 mod remote;
@@ -37,7 +33,6 @@ mod script;
 mod session;
 mod settings;
 mod statements;
-mod subqueries;
 mod syntax;
 mod text_keys;
 
@@ -48,7 +43,7 @@ use datafusion::prelude::SessionContext;
 use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
 
-pub use arithmetic::checked_operator;
+pub use compat::{internal_aggregate, internal_function};
 pub use predicate::predicate;
 pub use remote::{Leaf, Recipe, Remote, Spread, Task};
 pub use row_stream::RowStream;

@@ -1,14 +1,23 @@
-//! Refuses SQL whose tree would be too deep for the stack, before it is parsed.
+//! Refuses SQL whose tree would be too deep for the stack, before it is parsed, or too large to plan.
 //!
 //! The parser's own limit sees brackets, but not a chain such as `a OR b OR c`, which is a level deeper for each link.
 
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::sqlparser::ast::{Query, TableFactor, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::Token;
 use wendb_storage::{Error, Result};
 
+use crate::error::FromDataFusion;
+
 const MAX_BRACKETS: usize = 40;
 const MAX_OPERATORS: usize = 1000;
 const MAX_TABLES: usize = 250;
+const MAX_SCANS: usize = 5000;
 
 /// What has been seen inside one pair of brackets.
 #[derive(Default)]
@@ -81,4 +90,74 @@ pub(crate) fn check_depth<'a>(tokens: impl Iterator<Item = &'a Token>) -> Result
         return Err(Error::invalid(excess));
     }
     Ok(())
+}
+
+/// A `WITH` part is planned again wherever it is named, so a few that each name the one before twice are thousands.
+pub(crate) fn check_tables(tree: &mut impl VisitMut) -> Result<()> {
+    match tree.visit(&mut Scans::default()) {
+        ControlFlow::Continue(()) => Ok(()),
+        ControlFlow::Break(()) => Err(too_many_scans()),
+    }
+}
+
+/// The same with the views written out, which only a plan has.
+pub(crate) fn check_scans(plan: &LogicalPlan) -> Result<()> {
+    let mut scans = 0;
+    let count = plan.apply_with_subqueries(|node| {
+        scans += usize::from(node.inputs().is_empty() && !matches!(node, LogicalPlan::Subquery(_)));
+        Ok(if scans > MAX_SCANS { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+    });
+    if count.ours()? == TreeNodeRecursion::Stop { Err(too_many_scans()) } else { Ok(()) }
+}
+
+fn too_many_scans() -> Error {
+    Error::invalid(format!(
+        "a WITH part or a view is run wherever it is named, so this query would read more tables than the limit of \
+         {MAX_SCANS}; store one that is named often with CREATE TABLE … AS"
+    ))
+}
+
+#[derive(Default)]
+struct Scans {
+    /// For each query that is being read, from the outermost.
+    open: Vec<OpenQuery>,
+}
+
+#[derive(Default)]
+struct OpenQuery {
+    /// The names of the `WITH` parts that are still to come, last first. They come before the rest of the query.
+    parts_to_come: Vec<String>,
+    parts: HashMap<String, usize>,
+    scans: usize,
+}
+
+impl VisitorMut for Scans {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+        let parts =
+            query.with.iter().flat_map(|with| &with.cte_tables).map(|part| part.alias.name.value.to_lowercase());
+        self.open.push(OpenQuery { parts_to_come: parts.rev().collect(), ..OpenQuery::default() });
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<()> {
+        if let TableFactor::Table { name, .. } = table {
+            let name = name.0[0].as_ident().filter(|_| name.0.len() == 1).map(|name| name.value.to_lowercase());
+            let scans = name.and_then(|name| self.open.iter().rev().find_map(|query| query.parts.get(&name).copied()));
+            self.open.last_mut().into_iter().for_each(|query| query.scans += scans.unwrap_or(1).max(1));
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _query: &mut Query) -> ControlFlow<()> {
+        let scans = self.open.pop().map_or(0, |query| query.scans);
+        if let Some(around) = self.open.last_mut() {
+            match around.parts_to_come.pop() {
+                Some(name) => drop(around.parts.insert(name, scans)),
+                None => around.scans += scans,
+            }
+        }
+        if scans > MAX_SCANS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
 }

@@ -11,13 +11,13 @@ use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
 use datafusion::execution::{FunctionRegistry, SessionState};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, LogicalPlan, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility, lit,
 };
 use datafusion::sql::parser::{CopyToSource, CopyToStatement, Statement};
-use datafusion::sql::sqlparser::ast::{self, FunctionArguments, Ident, visit_expressions_mut};
+use datafusion::sql::sqlparser::ast::{self, visit_expressions_mut};
 
+use crate::compat::{call, rewrite_named};
 use crate::scope::parameter_place;
 
 /// Plans a statement, with a value for each of its parameters.
@@ -35,17 +35,8 @@ pub(crate) async fn plan(
         let value = place.and_then(|place| values.get(place));
         Ok(value.map_or(Transformed::no(expr), |value| Transformed::yes(lit(value.clone()))))
     };
-    let bound = state.statement_to_plan(statement).await?.transform_up_with_subqueries(|plan| {
-        let names = NamePreserver::new(&plan);
-        let under_its_name = |expr: Expr| {
-            let name = names.save(&expr);
-            Ok(expr.transform_up(as_value)?.update_data(|expr| name.restore(expr)))
-        };
-        plan.map_expressions(|expr| match expr {
-            Expr::GroupingSet(_) => expr.map_children(under_its_name),
-            other => under_its_name(other),
-        })
-    })?;
+    let plan = state.statement_to_plan(statement).await?;
+    let bound = plan.transform_up_with_subqueries(|plan| rewrite_named(plan, |expr| expr.transform_up(as_value)))?;
     Ok(bound.data)
 }
 
@@ -63,7 +54,7 @@ fn make_calls(statement: &mut Statement, values: usize) {
         if let ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(name), .. }) = expr
             && let Some(place) = parameter_place(name).filter(|place| *place < values)
         {
-            *expr = call(name_of(place));
+            *expr = call(&name_of(place), Vec::new());
         }
         ControlFlow::<()>::Continue(())
     };
@@ -79,19 +70,6 @@ fn make_calls(statement: &mut Statement, values: usize) {
 
 fn name_of(place: usize) -> String {
     format!("${}", place + 1)
-}
-
-fn call(name: String) -> ast::Expr {
-    ast::Expr::Function(ast::Function {
-        name: vec![Ident::new(name)].into(),
-        uses_odbc_syntax: false,
-        parameters: FunctionArguments::None,
-        args: FunctionArguments::None,
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]

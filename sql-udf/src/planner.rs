@@ -8,7 +8,6 @@ use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{DdlStatement, Expr, ExprSchemable, LogicalPlan, Subquery, lit};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
@@ -22,13 +21,12 @@ use crate::bind::simplified;
 use crate::call_node::CallNode;
 use crate::error::FromDataFusion;
 use crate::execute::{Batches, run};
-use crate::literals::ExactLiterals;
 use crate::scope::{CancelOnDrop, Scope};
-use crate::{functions, parameters, recursion, text_keys};
+use crate::{compat, functions, limits, parameters, recursion, text_keys};
 
 /// Dropping it stops the statement's scalar functions.
 pub(crate) struct Planner {
-    state: SessionState,
+    state: Arc<SessionState>,
     pub(crate) scope: Scope,
     budget: Budget,
     pub(crate) guard: CancelOnDrop,
@@ -38,7 +36,7 @@ impl Planner {
     pub(crate) fn new(mut state: SessionState, scope: Scope, budget: &Budget) -> Result<Self> {
         parameters::register(&scope.parameters, &mut state).ours()?;
         state.config_mut().options_mut().extensions.insert(scope.clone());
-        Ok(Self { state, guard: CancelOnDrop(scope.cancel.clone()), scope, budget: budget.clone() })
+        Ok(Self { state: Arc::new(state), guard: CancelOnDrop(scope.cancel.clone()), scope, budget: budget.clone() })
     }
 
     pub(crate) fn budget(&self) -> &Budget {
@@ -46,9 +44,14 @@ impl Planner {
     }
 
     /// Plans a statement, with its parameters bound.
-    pub(crate) async fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+    pub(crate) async fn plan(&self, mut statement: Statement) -> Result<LogicalPlan> {
+        let bare_names = compat::BareNames::in_subqueries(&statement);
+        let has_star = compat::hide_star(&mut statement);
         let plan = parameters::plan(statement, &self.scope.parameters, &self.state).await;
+        let plan = if has_star { plan.and_then(compat::restore_star) } else { plan };
         let mut plan = plan.ours().map_err(|error| self.with_hint(error))?;
+        limits::check_scans(&plan)?;
+        bare_names.refuse_ambiguous(&plan).ours()?;
         // A view must not keep today's value.
         if matches!(plan, LogicalPlan::Ddl(DdlStatement::CreateView(_))) {
             // DataFusion coerces its types now, and would skip the rewrites that must come before that.
@@ -58,7 +61,7 @@ impl Planner {
                 LogicalPlan::Join(join) => text_keys::join_as_text(join).map(LogicalPlan::Join).map(Transformed::yes),
                 other => Ok(Transformed::no(other)),
             });
-            return Ok(joined.ours()?.data);
+            return compat::coerce_view(joined.ours()?.data, self.state.config_options()).ours();
         }
         while let Some(subquery) = subquery_argument(&plan)? {
             let value = lit(self.only_value(&subquery.subquery).await?);
@@ -121,9 +124,9 @@ impl Planner {
 
     /// Starts a query whose rows are to be written. It runs as one partition, so they come in a fixed order.
     pub(crate) async fn query(&self, statement: Statement) -> Result<(SchemaRef, Batches)> {
-        let (plan, mut state) = (self.plan(statement).await?, self.state.clone());
+        let (plan, mut state) = (self.plan(statement).await?, SessionState::clone(&self.state));
         state.config_mut().options_mut().execution.target_partitions = 1;
-        run(&plan, &state).await
+        run(&plan, &Arc::new(state)).await
     }
 
     async fn only_value(&self, query: &LogicalPlan) -> Result<ScalarValue> {
@@ -145,13 +148,12 @@ impl Planner {
 
     /// The value of an expression that names no table or column.
     pub(crate) fn constant(&self, expr: &ast::Expr) -> Result<ScalarValue> {
-        let (nothing, options) = (DFSchema::empty(), self.state.config_options());
         let bound = self.expression(expr.clone())?.transform_up(|expr| match &expr {
             Expr::Placeholder(placeholder) => Ok(self
                 .scope
                 .parameter(&placeholder.id)
                 .map_or(Transformed::no(expr), |value| Transformed::yes(lit(value)))),
-            _ => ExactLiterals.rewrite(expr, &nothing, options),
+            _ => Ok(Transformed::no(expr)),
         });
         simplified(&bound.ours()?.data, &self.scope)?.ok_or_else(|| Error::invalid(format!("{expr} is not a constant")))
     }

@@ -11,7 +11,6 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable};
-use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
@@ -20,10 +19,9 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use wendb_catalog::Table;
 use wendb_storage::{Error, GraphSchema, Predicate, Result, sql_name};
 
-use crate::arithmetic::check_arithmetic;
 use crate::error::FromDataFusion;
 use crate::text_keys::marked_schema;
-use crate::{limits, literals, session, syntax, text_keys};
+use crate::{compat, limits, session, syntax, text_keys};
 
 /// A predicate over one of a graph's tables, with the functions of our own sessions.
 pub fn predicate(text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
@@ -34,7 +32,6 @@ pub(crate) fn own_state() -> Result<&'static SessionState> {
     static STATE: LazyLock<Result<SessionState>> = LazyLock::new(|| {
         let mut state = SessionStateBuilder::new().with_config(session::config()).with_default_features().build();
         state.register_function_rewrite(Arc::new(text_keys::CompareAsText)).ours()?;
-        state.register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
         Ok(state)
     });
     STATE.as_ref().map_err(Clone::clone)
@@ -100,12 +97,10 @@ fn plan(expr: ast::Expr, table: DFSchema, state: &SessionState, now: SystemTime)
     let table = Arc::new(table);
     let context =
         SimplifyContext::builder().with_schema(Arc::clone(&table)).with_query_execution_start_time(Some(now.into()));
-    let simplifier = ExprSimplifier::new(context.with_config_options(Arc::clone(state.config_options())).build());
-    let expr = simplifier.coerce(expr, &table).and_then(|expr| check_arithmetic(expr, &table)).ours()?.data;
+    let context = context.with_config_options(Arc::clone(state.config_options())).build();
+    let expr = compat::prepare_expression(expr, &context).ours()?;
     match expr.get_type(&table).ours()? {
-        DataType::Boolean | DataType::Null => {
-            simplifier.simplify(expr.cast_to(&DataType::Boolean, &table).ours()?).ours()
-        }
+        DataType::Boolean | DataType::Null => expr.cast_to(&DataType::Boolean, &table).ours(),
         other => Err(Error::invalid(format!("a condition must be true or false, and this is {}", sql_name(&other)))),
     }
 }

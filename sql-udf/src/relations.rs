@@ -11,10 +11,11 @@ use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 
 use crate::bind::{constant, simplified};
 use crate::call_node::CallNode;
+use crate::compat::clauses;
 use crate::error::{FromDataFusion, IntoDataFusion};
 use crate::functions::{self, Body, Call, Function, Kind};
+use crate::recursion;
 use crate::scope::{Scope, Source};
-use crate::{clauses, recursion};
 
 #[derive(Debug)]
 pub(crate) struct GraphRelations {

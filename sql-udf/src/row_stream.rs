@@ -21,6 +21,7 @@ pub struct RowStream {
     schema: SchemaRef,
     batches: Batches,
     changed: u64,
+    notes: Vec<String>,
     counters: Arc<Counters>,
     _running: Option<(CancelOnDrop, Database)>,
 }
@@ -31,6 +32,7 @@ impl RowStream {
             schema,
             batches,
             changed: 0,
+            notes: Vec::new(),
             counters: planner.scope.counters,
             _running: Some((planner.guard, database.clone())),
         }
@@ -42,9 +44,14 @@ impl RowStream {
             schema: Arc::new(Schema::empty()),
             batches: futures::stream::empty().boxed(),
             changed,
+            notes: Vec::new(),
             counters,
             _running: None,
         }
+    }
+
+    pub(crate) fn with_notes(self, notes: Vec<String>) -> Self {
+        Self { notes, ..self }
     }
 
     /// Adds the last row of `EXPLAIN ANALYZE`. Scalar functions have no operator of their own, and show only there.
@@ -64,6 +71,11 @@ impl RowStream {
     /// How many rows an `INSERT`, `UPDATE` or `DELETE` was to.
     pub fn changed(&self) -> u64 {
         self.changed
+    }
+
+    /// What the statement did that its user may not expect, in sentences.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// The work done so far.

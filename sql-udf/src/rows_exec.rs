@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;
@@ -23,6 +24,7 @@ use wendb_engine::Cancel;
 use wendb_storage::{Counters, Emit, Partition, Stats};
 
 use crate::Leaf;
+use crate::batch_size::BatchSize;
 use crate::error::IntoDataFusion;
 use crate::scope::CancelOnDrop;
 
@@ -90,6 +92,15 @@ impl RowsExec {
     }
 }
 
+/// The parts are copies, since DataFusion would count the memory of the whole for each slice.
+fn in_parts(batch: &RecordBatch, most_rows: usize) -> impl Iterator<Item = wendb_storage::Result<RecordBatch>> {
+    let rows = batch.num_rows();
+    (0..rows).step_by(most_rows).map(move |first| match rows <= most_rows {
+        true => Ok(batch.clone()),
+        false => wendb_storage::rows::copied(&batch.slice(first, most_rows.min(rows - first))),
+    })
+}
+
 /// The counters under the names that `EXPLAIN ANALYZE` and `--stats` give them.
 pub(crate) fn named_counters(stats: Stats) -> [(&'static str, u64); 4] {
     [
@@ -124,7 +135,7 @@ impl ExecutionPlan for RowsExec {
         Ok(self)
     }
 
-    fn execute(&self, nth: usize, _context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+    fn execute(&self, nth: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let partition = Partition { nth, of: self.properties.partitioning.partition_count() };
         let (schema, projection, produce) = (self.schema(), Arc::clone(&self.projection), Arc::clone(&self.produce));
         let (counters, cancel) = (Counters::part_of(&self.statement), Cancel::default());
@@ -132,6 +143,9 @@ impl ExecutionPlan for RowsExec {
         let metric = |(name, _)| MetricBuilder::new(&self.metrics).with_type(MetricType::Summary).counter(name, nth);
         let metrics: [Count; 4] = named_counters(Stats::default()).map(metric);
         let baseline = BaselineMetrics::new(&self.metrics, nth);
+
+        let (batch_rows, size) =
+            (context.session_config().batch_size(), context.session_config().get_extension::<BatchSize>());
 
         let mut builder = RecordBatchReceiverStreamBuilder::new(self.schema(), BUFFERED_BATCHES);
         let sender = builder.tx();
@@ -144,9 +158,13 @@ impl ExecutionPlan for RowsExec {
                 report();
                 // The producer's schema lacks the marks on keys.
                 let batch = wendb_storage::rows::widen(&batch, &schema)?;
+                size.as_ref().map_or(Ok(()), |size| size.check(&batch))?;
                 baseline.record_output(batch.num_rows());
-                if sender.blocking_send(Ok(batch)).is_err() {
-                    cancel.cancel();
+                for part in in_parts(&batch, batch_rows) {
+                    if sender.blocking_send(Ok(part?)).is_err() {
+                        cancel.cancel();
+                        break;
+                    }
                 }
                 cancel.check()
             };

@@ -9,7 +9,7 @@ use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider};
 use datafusion::common::{ScalarValue, TableReference};
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use tokio::sync::Mutex;
@@ -20,15 +20,12 @@ use crate::error::FromDataFusion;
 use crate::execute::blocking;
 use crate::file_table::SchemaWithFiles;
 use crate::memory::BudgetPool;
-use crate::overflow::CheckOverflow;
 use crate::planner::Planner;
-use crate::ranks::SignedRanks;
 use crate::scope::{Scope, Source};
 use crate::statements::parse::parse;
 use crate::statements::prepared::Templates;
 use crate::statements::{Command, Write, passed_on};
-use crate::subqueries::ExactSubqueries;
-use crate::{Remote, RowStream, literals};
+use crate::{Remote, RowStream, compat};
 
 const PIN_TRIES: usize = 8;
 
@@ -86,17 +83,18 @@ impl Session {
         let (catalog_name, schema_name) =
             (options.catalog.default_catalog.clone(), options.catalog.default_schema.clone());
 
-        let runtime =
-            RuntimeEnvBuilder::new().with_memory_pool(Arc::new(BudgetPool::new(budget))).build_arc().ours()?;
+        // A list of files that was kept would hide the new ones from an external table.
+        let runtime = RuntimeEnvBuilder::new().with_object_list_cache_limit(0);
+        let runtime = runtime.with_memory_pool(Arc::new(BudgetPool::new(budget))).build_arc().ours()?;
         let (context, catalog) = (SessionContext::new_with_config_rt(config, runtime), MemoryCatalogProvider::new());
-        catalog.register_schema(&schema_name, Arc::new(SchemaWithFiles::new(database.workers().clone()))).ours()?;
+        catalog
+            .register_schema(&schema_name, Arc::new(SchemaWithFiles::new(database.workers().clone(), budget.clone())))
+            .ours()?;
         context.register_catalog(catalog_name, Arc::new(catalog));
         let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
-        context.state_ref().write().register_function_rewrite(Arc::new(literals::ExactLiterals)).ours()?;
-        context.state_ref().write().register_expr_planner(Arc::new(SignedRanks)).ours()?;
-        context.add_analyzer_rule(Arc::new(CheckOverflow));
-        context.add_analyzer_rule(Arc::new(ExactSubqueries));
+        let repaired = compat::install(SessionStateBuilder::new_from_existing(context.state())).build();
+        *context.state_ref().write() = repaired;
         Ok(Self { context, source, transaction: Mutex::default(), templates: Templates::default(), remote: None })
     }
 
@@ -175,8 +173,10 @@ impl Session {
                 let need = "KEEP needs a number of 1 or more, since the current version is always kept";
                 let number = |keep: Box<_>| self.planner(state, self.source.state()?, parameters)?.integer(&keep, need);
                 let keep = keep.map_or(Ok(NonZero::<u64>::MIN), number)?;
-                let graphs = names(graph)?;
-                blocking(move || graphs.iter().try_for_each(|graph| database.vacuum(graph, keep))).await?;
+                blocking(move || {
+                    graph.map_or_else(|| database.vacuum_all(keep), |graph| database.vacuum(&graph, keep))
+                })
+                .await?;
             }
         }
         Ok(RowStream::done(0, Arc::default()))
@@ -275,7 +275,9 @@ impl Session {
         };
         let created = if let Write::Create { graph, .. } = &write { Some(graph.clone()) } else { None };
         let planner = self.planner(state, transaction.state()?, parameters)?;
-        let (transaction, changed) = match write.start(&mut transaction, &planner).await? {
+        let mut rows = write.start(&mut transaction, &planner).await?;
+        let notes = rows.as_mut().map(|rows| std::mem::take(&mut rows.notes)).unwrap_or_default();
+        let (transaction, changed) = match rows {
             Some(rows) => rows.apply(transaction, &planner).await?,
             None => (transaction, 0),
         };
@@ -291,7 +293,7 @@ impl Session {
         } else {
             self.resume(status, transaction).await?;
         }
-        Ok(RowStream::done(changed, counters))
+        Ok(RowStream::done(changed, counters).with_notes(notes))
     }
 
     async fn pass_on(

@@ -19,7 +19,7 @@ pub(crate) fn prepare(statement: &mut Statement) -> Result<()> {
             match &mut **statement {
                 ast::Statement::CreateTable(table) => table.temporary = false,
                 ast::Statement::CreateView(view) => view.temporary = false,
-                _ => {}
+                other => crate::compat::clauses::refuse_statement(other)?,
             }
             prepare_expressions(statement)
         }
@@ -33,12 +33,13 @@ pub(crate) fn prepare(statement: &mut Statement) -> Result<()> {
 }
 
 pub(crate) fn prepare_expressions(tree: &mut impl VisitMut) -> Result<()> {
-    crate::clauses::refuse_in_queries(tree)?;
+    crate::compat::clauses::refuse_in_queries(tree)?;
+    crate::limits::check_tables(tree)?;
+    crate::compat::mend_joins(tree);
     let flow = visit_expressions_mut(tree, |expr| match expr {
         Expr::Function(call) => arrange_call(call).map_or_else(ControlFlow::Break, ControlFlow::Continue),
         other => {
-            crate::literals::keep_digits(other);
-            crate::precedence::regroup(other);
+            crate::compat::mend_syntax(other);
             ControlFlow::Continue(())
         }
     });

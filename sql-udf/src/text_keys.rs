@@ -18,7 +18,7 @@ use wendb_storage::GraphSchema;
 
 const MARK: &str = "wendb.key";
 /// The functions that give their arguments one type, and return one of them.
-const PICKERS: [&str; 5] = ["coalesce", "greatest", "least", "nullif", "nvl"];
+pub(crate) const PICKERS: [&str; 5] = ["coalesce", "greatest", "least", "nullif", "nvl"];
 
 /// Marks a column as holding keys, if they are text.
 pub(crate) fn key_field(field: Field) -> Field {

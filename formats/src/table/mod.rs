@@ -45,13 +45,9 @@ pub struct Table {
 
 impl Table {
     /// One file, with the types that every row of it fits. Its messages offer no flags.
-    pub fn of_file(path: &Path, pool: &Arc<ThreadPool>) -> Result<Self> {
-        Self::of_file_within(path, pool, None)
-    }
-
-    /// Likewise, with a budget for what must be held of a whole file, such as the strings of a workbook.
-    pub fn of_file_within(path: &Path, pool: &Arc<ThreadPool>, budget: Option<Budget>) -> Result<Self> {
-        let options = ReadOptions { budget, ..ReadOptions::default() };
+    /// What must be held of a whole file, such as the strings of a workbook, is charged to `budget`.
+    pub fn of_file(path: &Path, pool: &Arc<ThreadPool>, budget: Budget) -> Result<Self> {
+        let options = ReadOptions { budget: Some(budget), ..ReadOptions::default() };
         let (mut table, _) = Self::open(&[Origin::File(path.into())], &Hints::new(&options, &EDGE_NAMES), pool)?;
         table.find_types(false).map(|()| table)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array};
 use datafusion::arrow::datatypes::DataType;
-use wendb_engine::{Goal, Hop, Pair, PairSearch, View};
+use wendb_engine::{Goal, Hop, Pair, PairSearch, View, key_batches};
 use wendb_storage::{Result, cast_keys};
 
 use super::Column::{Double, Int, Key};
@@ -69,12 +69,21 @@ fn shortest_paths(call: &Call, out: &mut Output<'_>) -> Result<()> {
         |found| {
             let paths: Vec<(Pair, Vec<Hop>)> =
                 found.into_iter().filter_map(|(place, hops)| Some((pairs[place]?, hops))).collect();
-            let end = |end: usize| {
-                paths.iter().flat_map(|(pair, hops)| std::iter::repeat_n(pair[end], 1 + hops.len())).collect::<Vec<_>>()
-            };
-            let mut columns = vec![keys.of(&end(0))?, keys.of(&end(1))?];
-            columns.extend(path_columns(&mut keys, &paths, cost_so_far)?);
-            out.push(columns)
+            let stretches = key_batches(&view.snapshot, &paths, |([source, target], hops)| {
+                let steps = std::iter::once(*source).chain(hops.iter().map(|hop| hop.to));
+                steps.flat_map(|vertex| [*source, *target, vertex])
+            });
+            stretches?.into_iter().map(|stretch| &paths[stretch]).try_for_each(|paths| {
+                let end = |end: usize| {
+                    paths
+                        .iter()
+                        .flat_map(|(pair, hops)| std::iter::repeat_n(pair[end], 1 + hops.len()))
+                        .collect::<Vec<_>>()
+                };
+                let mut columns = vec![keys.of(&end(0))?, keys.of(&end(1))?];
+                columns.extend(path_columns(&mut keys, paths, cost_so_far)?);
+                out.push(columns)
+            })
         },
     )
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array};
 use wendb_engine::{Goal, Hop, Pair, PathFinder, k_shortest_paths, nearest, neighbors};
+use wendb_storage::rows::{BATCH_BYTES, cuts};
 use wendb_storage::{BATCH_ROWS, Keys, Result, VertexId};
 
 use super::Column::{Double, Int, Key};
@@ -114,8 +115,12 @@ pub(super) static NEAREST: Function = Function {
         columns: &[("vertex", Key), ("cost", Double)],
         run: |call, out| {
             let view = call.search_view()?;
-            nearest(&view, call.vertex(&view, &SOURCE)?, call.count(&K).unwrap_or_default())?
-                .chunks(BATCH_ROWS)
+            let found = nearest(&view, call.vertex(&view, &SOURCE)?, call.count(&K).unwrap_or_default())?;
+            let width =
+                |key: &wendb_storage::Key| if let wendb_storage::Key::Text(text) = key { text.len() } else { 0 };
+            cuts(found.iter().map(|(key, _)| width(key)), BATCH_BYTES)
+                .into_iter()
+                .flat_map(|stretch| found[stretch].chunks(BATCH_ROWS))
                 .try_for_each(|rows| {
                     let keys =
                         wendb_storage::Key::column(rows.iter().map(|(key, _)| key), view.snapshot.schema().key_type);

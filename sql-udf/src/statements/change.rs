@@ -169,7 +169,7 @@ impl Change {
                 target.check_width(columns.fields().len()).map(|()| batches)?
             }
         };
-        Ok(Prepared { kind, target: Arc::new(target), batches })
+        Ok(Prepared { kind, target: Arc::new(target), batches, notes: Vec::new() })
     }
 
     pub(crate) fn graph(&self) -> &str {

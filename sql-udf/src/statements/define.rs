@@ -85,12 +85,31 @@ async fn create(
                 .collect();
             let (schema, given) = shape(&fields, &options)?;
             let target = Arc::new(Target { graph: graph.clone(), table: Table::Edges, schema: schema.clone(), given });
-            (schema, Some(Prepared { kind: Kind::Insert, target, batches }))
+            let copied_ids = columns.index_of(EDGE_COLUMNS[0]).ok().map(|place| fields[place].name());
+            let notes = roles_left_out(&graph, &schema, &options, copied_ids);
+            (schema, Some(Prepared { kind: Kind::Insert, target, batches, notes }))
         }
     };
     transaction.create_graph(&graph, schema)?;
     *transaction.settings(&graph)? = settings;
     Ok(rows)
+}
+
+/// A query's columns bring no roles with them, even from a graph's table.
+fn roles_left_out(graph: &str, schema: &GraphSchema, options: &Options, copied_ids: Option<&String>) -> Vec<String> {
+    let note = |role: &str, taken: Option<usize>, effect: &str, can_be: fn(&DataType) -> bool| {
+        let columns = schema.edge_columns.iter().filter(|column| can_be(column.data_type()));
+        let names: Vec<&str> =
+            columns.map(|column| column.name()).filter(|name| Some(*name) != copied_ids).map(|name| &**name).collect();
+        (taken.is_none() && options.get(role).is_none() && !names.is_empty()).then(|| {
+            format!(
+                "graph '{graph}' has no {role} role{effect}; to give it to a column ({}), create the graph WITH ({role} = 'name')",
+                names.join(", ")
+            )
+        })
+    };
+    let weight = note("weight", schema.weight, ", so every edge weighs 1", DataType::is_numeric);
+    weight.into_iter().chain(note("time", schema.time, "", |found| matches!(found, DataType::Timestamp(..)))).collect()
 }
 
 /// The graph that has these edge columns, and the position of each in `g.edges`.

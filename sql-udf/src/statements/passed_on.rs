@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::AsArray;
-use datafusion::arrow::datatypes::UInt64Type;
+use datafusion::arrow::datatypes::{FieldRef, UInt64Type};
+use datafusion::common::Column;
 use datafusion::common::tree_node::TreeNode;
-use datafusion::logical_expr::{DdlStatement, DmlStatement, LogicalPlan, WriteOp};
+use datafusion::logical_expr::{DdlStatement, DmlStatement, Expr, LogicalPlan, Projection, WriteOp, cast};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
 use wendb_catalog::Database;
+use wendb_formats::write::parquet_type;
 use wendb_storage::{Error, ErrorKind, Result};
 
 use crate::RowStream;
@@ -29,6 +31,11 @@ pub(crate) async fn run(
     if matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {
         plan = context.execute_logical_plan(plan).await.ours()?.into_unoptimized_plan();
     }
+    if let LogicalPlan::Copy(copy) = &mut plan
+        && copy.file_type.get_ext() == "parquet"
+    {
+        copy.input = with_parquet_types(&copy.input).ours()?;
+    }
     let (schema, batches) = planner.run(&plan).await?;
     if matches!(plan, LogicalPlan::Dml(_) | LogicalPlan::Copy(_)) {
         let counts: Vec<_> = batches.try_collect().await?;
@@ -39,12 +46,22 @@ pub(crate) async fn run(
     Ok(if matches!(plan, LogicalPlan::Analyze(_)) { rows.with_totals() } else { rows })
 }
 
+/// DataFusion would write a time in seconds as a bare integer.
+fn with_parquet_types(rows: &Arc<LogicalPlan>) -> datafusion::error::Result<Arc<LogicalPlan>> {
+    let column = |(column, field): (Column, &FieldRef)| match parquet_type(field.data_type()) {
+        same if same == *field.data_type() => Expr::Column(column),
+        other => cast(Expr::Column(column.clone()), other).alias_qualified(column.relation, column.name),
+    };
+    let columns = rows.schema().columns().into_iter().zip(rows.schema().fields()).map(column).collect();
+    Ok(Arc::new(LogicalPlan::Projection(Projection::try_new(columns, Arc::clone(rows))?)))
+}
+
 fn check(plan: &LogicalPlan, scope: &Scope) -> Result<()> {
     let changes_rows = |plan: &LogicalPlan| {
         Ok(matches!(plan, LogicalPlan::Dml(DmlStatement { op, .. }) if !matches!(op, WriteOp::Insert(_))))
     };
     let refusal = if plan.exists(changes_rows).ours()? {
-        "UPDATE and DELETE cannot be explained, and TRUNCATE and MERGE are not supported".to_owned()
+        "UPDATE and DELETE cannot be explained; explain the SELECT with the same WHERE".to_owned()
     } else if scope.remote.is_some() && !can_be_remote(plan) {
         "a cluster runs only queries, EXPLAIN and CREATE VIEW; use wendb sql".to_owned()
     } else if let Some(refusal) = refusal_of_kind(plan) {

@@ -69,6 +69,7 @@ pub(crate) struct Prepared {
     pub(super) kind: Kind,
     pub(super) target: Arc<Target>,
     pub(super) batches: Batches,
+    pub(crate) notes: Vec<String>,
 }
 
 impl Prepared {

@@ -8,6 +8,16 @@ use datafusion::sql::sqlparser::ast::{
 };
 use wendb_storage::{Error, ErrorKind, Result};
 
+/// The statements that DataFusion would plan, and then run on no table of ours or without their conditions.
+pub(crate) fn refuse_statement(statement: &Statement) -> Result<()> {
+    let message = match statement {
+        Statement::Merge(_) => "MERGE is not supported; use UPDATE … FROM, and then INSERT … WHERE NOT EXISTS",
+        Statement::Truncate(_) => "TRUNCATE is not supported; use DELETE without a WHERE",
+        _ => return Ok(()),
+    };
+    Err(Error::new(ErrorKind::Unsupported, message))
+}
+
 /// Those of every query in a statement.
 pub(crate) fn refuse_in_queries(tree: &mut impl VisitMut) -> Result<()> {
     match tree.visit(&mut Finder) {

@@ -7,7 +7,7 @@ use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawWindowExp
 use datafusion::logical_expr::{Expr, cast};
 
 #[derive(Debug)]
-pub(crate) struct SignedRanks;
+pub(in crate::compat) struct SignedRanks;
 
 impl ExprPlanner for SignedRanks {
     fn plan_window(&self, call: RawWindowExpr) -> Result<PlannerResult<RawWindowExpr>> {

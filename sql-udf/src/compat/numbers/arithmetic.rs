@@ -5,16 +5,22 @@ use std::sync::Arc;
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::compute::kernels::numeric::{add, mul, neg, sub};
 use datafusion::arrow::datatypes::{
-    DECIMAL128_MAX_PRECISION as MOST_DIGITS, DataType, Decimal128Type, Field, FieldRef,
+    DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, Decimal128Type, Decimal256Type, Field, FieldRef,
 };
 use datafusion::common::DFSchema;
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
 use datafusion::logical_expr::{
-    BinaryExpr, ColumnarValue, Expr, ExprSchemable, Operator, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF,
-    ScalarUDFImpl, Signature, Volatility, binary_expr,
+    BinaryExpr, Cast, ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs, ScalarFunctionArgs,
+    ScalarUDF, ScalarUDFImpl, Signature, TryCast, Volatility, binary_expr,
 };
+use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_expr_common::datum::apply;
+
+use super::decimals::{TO_DOUBLE, is_wide_decimal};
+use super::floats;
+use crate::compat::names::{input_columns, rewrite_named};
 
 /// With an operator for each operand after the first, applied from the left. DataFusion takes time that is cubic in
 /// the depth of nested calls, so a whole chain such as `a * b + c` is one call.
@@ -23,11 +29,34 @@ const NEGATION: &str = "wendb_negate";
 /// Arrow lets a decimal result have a digit too many, and then prints it without its last.
 const DIGITS: &str = "wendb_digits";
 
-/// Replaces the operators that may overflow, in an expression whose types have been coerced.
-pub(crate) fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+/// Runs once types have been coerced.
+#[derive(Debug)]
+pub(in crate::compat) struct CheckArithmetic;
+
+impl AnalyzerRule for CheckArithmetic {
+    fn name(&self) -> &str {
+        "wendb_arithmetic"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, _options: &ConfigOptions) -> Result<LogicalPlan> {
+        let checked = plan.transform_up_with_subqueries(|plan| {
+            let schema = input_columns(&plan)?;
+            let plan = rewrite_named(plan, |expr| check_arithmetic(expr, &schema))?;
+            Ok(Transformed::yes(floats::equal_zeros_in_keys(plan.data, &schema)))
+        })?;
+        Ok(checked.data)
+    }
+}
+
+/// Replaces the operators that may overflow, and the casts that round twice, in an expression whose types have been coerced.
+pub(in crate::compat) fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let is_integer = |operand: &Expr| operand.get_type(schema).is_ok_and(|found| found.is_integer());
     let is_decimal = |operand: &Expr| operand.get_type(schema).is_ok_and(|found| found.is_decimal());
-    let is_widest = |result: &Expr| matches!(result.get_type(schema), Ok(DataType::Decimal128(MOST_DIGITS, _)));
+    let is_widest = |result: &Expr| {
+        use DataType::{Decimal128, Decimal256};
+        let found = result.get_type(schema);
+        matches!(found, Ok(Decimal128(DECIMAL128_MAX_PRECISION, _) | Decimal256(DECIMAL256_MAX_PRECISION, _)))
+    };
     expr.transform_up(|expr| {
         Ok(Transformed::yes(match expr {
             Expr::BinaryExpr(BinaryExpr {
@@ -52,7 +81,13 @@ pub(crate) fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transfor
                 let result = binary_expr(left, op, *right);
                 if is_widest(&result) { function(DIGITS.into()).call(vec![result]) } else { result }
             }
-            other => return Ok(Transformed::no(other)),
+            Expr::Cast(Cast { expr, field }) | Expr::TryCast(TryCast { expr, field })
+                if *field.data_type() == DataType::Float64
+                    && expr.get_type(schema).as_ref().is_ok_and(is_wide_decimal) =>
+            {
+                TO_DOUBLE.call(vec![*expr])
+            }
+            other => return floats::order_floats(other, schema),
         }))
     })
 }
@@ -62,7 +97,7 @@ fn is_call(expr: &Expr, name: &str) -> bool {
 }
 
 /// The function that a plan means by a name, if it stands for operators.
-pub fn checked_operator(name: &str) -> Option<ScalarUDF> {
+pub(in crate::compat) fn checked_operator(name: &str) -> Option<ScalarUDF> {
     (name.starts_with(CHAIN) || [NEGATION, DIGITS].contains(&name)).then(|| function(name.into()))
 }
 
@@ -119,7 +154,11 @@ impl ScalarUDFImpl for Checked {
         if self.name == NEGATION {
             return apply(first, first, |operand, _| neg(operand.get().0));
         } else if self.name == DIGITS {
-            first.to_array(1)?.as_primitive::<Decimal128Type>().validate_decimal_precision(MOST_DIGITS)?;
+            let values = first.to_array(1)?;
+            match values.as_primitive_opt::<Decimal128Type>() {
+                Some(values) => values.validate_decimal_precision(DECIMAL128_MAX_PRECISION)?,
+                None => values.as_primitive::<Decimal256Type>().validate_decimal_precision(DECIMAL256_MAX_PRECISION)?,
+            }
         }
         self.operators().zip(rest).try_fold(first.clone(), |so_far, (operator, operand)| match operator {
             Operator::Plus => apply(&so_far, operand, add),
