@@ -12,6 +12,8 @@ use datafusion::logical_expr::{
 };
 
 /// A function of whole columns. A cluster's executor is told only its name.
+///
+/// It must not panic on an argument of another type: DataFusion tries conditions out with an untyped NULL for a column.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Internal {
     pub(super) name: &'static str,

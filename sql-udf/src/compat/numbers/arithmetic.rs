@@ -155,9 +155,10 @@ impl ScalarUDFImpl for Checked {
             return apply(first, first, |operand, _| neg(operand.get().0));
         } else if self.name == DIGITS {
             let values = first.to_array(1)?;
-            match values.as_primitive_opt::<Decimal128Type>() {
-                Some(values) => values.validate_decimal_precision(DECIMAL128_MAX_PRECISION)?,
-                None => values.as_primitive::<Decimal256Type>().validate_decimal_precision(DECIMAL256_MAX_PRECISION)?,
+            if let Some(values) = values.as_primitive_opt::<Decimal128Type>() {
+                values.validate_decimal_precision(DECIMAL128_MAX_PRECISION)?;
+            } else if let Some(values) = values.as_primitive_opt::<Decimal256Type>() {
+                values.validate_decimal_precision(DECIMAL256_MAX_PRECISION)?;
             }
         }
         self.operators().zip(rest).try_fold(first.clone(), |so_far, (operator, operand)| match operator {

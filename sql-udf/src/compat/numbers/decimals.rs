@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, Decimal256Array, Float64Array, Int32Array};
-use datafusion::arrow::compute::{try_binary, unary};
+use datafusion::arrow::compute::{cast, try_binary, unary};
 use datafusion::arrow::datatypes::{
     DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, Decimal128Type, Decimal256Type, DecimalType,
     Int32Type, i256,
@@ -34,8 +34,8 @@ pub(in crate::compat) const DIVIDE: Internal = Internal {
 
 /// `round` to a number of places that is no literal. DataFusion's changes its type if that becomes one later.
 pub(in crate::compat) const ROUND: Internal = rounding("wendb_round", |arguments, to| {
-    let places = arguments[1].as_primitive::<Int32Type>();
-    round(&arguments[0], places, to, |number, unit| {
+    let places = cast(&arguments[1], &DataType::Int32)?;
+    round(&arguments[0], places.as_primitive::<Int32Type>(), to, |number, unit| {
         let half = unit / i256::from_i128(2);
         if number.is_negative() { number - half } else { number + half }
     })

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
-use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
@@ -21,20 +20,19 @@ use crate::compat::internal::Internal;
 
 /// Its argument, with the sign taken off a NaN.
 pub(in crate::compat) const ONE_NAN: Internal =
-    Internal::keeping_type("wendb_one_nan", |values, to| Ok(unsigned(&cast(&values[0], to)?, f64::is_nan)));
+    Internal::keeping_type("wendb_one_nan", |values, _| Ok(unsigned(&values[0], f64::is_nan)));
 
 /// The same, and off a zero too.
-pub(in crate::compat) const ONE_ZERO: Internal = Internal::keeping_type("wendb_one_zero", |values, to| {
-    Ok(unsigned(&cast(&values[0], to)?, |x| x.is_nan() || x == 0.0))
-});
+pub(in crate::compat) const ONE_ZERO: Internal =
+    Internal::keeping_type("wendb_one_zero", |values, _| Ok(unsigned(&values[0], |x| x.is_nan() || x == 0.0)));
 
 fn unsigned(values: &ArrayRef, has_no_sign: impl Fn(f64) -> bool) -> ArrayRef {
-    match values.as_primitive_opt::<Float64Type>() {
-        Some(doubles) => Arc::new(doubles.unary::<_, Float64Type>(|x| if has_no_sign(x) { x.abs() } else { x })),
-        None => {
-            let reals = values.as_primitive::<Float32Type>();
+    match (values.as_primitive_opt::<Float64Type>(), values.as_primitive_opt::<Float32Type>()) {
+        (Some(doubles), _) => Arc::new(doubles.unary::<_, Float64Type>(|x| if has_no_sign(x) { x.abs() } else { x })),
+        (_, Some(reals)) => {
             Arc::new(reals.unary::<_, Float32Type>(|x| if has_no_sign(x.into()) { x.abs() } else { x }))
         }
+        _ => Arc::clone(values),
     }
 }
 
