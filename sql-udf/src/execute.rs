@@ -14,7 +14,7 @@ use futures::future::select;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
-use wendb_storage::{Error, Result};
+use wendb_storage::{Error, ErrorKind, Result};
 
 use crate::batch_size::BatchSize;
 use crate::error::FromDataFusion;
@@ -45,6 +45,10 @@ pub(crate) async fn run(plan: &LogicalPlan, state: &Arc<SessionState>) -> Result
             let Some(rows) = size.settle(first.as_ref().and_then(|first| first.as_ref().err())) else {
                 return Ok::<_, Error>(stream::iter(first).chain(batches));
             };
+            // Threads that sort side by side can leave each other no memory to merge in.
+            if matches!(&first, Some(Err(error)) if error.kind() == ErrorKind::OutOfMemory) {
+                Arc::make_mut(&mut state).config_mut().options_mut().execution.target_partitions = 1;
+            }
             drop((first, batches));
             Arc::make_mut(&mut state).config_mut().options_mut().set(BATCH_SIZE, &rows.to_string()).ours()?;
             (_, batches, size) = start_sized(&plan, &state, memory).await?;

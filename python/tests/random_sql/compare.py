@@ -2,6 +2,7 @@
 
 import collections
 import datetime
+import contextlib
 import math
 import random
 import re
@@ -61,10 +62,12 @@ def run_seed(seed):
         for setting in SETTINGS[seed % len(SETTINGS)]:
             ours.sql(f"SET datafusion.{setting}")
         queries = Queries(choices)
-        for _ in range(STATEMENTS_FOR_A_SEED):
-            statement = queries.statement()
-            if fault := judge(statement, ours, theirs, report):
-                report.faults.append((fault[0], seed, dialect(statement.ours, True), fault[1]))
+        # After a fatal error DuckDB answers nothing more, and the seed ends.
+        with contextlib.suppress(duckdb.FatalException):
+            for _ in range(STATEMENTS_FOR_A_SEED):
+                statement = queries.statement()
+                if fault := judge(statement, ours, theirs, report):
+                    report.faults.append((fault[0], seed, dialect(statement.ours, True), fault[1]))
     return report
 
 

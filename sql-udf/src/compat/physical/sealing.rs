@@ -15,9 +15,11 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
+use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs, StatisticsContext,
 };
@@ -76,16 +78,27 @@ impl InParts {
 
     /// Hides from some nodes all that is known of their inputs' constants, order and partitions.
     fn seal_inputs(&self, plan: Plan, is_chosen: fn(&Plan) -> bool, options: &ConfigOptions) -> Result<Plan> {
-        let seal = |input: Plan| {
-            let plan = self.optimize(input, options)?;
+        let seal = |input: Plan, is_grouped: bool| {
+            let mut plan = self.optimize(input, options)?;
+            // An aggregate looks at its input's constants again when the seal comes off, and a union has none.
+            if is_grouped && !plan.properties().eq_properties.constants().is_empty() {
+                let nothing = Arc::new(EmptyExec::new(plan.schema()));
+                plan = UnionExec::try_new(vec![plan, nothing])?;
+            }
             let parts = Partitioning::UnknownPartitioning(plan.properties().partitioning.partition_count());
             let known = PlanProperties::clone(plan.properties()).with_partitioning(parts);
             let properties = Arc::new(known.with_eq_properties(EquivalenceProperties::new(plan.schema())));
             Ok(Transformed::yes(Arc::new(Sealed { plan, properties }) as Plan))
         };
-        Ok(plan
-            .transform_down(|node| if is_chosen(&node) { node.map_children(seal) } else { Ok(Transformed::no(node)) })?
-            .data)
+        let seal_if_chosen = |node: Plan| {
+            let is_grouped = has_grouping_sets(&node);
+            if is_chosen(&node) {
+                node.map_children(|input| seal(input, is_grouped))
+            } else {
+                Ok(Transformed::no(node))
+            }
+        };
+        Ok(plan.transform_down(seal_if_chosen)?.data)
     }
 }
 

@@ -103,7 +103,17 @@ fn is_shared(column: &Column) -> bool {
     column.relation.as_ref().is_some_and(|table| table.table().starts_with(SHARED))
 }
 
+/// Whether they have the right values, and DataFusion would choose them. They then keep their table's name.
+fn left_columns_serve(join: &Join) -> bool {
+    matches!(join.join_type, JoinType::Left | JoinType::Inner)
+        && !join.schema.columns().iter().any(is_shared)
+        && join.on.iter().all(|(left, right)| left.try_as_col() < right.try_as_col())
+}
+
 fn with_shared_columns(mut join: Join, table: TableReference) -> Result<LogicalPlan> {
+    if left_columns_serve(&join) {
+        return Ok(LogicalPlan::Join(join));
+    }
     let (keys, mut columns, mut added) = (join.on.clone(), Vec::new(), Vec::new());
     for (column, field) in join.schema.columns().into_iter().zip(join.schema.fields()) {
         let is_key = |(left, _): &&(Expr, Expr)| left.try_as_col().is_some_and(|key| key.name == column.name);

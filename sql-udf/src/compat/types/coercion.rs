@@ -10,6 +10,7 @@ use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRewriter};
 use datafusion::common::{DFSchema, JoinType, plan_err};
 use datafusion::error::Result;
+use datafusion::functions::core::coalesce;
 use datafusion::logical_expr::binary::binary_numeric_coercion;
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::expr_schema::cast_subquery;
@@ -21,7 +22,7 @@ use datafusion::optimizer::analyzer::type_coercion::{TypeCoercion, TypeCoercionR
 
 use super::common_type::{Purpose, common_type, match_literals, unify};
 use super::expansions::{is_the_same_in_every_row, one_by_one, place_by_place};
-use super::literals::as_decimal;
+use super::literals::{as_decimal, written_type};
 use super::orders::{as_keys, in_true_order};
 use crate::compat::names::{input_columns, rewrite_named};
 use crate::compat::numbers::{exact_division, exact_rounding, exact_total};
@@ -138,6 +139,11 @@ fn unify_operands(expr: &mut Expr, schema: &DFSchema) -> Result<()> {
             right,
         }) => match_literals(&mut [left, right], schema),
         Expr::ScalarFunction(call) if PICKERS.contains(&call.name()) || call.name() == "make_array" => {
+            // DataFusion's own would make a DOUBLE of a decimal.
+            let is_decimal = |argument: &Expr| argument.get_type(schema).is_ok_and(|found| found.is_decimal());
+            if call.name() == "nvl" && call.args.iter().any(is_decimal) {
+                call.func = coalesce();
+            }
             unify(call.args.iter_mut().collect(), Purpose::Choice, schema)
         }
         Expr::Case(Case { when_then_expr, else_expr, .. }) => {
@@ -189,28 +195,37 @@ fn unify_keys(mut join: Join) -> Result<Join> {
 }
 
 fn unify_columns(union: Union) -> Result<Union> {
-    let common = |nth: usize| {
-        let types: Vec<_> = union.inputs.iter().map(|input| input.schema().field(nth).data_type().clone()).collect();
-        common_type(&types, Purpose::Choice)
+    let width = union.schema.fields().len();
+    let mut inputs = union.inputs;
+    let types = |inputs: &[Arc<LogicalPlan>], nth: usize| -> Vec<DataType> {
+        inputs.iter().map(|input| input.schema().field(nth).data_type().clone()).collect()
     };
-    let common: Vec<_> = (0..union.schema.fields().len()).map(common).collect();
-    let cast = |input: Arc<LogicalPlan>| {
-        let schema = input.schema();
-        if common.iter().all(Option::is_none) {
-            return Ok(input);
-        }
-        let columns = schema.columns().into_iter().zip(&common).map(|(column, common)| {
-            let value = Expr::Column(column.clone());
-            let Some(common) = common else { return Ok(value) };
-            Ok(value.cast_to(common, schema)?.alias_qualified(column.relation, column.name))
-        });
-        Ok(Arc::new(LogicalPlan::Projection(Projection::try_new(columns.collect::<Result<_>>()?, Arc::clone(&input))?)))
-    };
-    let inputs: Vec<_> = union.inputs.into_iter().map(cast).collect::<Result<_>>()?;
+    let has_decimal: Vec<_> = (0..width).map(|nth| types(&inputs, nth).iter().any(DataType::is_decimal)).collect();
+    for input in &mut inputs {
+        let exact: Vec<_> = (0..width).map(|nth| has_decimal[nth].then(|| written_type(input, nth))?).collect();
+        cast_columns(input, &exact)?;
+    }
+    let common: Vec<_> = (0..width).map(|nth| common_type(&types(&inputs, nth), Purpose::Choice)).collect();
+    inputs.iter_mut().try_for_each(|input| cast_columns(input, &common))?;
     // DataFusion starts from the types that the union was planned with.
     let retyped = union.schema.iter().zip(inputs[0].schema().fields()).map(|((table, planned), first)| {
         (table.cloned(), Arc::new(planned.as_ref().clone().with_data_type(first.data_type().clone())))
     });
     let schema = DFSchema::new_with_metadata(retyped.collect(), union.schema.metadata().clone())?;
     Ok(Union { inputs, schema: Arc::new(schema) })
+}
+
+/// Casts each column for which there is a type.
+fn cast_columns(plan: &mut Arc<LogicalPlan>, types: &[Option<DataType>]) -> Result<()> {
+    if types.iter().any(Option::is_some) {
+        let schema = plan.schema();
+        let columns = schema.columns().into_iter().zip(types).map(|(column, wanted)| {
+            let value = Expr::Column(column.clone());
+            let Some(wanted) = wanted else { return Ok(value) };
+            Ok(value.cast_to(wanted, schema)?.alias_qualified(column.relation, column.name))
+        });
+        let cast = Projection::try_new(columns.collect::<Result<_>>()?, Arc::clone(plan))?;
+        *plan = Arc::new(LogicalPlan::Projection(cast));
+    }
+    Ok(())
 }

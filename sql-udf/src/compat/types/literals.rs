@@ -2,9 +2,10 @@
 //!
 //! A literal such as `0.1` is a `DOUBLE`, unless that cannot hold its digits or it meets a `DECIMAL`.
 
-use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, i256};
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{Expr, lit};
+use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, i256};
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::logical_expr::binary::type_union_resolution;
+use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, binary_expr, lit};
 use datafusion::sql::sqlparser::ast;
 
 /// The digits in all and after the point of a number in plain notation, if it has at most `limit`.
@@ -33,11 +34,53 @@ pub(in crate::compat) fn keep_digits(expr: &mut ast::Expr) {
     }
 }
 
-/// The `DECIMAL` with the digits that a `DOUBLE` literal was written with, if they are at most `limit`.
+/// The `DECIMAL` with the digits that a `DOUBLE` literal was written with, if they are at most `limit`. The same for a
+/// sum, difference or product of short literals.
 pub(super) fn as_decimal(expr: &Expr, limit: u8) -> Option<Expr> {
-    let Expr::Literal(ScalarValue::Float64(Some(float)), _) = expr else { return None };
-    let text = float.to_string();
-    let ((digits, scale), value) = (shape(&text, limit)?, i256::from_string(&text.replace('.', ""))?);
+    match expr {
+        Expr::Literal(ScalarValue::Float64(Some(float)), _) => decimal(&float.to_string(), limit),
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: op @ (Operator::Plus | Operator::Minus | Operator::Multiply),
+            right,
+        }) => {
+            let limit = limit.min(DECIMAL128_MAX_PRECISION) / 2;
+            let operand = |operand: &Expr| match operand {
+                // Coercion has cast a whole number.
+                Expr::Cast(cast) if cast.field.data_type().is_floating() => match cast.expr.as_literal()? {
+                    ScalarValue::Int64(Some(whole)) => decimal(&whole.to_string(), limit),
+                    _ => None,
+                },
+                other => as_decimal(other, limit),
+            };
+            Some(binary_expr(operand(left)?, *op, operand(right)?))
+        }
+        _ => None,
+    }
+}
+
+/// The `DECIMAL` type that holds a `DOUBLE` column whose values are all literals.
+pub(super) fn written_type(plan: &LogicalPlan, nth: usize) -> Option<DataType> {
+    let of_literal = |expr: &Expr| as_decimal(expr, DECIMAL128_MAX_PRECISION)?.get_type(&DFSchema::empty()).ok();
+    let wider = |a: Option<DataType>, b: Option<DataType>| type_union_resolution(&[a?, b?]);
+    match plan {
+        LogicalPlan::Projection(node) => match node.expr[nth].clone().unalias_nested().data {
+            Expr::Column(column) => written_type(&node.input, node.input.schema().maybe_index_of_column(&column)?),
+            other => of_literal(&other),
+        },
+        LogicalPlan::Values(node) => node.values.iter().map(|row| of_literal(&row[nth])).reduce(wider)?,
+        LogicalPlan::Union(_)
+        | LogicalPlan::SubqueryAlias(_)
+        | LogicalPlan::Distinct(Distinct::All(_))
+        | LogicalPlan::Filter(_)
+        | LogicalPlan::Sort(_)
+        | LogicalPlan::Limit(_) => plan.inputs().into_iter().map(|input| written_type(input, nth)).reduce(wider)?,
+        _ => None,
+    }
+}
+
+fn decimal(text: &str, limit: u8) -> Option<Expr> {
+    let ((digits, scale), value) = (shape(text, limit)?, i256::from_string(&text.replace('.', ""))?);
     Some(lit(match digits {
         ..=DECIMAL128_MAX_PRECISION => ScalarValue::Decimal128(value.to_i128(), digits, scale),
         _ => ScalarValue::Decimal256(Some(value), digits, scale),
