@@ -69,6 +69,8 @@ impl BatchSize {
         }
         *stage = Stage::Fixed;
         let is_short_of_memory = failure.is_some_and(|error| error.kind() == ErrorKind::OutOfMemory);
-        Some(self.rows / BLIND_STEP).filter(|rows| is_short_of_memory && *rows >= BLIND_STEP)
+        let fewer = Some(self.rows / BLIND_STEP).filter(|rows| *rows >= BLIND_STEP);
+        // A start for want of memory has one thread, which alone may be enough.
+        fewer.or((self.threads > 1).then_some(self.rows)).filter(|_| is_short_of_memory)
     }
 }
