@@ -22,7 +22,7 @@ use datafusion::optimizer::analyzer::type_coercion::{TypeCoercion, TypeCoercionR
 
 use super::common_type::{Purpose, common_type, match_literals, unify};
 use super::expansions::{is_the_same_in_every_row, one_by_one, place_by_place};
-use super::literals::{as_decimal, written_type};
+use super::literals::{as_decimal, select_decimals, written_type};
 use super::orders::{as_keys, in_true_order};
 use crate::compat::names::{input_columns, rewrite_named};
 use crate::compat::numbers::{exact_division, exact_rounding, exact_total};
@@ -202,6 +202,7 @@ fn unify_columns(union: Union) -> Result<Union> {
     };
     let has_decimal: Vec<_> = (0..width).map(|nth| types(&inputs, nth).iter().any(DataType::is_decimal)).collect();
     for input in &mut inputs {
+        select_decimals(input, &has_decimal)?;
         let exact: Vec<_> = (0..width).map(|nth| has_decimal[nth].then(|| written_type(input, nth))?).collect();
         cast_columns(input, &exact)?;
     }

@@ -2,10 +2,15 @@
 //!
 //! A literal such as `0.1` is a `DOUBLE`, unless that cannot hold its digits or it meets a `DECIMAL`.
 
+use std::sync::Arc;
+
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, i256};
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::common::{Column, DFSchema, ScalarValue};
+use datafusion::error::Result;
 use datafusion::logical_expr::binary::type_union_resolution;
-use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, binary_expr, lit};
+use datafusion::logical_expr::{
+    BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, Projection, binary_expr, lit,
+};
 use datafusion::sql::sqlparser::ast;
 
 /// The digits in all and after the point of a number in plain notation, if it has at most `limit`.
@@ -59,9 +64,25 @@ pub(super) fn as_decimal(expr: &Expr, limit: u8) -> Option<Expr> {
     }
 }
 
-/// The `DECIMAL` type that holds a `DOUBLE` column whose values are all literals.
+/// Makes decimals of the literals that a branch of a union selects in the `chosen` columns.
+pub(super) fn select_decimals(branch: &mut Arc<LogicalPlan>, chosen: &[bool]) -> Result<()> {
+    /// So many whole digits still fit beside 18 places.
+    const LIMIT: u8 = 20;
+    let LogicalPlan::Projection(node) = &**branch else { return Ok(()) };
+    if chosen.contains(&true) {
+        let exact = |((expr, column), is_chosen): ((&Expr, Column), &bool)| {
+            let exact = as_decimal(&expr.clone().unalias_nested().data, LIMIT).filter(|_| *is_chosen);
+            exact.map_or_else(|| expr.clone(), |exact| exact.alias_qualified(column.relation, column.name))
+        };
+        let columns = node.expr.iter().zip(node.schema.columns()).zip(chosen).map(exact).collect();
+        *branch = Arc::new(LogicalPlan::Projection(Projection::try_new(columns, Arc::clone(&node.input))?));
+    }
+    Ok(())
+}
+
+/// The `DECIMAL` type for a `DOUBLE` column whose values are all literals, so short that a cast gives their digits back.
 pub(super) fn written_type(plan: &LogicalPlan, nth: usize) -> Option<DataType> {
-    let of_literal = |expr: &Expr| as_decimal(expr, DECIMAL128_MAX_PRECISION)?.get_type(&DFSchema::empty()).ok();
+    let of_literal = |expr: &Expr| as_decimal(expr, f64::DIGITS as u8)?.get_type(&DFSchema::empty()).ok();
     let wider = |a: Option<DataType>, b: Option<DataType>| type_union_resolution(&[a?, b?]);
     match plan {
         LogicalPlan::Projection(node) => match node.expr[nth].clone().unalias_nested().data {
