@@ -1,5 +1,7 @@
-//! `min` and `max` of floating-point numbers. In a group DataFusion's start from the largest finite number, and so give
-//! that for infinity, and what they make of NaN depends on the order of the rows.
+//! `min` and `max` in windows, and of floating-point numbers.
+//!
+//! For those numbers in a group DataFusion's start from the largest finite number, and so give that for infinity, and
+//! what they make of NaN depends on the order of the rows.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -7,12 +9,14 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::common::DFSchema;
 use datafusion::error::Result;
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
 use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, GroupsAccumulator, ReversedUDAF, Signature,
+    Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, Expr, ExprSchemable, GroupsAccumulator, ReversedUDAF,
+    Signature, WindowFunctionDefinition,
 };
 
 use super::totals::passes;
@@ -28,6 +32,20 @@ pub(super) fn float_extreme(theirs: &str) -> Option<Arc<AggregateUDF>> {
         _ => return None,
     };
     Some(Arc::new(Extreme { name, plain }.into()))
+}
+
+/// Gives a window our `min` or `max`. DataFusion takes a running extreme to be sorted, although it may start with NULL.
+///
+/// Those of floating-point numbers are replaced later, with the rest of that type's repairs.
+pub(in crate::compat) fn unsorted_extreme(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
+    if let Expr::WindowFunction(call) = &mut expr
+        && let WindowFunctionDefinition::AggregateUDF(function) = &mut call.fun
+        && let (Some(ours), [value]) = (float_extreme(function.name()), &call.params.args[..])
+        && !value.get_type(schema)?.is_floating()
+    {
+        *function = ours;
+    }
+    Ok(expr)
 }
 
 /// The aggregate that a plan means by a name, if it is one of these.

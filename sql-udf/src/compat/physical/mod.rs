@@ -1,5 +1,6 @@
 //! DataFusion's physical optimizer, kept from the rewrites that change a result.
 
+mod constants;
 mod counts;
 mod pushdown;
 mod sealing;

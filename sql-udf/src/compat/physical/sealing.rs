@@ -15,16 +15,15 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
-use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, StatisticsArgs, StatisticsContext,
 };
 
 use super::Rule;
+use super::constants::{hide_from_outer_joins, without_constants};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -34,7 +33,7 @@ pub(super) struct InParts(pub(super) Vec<Rule>);
 
 impl PhysicalOptimizerRule for InParts {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
-        let plan = self.seal_inner_limits(plan, false, options)?.data;
+        let plan = self.seal_inner_limits(hide_from_outer_joins(plan)?, false, options)?.data;
         let plan = self.seal_inputs(plan, has_grouping_sets, options)?;
         let run = |plan| self.0.iter().try_fold(plan, |plan, rule| rule.optimize(plan, options));
         // DataFusion may leave out a sort by a constant, forget that it is one, and then refuse its own plan.
@@ -80,10 +79,9 @@ impl InParts {
     fn seal_inputs(&self, plan: Plan, is_chosen: fn(&Plan) -> bool, options: &ConfigOptions) -> Result<Plan> {
         let seal = |input: Plan, is_grouped: bool| {
             let mut plan = self.optimize(input, options)?;
-            // An aggregate looks at its input's constants again when the seal comes off, and a union has none.
-            if is_grouped && !plan.properties().eq_properties.constants().is_empty() {
-                let nothing = Arc::new(EmptyExec::new(plan.schema()));
-                plan = UnionExec::try_new(vec![plan, nothing])?;
+            // An aggregate looks at its input's constants again when the seal comes off.
+            if is_grouped {
+                plan = without_constants(plan)?;
             }
             let parts = Partitioning::UnknownPartitioning(plan.properties().partitioning.partition_count());
             let known = PlanProperties::clone(plan.properties()).with_partitioning(parts);

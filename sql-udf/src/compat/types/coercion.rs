@@ -25,7 +25,7 @@ use super::expansions::{is_the_same_in_every_row, one_by_one, place_by_place};
 use super::literals::{as_decimal, select_decimals, written_type};
 use super::orders::{as_keys, in_true_order};
 use crate::compat::names::{input_columns, rewrite_named};
-use crate::compat::numbers::{exact_division, exact_rounding, exact_total};
+use crate::compat::numbers::{exact_division, exact_rounding, exact_total, unsorted_extreme};
 use crate::compat::subqueries::{OR_NULL, is_lateral, place_of};
 use crate::compat::syntax::drop_naming_keys;
 use crate::compat::windows::count_groups_of_peers;
@@ -118,7 +118,7 @@ pub(in crate::compat) fn coerce_expression(expr: Expr, schema: &DFSchema) -> Res
                 in_true_order(exact_division(expr, schema)?, schema)?
             }
             expr @ Expr::ScalarFunction(_) => exact_rounding(expr, schema)?,
-            other => exact_total(other, schema)?,
+            other => unsorted_extreme(exact_total(other, schema)?, schema)?,
         }))
     };
     Ok(expr.transform_up(step)?.data)

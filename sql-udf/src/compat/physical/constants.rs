@@ -1,0 +1,49 @@
+//! Hides that a column is constant from the nodes that make it NULL in some rows.
+//!
+//! DataFusion still takes it for a constant above an outer join or a `ROLLUP`, and then neither sorts nor groups by it.
+
+use std::sync::Arc;
+
+use datafusion::common::JoinType;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::error::Result;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, SortMergeJoinExec};
+use datafusion::physical_plan::union::UnionExec;
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+/// The same rows, in a union with none if they have a constant. DataFusion knows of no constant there.
+pub(super) fn without_constants(plan: Plan) -> Result<Plan> {
+    if plan.properties().eq_properties.constants().is_empty() {
+        return Ok(plan);
+    }
+    let nothing = Arc::new(EmptyExec::new(plan.schema()));
+    UnionExec::try_new(vec![plan, nothing])
+}
+
+/// Does that to each side that an outer join pads with NULL.
+pub(super) fn hide_from_outer_joins(plan: Plan) -> Result<Plan> {
+    let hide = |node: Plan| {
+        let is_padded = match join_type(&node) {
+            Some(JoinType::Left) => [false, true],
+            Some(JoinType::Right) => [true, false],
+            Some(JoinType::Full) => [true, true],
+            _ => return Ok(Transformed::no(node)),
+        };
+        let mut is_padded = is_padded.into_iter();
+        node.map_children(|side| match is_padded.next() {
+            Some(true) => without_constants(side).map(Transformed::yes),
+            _ => Ok(Transformed::no(side)),
+        })
+    };
+    Ok(plan.transform_up(hide)?.data)
+}
+
+fn join_type(node: &Plan) -> Option<JoinType> {
+    let by_hash = node.downcast_ref::<HashJoinExec>().map(|join| *join.join_type());
+    by_hash
+        .or_else(|| node.downcast_ref::<NestedLoopJoinExec>().map(|join| *join.join_type()))
+        .or_else(|| node.downcast_ref::<SortMergeJoinExec>().map(SortMergeJoinExec::join_type))
+}
