@@ -41,6 +41,11 @@ impl OptimizerRule for JoinKeys {
         }
         join.filter = conjunction(others);
         let sorts = !config.options().optimizer.prefer_hash_join;
+        // A merge join ignores a filter that names no column.
+        if sorts && takes_keys && !join.on.is_empty() {
+            let constant = join.filter.take_if(|filter| filter.as_literal().is_some());
+            join.on.extend(constant.map(|constant| (constant, lit(true))));
+        }
         make_runnable(join.on.iter_mut().map(|(key, _)| key), join.left.schema(), sorts)?;
         make_runnable(join.on.iter_mut().map(|(_, key)| key), join.right.schema(), sorts)?;
         let has_changed = join.on != before;

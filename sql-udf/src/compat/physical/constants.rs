@@ -1,6 +1,7 @@
-//! Hides that a column is constant from the nodes that make it NULL in some rows.
+//! Hides that a column is constant from the nodes above which it no longer is.
 //!
 //! DataFusion still takes it for a constant above an outer join or a `ROLLUP`, and then neither sorts nor groups by it.
+//! It also cuts a sort short by a column that has one value in each branch of a union.
 
 use std::sync::Arc;
 
@@ -23,13 +24,14 @@ pub(super) fn without_constants(plan: Plan) -> Result<Plan> {
     UnionExec::try_new(vec![plan, nothing])
 }
 
-/// Does that to each side that an outer join pads with NULL.
-pub(super) fn hide_from_outer_joins(plan: Plan) -> Result<Plan> {
+/// Does that to each side that an outer join pads with NULL, and to each union.
+pub(super) fn hide_constants(plan: Plan) -> Result<Plan> {
     let hide = |node: Plan| {
         let is_padded = match join_type(&node) {
             Some(JoinType::Left) => [false, true],
             Some(JoinType::Right) => [true, false],
             Some(JoinType::Full) => [true, true],
+            _ if node.is::<UnionExec>() => return without_constants(node).map(Transformed::yes),
             _ => return Ok(Transformed::no(node)),
         };
         let mut is_padded = is_padded.into_iter();

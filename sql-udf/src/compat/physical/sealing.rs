@@ -23,7 +23,7 @@ use datafusion::physical_plan::{
 };
 
 use super::Rule;
-use super::constants::{hide_from_outer_joins, without_constants};
+use super::constants::{hide_constants, without_constants};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -33,7 +33,7 @@ pub(super) struct InParts(pub(super) Vec<Rule>);
 
 impl PhysicalOptimizerRule for InParts {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
-        let plan = self.seal_inner_limits(hide_from_outer_joins(plan)?, false, options)?.data;
+        let plan = self.seal_inner_limits(hide_constants(plan)?, false, options)?.data;
         let plan = self.seal_inputs(plan, has_grouping_sets, options)?;
         let run = |plan| self.0.iter().try_fold(plan, |plan, rule| rule.optimize(plan, options));
         // DataFusion may leave out a sort by a constant, forget that it is one, and then refuse its own plan.
