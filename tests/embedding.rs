@@ -99,6 +99,10 @@ fn a_long_chain_comes_back_in_order() {
             .cells(&format!("SELECT step, vertex + 0 FROM shortest_path('chain', 0, {target}) WHERE cost >= 0"));
         assert!(rows.into_iter().eq((0..=target).map(|step| vec![step.to_string(); 2])));
     }
+    // Threads that shared the rows could finish in any order.
+    let session = dir.open_with(Database::options().threads(2)).session();
+    let plan = session.text("EXPLAIN SELECT step + 0 FROM shortest_path('chain', 0, 20000) WHERE cost >= 0");
+    assert!(plan.contains("FilterExec") && !plan.contains("RepartitionExec"), "{plan}");
 }
 
 #[test]

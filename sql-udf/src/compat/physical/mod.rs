@@ -3,6 +3,7 @@
 mod constants;
 mod counts;
 mod pushdown;
+mod row_order;
 mod sealing;
 
 use std::sync::Arc;

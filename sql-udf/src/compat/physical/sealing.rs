@@ -24,6 +24,7 @@ use datafusion::physical_plan::{
 
 use super::Rule;
 use super::constants::{hide_constants, without_constants};
+use super::row_order::keeping_order;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -33,6 +34,7 @@ pub(super) struct InParts(pub(super) Vec<Rule>);
 
 impl PhysicalOptimizerRule for InParts {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
+        let options = &*keeping_order(&*plan, options);
         let plan = self.seal_inner_limits(hide_constants(plan)?, false, options)?.data;
         let plan = self.seal_inputs(plan, has_grouping_sets, options)?;
         let run = |plan| self.0.iter().try_fold(plan, |plan, rule| rule.optimize(plan, options));
