@@ -1,8 +1,8 @@
 """Runs statements in both databases, and judges wendb's answers."""
 
 import collections
-import datetime
 import contextlib
+import datetime
 import math
 import random
 import re
