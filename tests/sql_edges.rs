@@ -41,6 +41,23 @@ fn an_external_table_sees_new_and_rewritten_files() {
 }
 
 #[test]
+fn an_external_table_refuses_a_csv_file_whose_columns_have_moved() {
+    let dir = Dir::new();
+    std::fs::create_dir(dir.path("days")).unwrap();
+    let (session, days) = (dir.open().session(), dir.path("days").display().to_string());
+    std::fs::write(dir.path("days/1.csv"), "a,b\n1,10\n").unwrap();
+    for table in ["named", "placed (b INT, a INT)"] {
+        session.ask(&format!("CREATE EXTERNAL TABLE {table} STORED AS CSV LOCATION '{days}/'")).unwrap();
+    }
+    assert_eq!(session.text("SELECT a, b FROM named"), "1 10");
+
+    std::fs::write(dir.path("days/2.csv"), "b,a\n20,2\n").unwrap();
+    let refusal = session.ask("SELECT a FROM named").unwrap_err().to_string();
+    assert!(refusal.contains("2.csv has column 'b' where its table has 'a'"), "{refusal}");
+    assert_eq!(session.text("SELECT b FROM placed ORDER BY b"), "1|20");
+}
+
+#[test]
 fn copy_writes_a_time_in_seconds_as_a_time() {
     let dir = Dir::new();
     dir.csv("COPY (SELECT CAST('2024-03-01 10:00:00' AS TIMESTAMP(0)) AS sent) TO 'sent.parquet'");

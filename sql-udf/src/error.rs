@@ -5,6 +5,11 @@ use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::parser::ParserError;
 use wendb_storage::{Error, ErrorKind, Result};
 
+use crate::compat::is_stand_in;
+
+const SAME_NAME: &str =
+    "; two calls that differ only in casts or brackets get one name, so work one's argument out in an inner query";
+
 pub(crate) trait IntoDataFusion<T> {
     fn theirs(self) -> datafusion::error::Result<T>;
 }
@@ -41,9 +46,10 @@ fn translate(error: &DataFusionError) -> Error {
         DataFusionError::Execution(cause) if cause.starts_with("Scalar subquery returned more than one row") => {
             return too_many_rows();
         }
-        DataFusionError::Plan(cause) | DataFusionError::Execution(cause) => (ErrorKind::InvalidInput, plain(cause)),
+        DataFusionError::Plan(cause) => (ErrorKind::InvalidInput, unplanned(plain(cause))),
+        DataFusionError::Execution(cause) => (ErrorKind::InvalidInput, plain(cause)),
         DataFusionError::NotImplemented(cause) => (ErrorKind::Unsupported, refusal(&plain(cause))),
-        DataFusionError::SchemaError(cause, _) => (ErrorKind::InvalidInput, error.strip_backtrace() + remedy(cause)),
+        DataFusionError::SchemaError(cause, _) => (ErrorKind::InvalidInput, misnamed(cause)),
         DataFusionError::IoError(_) | DataFusionError::ObjectStore(_) => (ErrorKind::Io, error.strip_backtrace()),
         DataFusionError::Internal(_) | DataFusionError::ExecutionJoin(_) => {
             return Error::internal(error.strip_backtrace());
@@ -72,13 +78,33 @@ fn refusal(cause: &str) -> String {
     }
 }
 
+fn unplanned(cause: String) -> String {
+    if cause.starts_with("Windows require unique expression names") {
+        return format!("{}{SAME_NAME}", cause.split(". Consider aliasing").next().unwrap_or(&cause));
+    }
+    // DataFusion calls a wrong argument its own bug, if the function has several signatures.
+    match cause.find("No function matches").filter(|_| cause.starts_with("Internal error")) {
+        Some(start) => cause[start..].to_owned(),
+        None => cause,
+    }
+}
+
+fn misnamed(cause: &SchemaError) -> String {
+    let message = match cause {
+        SchemaError::FieldNotFound { field, valid_fields } => {
+            let valid_fields = valid_fields.iter().filter(|column| !is_stand_in(column)).cloned().collect();
+            SchemaError::FieldNotFound { field: field.clone(), valid_fields }.to_string()
+        }
+        other => other.to_string(),
+    };
+    format!("Schema error: {message}{}", remedy(cause))
+}
+
 /// For the errors about names whose cause DataFusion's message hides.
 fn remedy(cause: &SchemaError) -> &'static str {
     match cause {
         SchemaError::AmbiguousReference { .. } => "; write its table before it",
-        SchemaError::DuplicateUnqualifiedField { name } if name.contains('(') => {
-            "; two calls that differ only in casts or brackets get one name, so work one's argument out in an inner query"
-        }
+        SchemaError::DuplicateUnqualifiedField { name } if name.contains('(') => SAME_NAME,
         SchemaError::FieldNotFound { valid_fields, .. }
             if valid_fields.iter().any(|x| x.name.starts_with("outer_ref(")) =>
         {

@@ -47,9 +47,15 @@ impl Planner {
     pub(crate) async fn plan(&self, mut statement: Statement) -> Result<LogicalPlan> {
         let bare_names = compat::BareNames::in_subqueries(&statement);
         let has_star = compat::hide_star(&mut statement);
-        let plan = parameters::plan(statement, &self.scope.parameters, &self.state).await;
+        let (plain, values) = (compat::with_left_columns(&statement), &self.scope.parameters);
+        let plan = match (parameters::plan(statement, values, &self.state).await, plain) {
+            (Err(error), Some(plain)) if compat::needs_left_column(&error) => {
+                parameters::plan(plain, values, &self.state).await
+            }
+            (plan, _) => plan,
+        };
         let plan = if has_star { plan.and_then(compat::restore_star) } else { plan };
-        let mut plan = plan.ours().map_err(|error| self.with_hint(error))?;
+        let mut plan = plan.map_err(|error| bare_names.explain(error)).ours().map_err(|error| self.with_hint(error))?;
         limits::check_scans(&plan)?;
         bare_names.refuse_ambiguous(&plan).ours()?;
         // A view must not keep today's value.

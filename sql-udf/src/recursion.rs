@@ -37,12 +37,6 @@ pub(crate) fn reads_outer_rows(plan: &LogicalPlan) -> wendb_storage::Result<bool
     Ok(search.ours()? == TreeNodeRecursion::Stop)
 }
 
-/// Whether it reads the rows of a recursion's last round.
-pub(crate) fn is_work_table(plan: &LogicalPlan) -> bool {
-    let LogicalPlan::TableScan(scan) = plan else { return false };
-    source_as_provider(&scan.source).is_ok_and(|table| table.downcast_ref::<CteWorkTable>().is_some())
-}
-
 /// Gives the columns of the recursive term the [marks on keys](crate::text_keys) that the first term has, since
 /// DataFusion refuses two terms that differ in their columns' metadata.
 pub(crate) fn align_marks(query: RecursiveQuery) -> Result<RecursiveQuery> {

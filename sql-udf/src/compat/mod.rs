@@ -1,5 +1,6 @@
 //! The repairs that keep DataFusion from wrong answers.
 
+mod csv_headers;
 mod internal;
 mod names;
 mod numbers;
@@ -21,7 +22,9 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::sql::sqlparser::ast;
 
 pub(crate) use names::rewrite_named;
-pub(crate) use syntax::{BareNames, call, clauses, hide_star, restore_star};
+pub(crate) use syntax::{
+    BareNames, call, clauses, hide_star, is_stand_in, needs_left_column, restore_star, with_left_columns,
+};
 
 /// Puts the repairs into a session that has DataFusion's own rules.
 pub(crate) fn install(mut session: SessionStateBuilder) -> SessionStateBuilder {
@@ -38,6 +41,7 @@ pub(crate) fn install(mut session: SessionStateBuilder) -> SessionStateBuilder {
     optimizer.rules = optimizer::repaired(std::mem::take(&mut optimizer.rules));
     let physical = session.physical_optimizers().get_or_insert_default();
     physical.rules = physical::repaired(std::mem::take(&mut physical.rules));
+    session.table_factories().get_or_insert_default().insert("CSV".to_owned(), Arc::new(csv_headers::CsvTables));
     // DataFusion's two planners differ on whether `IS TRUE` and its like may be NULL, and it then refuses to aggregate.
     session.config().get_or_insert_default().options_mut().execution.skip_physical_aggregate_schema_check = true;
     session

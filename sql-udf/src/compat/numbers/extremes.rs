@@ -25,7 +25,7 @@ const MIN: &str = "wendb_min";
 const MAX: &str = "wendb_max";
 
 /// Ours for one of DataFusion's.
-pub(super) fn float_extreme(theirs: &str) -> Option<Arc<AggregateUDF>> {
+pub(super) fn our_extreme(theirs: &str) -> Option<Arc<AggregateUDF>> {
     let (name, plain) = match theirs {
         "min" => (MIN, min_udaf()),
         "max" => (MAX, max_udaf()),
@@ -40,7 +40,7 @@ pub(super) fn float_extreme(theirs: &str) -> Option<Arc<AggregateUDF>> {
 pub(in crate::compat) fn unsorted_extreme(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
     if let Expr::WindowFunction(call) = &mut expr
         && let WindowFunctionDefinition::AggregateUDF(function) = &mut call.fun
-        && let (Some(ours), [value]) = (float_extreme(function.name()), &call.params.args[..])
+        && let (Some(ours), [value]) = (our_extreme(function.name()), &call.params.args[..])
         && !value.get_type(schema)?.is_floating()
     {
         *function = ours;
@@ -50,7 +50,7 @@ pub(in crate::compat) fn unsorted_extreme(mut expr: Expr, schema: &DFSchema) -> 
 
 /// The aggregate that a plan means by a name, if it is one of these.
 pub(in crate::compat) fn extreme_named(name: &str) -> Option<Arc<AggregateUDF>> {
-    float_extreme(name.strip_prefix("wendb_")?)
+    our_extreme(name.strip_prefix("wendb_")?)
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{
     AggregateUDF, BinaryExpr, Case, Expr, ExprSchemable, LogicalPlan, WindowFunctionDefinition,
 };
 
-use super::extremes::float_extreme;
+use super::extremes::our_extreme;
 use super::moving::moving_total;
 use crate::compat::internal::Internal;
 
@@ -49,7 +49,7 @@ pub(in crate::compat) fn make_zeros_equal<'a>(keys: impl IntoIterator<Item = &'a
 /// One step, on a coerced expression whose parts have had theirs.
 pub(super) fn order_floats(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let in_aggregate = |function: &mut Arc<AggregateUDF>, terms: &mut [Expr], is_distinct: bool| {
-        if let Some(extreme) = float_extreme(function.name()).filter(|_| is_float(&terms[0], schema)) {
+        if let Some(extreme) = our_extreme(function.name()).filter(|_| is_float(&terms[0], schema)) {
             *function = extreme;
         } else if is_distinct && function.name() == "count" {
             make_zeros_equal(terms, schema);

@@ -2,7 +2,8 @@
 //!
 //! Which rows a `LIMIT` or an `OFFSET` keeps depends on the sort below it. DataFusion drops that sort if nothing above
 //! needs its order, or puts another in its place. And it leaves out steps for a column that it knows to be constant, even
-//! above a `ROLLUP`, which makes that column NULL in some rows.
+//! above a `ROLLUP`, which makes that column NULL in some rows. It also hands the limit of a sort down to a sort below
+//! it, past a join that drops rows.
 
 use std::fmt;
 use std::sync::Arc;
@@ -34,17 +35,7 @@ pub(super) struct InParts(pub(super) Vec<Rule>);
 
 impl PhysicalOptimizerRule for InParts {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
-        let options = &*keeping_order(&*plan, options);
-        let plan = self.seal_inner_limits(hide_constants(plan)?, false, options)?.data;
-        let plan = self.seal_inputs(plan, has_grouping_sets, options)?;
-        let run = |plan| self.0.iter().try_fold(plan, |plan, rule| rule.optimize(plan, options));
-        // DataFusion may leave out a sort by a constant, forget that it is one, and then refuse its own plan.
-        let plan = run(Arc::clone(&plan)).or_else(|_| run(self.seal_inputs(plan, needs_order, options)?))?;
-        let unseal = |node: Plan| {
-            let inside = node.downcast_ref::<Sealed>().map(|sealed| Arc::clone(&sealed.plan));
-            Ok(inside.map_or_else(|| Transformed::no(node), Transformed::yes))
-        };
-        Ok(plan.transform_up(unseal)?.data)
+        self.optimize_part(hide_constants(plan)?, options)
     }
 
     fn name(&self) -> &str {
@@ -57,6 +48,20 @@ impl PhysicalOptimizerRule for InParts {
 }
 
 impl InParts {
+    fn optimize_part(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
+        let options = &*keeping_order(&*plan, options);
+        let plan = self.seal_inner_limits(plan, false, options)?.data;
+        let plan = self.seal_inputs(plan, |node| has_grouping_sets(node) || limits_sorted_rows(node), options)?;
+        let run = |plan| self.0.iter().try_fold(plan, |plan, rule| rule.optimize(plan, options));
+        // DataFusion may leave out a sort by a constant, forget that it is one, and then refuse its own plan.
+        let plan = run(Arc::clone(&plan)).or_else(|_| run(self.seal_inputs(plan, needs_order, options)?))?;
+        let unseal = |node: Plan| {
+            let inside = node.downcast_ref::<Sealed>().map(|sealed| Arc::clone(&sealed.plan));
+            Ok(inside.map_or_else(|| Transformed::no(node), Transformed::yes))
+        };
+        Ok(plan.transform_up(unseal)?.data)
+    }
+
     /// Those below the query's own limit, and below the sort that goes with it.
     fn seal_inner_limits(&self, top: Plan, is_limited: bool, options: &ConfigOptions) -> Result<Transformed<Plan>> {
         if top.is::<ProjectionExec>() || (top.is::<GlobalLimitExec>() && !is_limited) {
@@ -67,7 +72,7 @@ impl InParts {
             if !(node.is::<GlobalLimitExec>() || (node.is::<SortExec>() && node.fetch().is_some())) {
                 return Ok(Transformed::no(node));
             }
-            let plan = self.optimize(node, options)?;
+            let plan = self.optimize_part(node, options)?;
             Ok(Transformed::yes(Arc::new(Sealed { properties: Arc::clone(plan.properties()), plan }) as Plan))
         };
         if top.is::<SortExec>() {
@@ -80,7 +85,7 @@ impl InParts {
     /// Hides from some nodes all that is known of their inputs' constants, order and partitions.
     fn seal_inputs(&self, plan: Plan, is_chosen: fn(&Plan) -> bool, options: &ConfigOptions) -> Result<Plan> {
         let seal = |input: Plan, is_grouped: bool| {
-            let mut plan = self.optimize(input, options)?;
+            let mut plan = self.optimize_part(input, options)?;
             // An aggregate looks at its input's constants again when the seal comes off.
             if is_grouped {
                 plan = without_constants(plan)?;
@@ -106,6 +111,11 @@ fn has_grouping_sets(node: &Plan) -> bool {
     let first_stage =
         node.downcast_ref::<AggregateExec>().filter(|aggregate| *aggregate.mode() == AggregateMode::Partial);
     first_stage.is_some_and(|aggregate| !aggregate.group_expr().is_single())
+}
+
+fn limits_sorted_rows(node: &Plan) -> bool {
+    let is_sorted_within = |input: &&Plan| input.exists(|below| Ok(needs_order(below))).unwrap_or(true);
+    node.is::<SortExec>() && node.fetch().is_some() && node.children().iter().any(is_sorted_within)
 }
 
 fn needs_order(node: &Plan) -> bool {

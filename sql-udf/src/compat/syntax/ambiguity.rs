@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use datafusion::common::plan_err;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::error::Result;
+use datafusion::common::{SchemaError, plan_datafusion_err, plan_err};
+use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::sql::parser::{CopyToSource, CopyToStatement, Statement};
 use datafusion::sql::sqlparser::ast::{self, Select, TableFactor, Visit, Visitor};
@@ -30,6 +30,23 @@ impl BareNames {
             Statement::CopyTo(_) | Statement::CreateExternalTable(_) | Statement::Reset(_) => {}
         }
         found
+    }
+
+    /// Adds the likely cause if a column is missed that a subquery selects by such a name.
+    pub(crate) fn explain(&self, error: DataFusionError) -> DataFusionError {
+        let DataFusionError::SchemaError(cause, _) = error.find_root() else { return error };
+        match &**cause {
+            SchemaError::FieldNotFound { field, .. }
+                if field.relation.is_some() && self.names.contains(&field.name) =>
+            {
+                let name = &field.name;
+                plan_datafusion_err!(
+                    "there is no column {field}; if a subquery selects '{name}' from several tables that have it, \
+                     write its table before it there"
+                )
+            }
+            _ => error,
+        }
     }
 
     pub(crate) fn refuse_ambiguous(&self, plan: &LogicalPlan) -> Result<()> {

@@ -9,10 +9,11 @@ use std::sync::Arc;
 
 use datafusion::common::metadata::FieldMetadata;
 use datafusion::common::{Column, JoinType, TableReference};
-use datafusion::error::Result;
+use datafusion::error::{DataFusionError, Result};
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Projection};
+use datafusion::sql::parser::{CopyToSource, CopyToStatement, Statement};
 use datafusion::sql::sqlparser::ast::{
     self, Ident, JoinConstraint, JoinOperator, Select, SelectItem, TableAlias, TableFactor, TableWithJoins, VisitMut,
     VisitorMut,
@@ -79,27 +80,62 @@ impl VisitorMut for Marker {
     }
 }
 
+/// Whether a query is refused for sorting or grouping by `x.id` while it selects `id`, or the reverse.
+pub(crate) fn needs_left_column(error: &DataFusionError) -> bool {
+    error.find_root().message().contains("must appear in")
+}
+
+/// The statement with each shared column read as the left table's, if that differs. A query that takes the two for one
+/// column has no other meaning.
+pub(crate) fn with_left_columns(statement: &Statement) -> Option<Statement> {
+    struct Unmarker(bool);
+    impl VisitorMut for Unmarker {
+        type Break = ();
+
+        fn post_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<()> {
+            if let TableFactor::NestedJoin { alias, .. } = table {
+                self.0 |= alias.take_if(|alias| alias.name.value.starts_with(SHARED)).is_some();
+            }
+            ControlFlow::Continue(())
+        }
+    }
+    let (mut plain, mut unmarker) = (statement.clone(), Unmarker(false));
+    match &mut plain {
+        Statement::Statement(statement) => _ = statement.visit(&mut unmarker),
+        Statement::CopyTo(CopyToStatement { source: CopyToSource::Query(query), .. }) => _ = query.visit(&mut unmarker),
+        Statement::Explain(explain) => {
+            *explain.statement = with_left_columns(&explain.statement)?;
+            return Some(plain);
+        }
+        Statement::CopyTo(_) | Statement::CreateExternalTable(_) | Statement::Reset(_) => {}
+    }
+    unmarker.0.then_some(plain)
+}
+
 #[derive(Debug)]
 pub(in crate::compat) struct SharedColumns;
 
 impl RelationPlanner for SharedColumns {
     fn plan_relation(&self, table: TableFactor, context: &mut dyn RelationPlannerContext) -> Result<RelationPlanning> {
         Ok(match table {
-            TableFactor::NestedJoin { table_with_joins, alias: Some(alias) }
-                if alias.name.value.starts_with(SHARED) =>
-            {
-                let plan = match context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })? {
-                    LogicalPlan::Join(join) => with_shared_columns(join, TableReference::bare(alias.name.value))?,
-                    other => other,
-                };
-                RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, None)))
+            TableFactor::NestedJoin { table_with_joins, alias: Some(alias) } => {
+                let plan = context.plan(TableFactor::NestedJoin { table_with_joins, alias: None })?;
+                RelationPlanning::Planned(Box::new(match plan {
+                    plan if !alias.name.value.starts_with(SHARED) => {
+                        PlannedRelation::new(without_left_columns(plan)?, Some(alias))
+                    }
+                    LogicalPlan::Join(join) => {
+                        PlannedRelation::new(with_shared_columns(join, TableReference::bare(alias.name.value))?, None)
+                    }
+                    other => PlannedRelation::new(other, None),
+                }))
             }
             other => RelationPlanning::Original(Box::new(other)),
         })
     }
 }
 
-fn is_shared(column: &Column) -> bool {
+pub(super) fn is_shared(column: &Column) -> bool {
     column.relation.as_ref().is_some_and(|table| table.table().starts_with(SHARED))
 }
 
@@ -139,6 +175,17 @@ fn with_shared_columns(mut join: Join, table: TableReference) -> Result<LogicalP
         }
     }
     Projection::try_new(columns, Arc::new(LogicalPlan::Join(join))).map(LogicalPlan::Projection)
+}
+
+/// Under one alias for the whole join, each added column takes the place of the left table's, which follows it.
+fn without_left_columns(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let all = plan.schema().columns();
+    if !all.iter().any(is_shared) {
+        return Ok(plan);
+    }
+    let kept = all.iter().enumerate().filter(|(nth, _)| *nth == 0 || !is_shared(&all[nth - 1]));
+    let kept = kept.map(|(_, column)| Expr::Column(column.clone())).collect();
+    Projection::try_new(kept, Arc::new(plan)).map(LogicalPlan::Projection)
 }
 
 /// Takes away the keys that served only to name the added columns.
