@@ -32,14 +32,14 @@ impl Query<Cycles> {
     /// Passes each cycle as it is found, until `visit` breaks. An unknown key is an error.
     pub fn try_for_each(&self, mut visit: impl FnMut(Cycle) -> ControlFlow<()>) -> Result<()> {
         let (view, _) = self.start()?;
-        let view = if self.what.is_time_ordered { view.timed()? } else { view };
+        let view = if self.what.is_time_ordered { view.view.timed()? } else { view.view };
         let start = self.vertex(&view, &self.what.start)?;
         wendb_engine::cycles(&view, start, self.what.max_hops, |found| {
-            let vertices = found.iter().flat_map(|legs| [start].into_iter().chain(legs.iter().map(|leg| leg.to)));
+            let vertices = found.iter().flat_map(|legs| [start].into_iter().chain(legs.iter().map(|hop| hop.to)));
             let mut keys = keys_of(&view, vertices)?.into_iter();
             Ok(found.iter().try_for_each(|legs| {
                 let vertices = keys.by_ref().take(1 + legs.len()).collect();
-                visit(Cycle { vertices, edge_ids: legs.iter().map(|leg| leg.edge).collect() })
+                visit(Cycle { vertices, edge_ids: legs.iter().map(|hop| hop.edge).collect() })
             }))
         })
     }

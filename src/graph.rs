@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use wendb_catalog::GraphState;
-use wendb_engine::View;
+use wendb_engine::PathView;
 
 use crate::{Database, Error, Key, Result, SketchStatus, Version, VersionInfo};
 
@@ -137,9 +137,9 @@ impl Snapshot {
         self.graph.as_deref().map_err(Clone::clone)
     }
 
-    pub(crate) fn view(&self, is_guided: bool) -> Result<View> {
+    pub(crate) fn view(&self, uses_index: bool) -> Result<PathView> {
         let (graph, workers) = (self.graph()?, self.database.0.workers());
-        if is_guided { graph.guided_view(workers) } else { graph.view(workers) }
+        if uses_index { graph.path_view(workers) } else { graph.view(workers).map(PathView::from) }
     }
 }
 

@@ -8,7 +8,7 @@ use std::task::Poll;
 
 use futures::FutureExt;
 use futures::channel::oneshot;
-use wendb_catalog::{Jobs, Ticket};
+use wendb_catalog::{JobHandle, Jobs};
 use wendb_engine::{Cancel, View};
 
 use crate::program::Context;
@@ -37,11 +37,11 @@ impl<Q: Analytic> Query<Q> {
     /// Starts it on a thread of its own.
     pub fn spawn(&self) -> Job<Q::Output> {
         let (query, cancel, (sender, result)) = (self.clone(), Cancel::default(), oneshot::channel());
-        let (ticket, jobs) = (self.enter(&cancel), Arc::clone(self.snapshot.database().0.jobs()));
-        let job = Job { id: ticket.id(), jobs, cancel: cancel.clone(), result };
+        let (handle, jobs) = (self.enter(&cancel), Arc::clone(self.snapshot.database().0.jobs()));
+        let job = Job { id: handle.id(), jobs, cancel: cancel.clone(), result };
         // Without a thread the sender is dropped, which the job reports.
         let _ = std::thread::Builder::new().name("wendb-job".to_owned()).spawn(move || {
-            let outcome = query.run_as(&ticket, &cancel);
+            let outcome = query.run_as(&handle, &cancel);
             // Whoever gets the result may close the database and open it again at once.
             drop(query);
             drop(sender.send(outcome));
@@ -49,15 +49,16 @@ impl<Q: Analytic> Query<Q> {
         job
     }
 
-    fn enter(&self, cancel: &Cancel) -> Ticket {
+    fn enter(&self, cancel: &Cancel) -> JobHandle {
         let graph = self.snapshot.graph().map_or("", |graph| graph.name());
         self.snapshot.database().0.jobs().enter(graph, self.what.name(), 0, cancel)
     }
 
-    fn run_as(&self, ticket: &Ticket, cancel: &Cancel) -> Result<Q::Output> {
-        ticket.run(|workers| {
-            let (workers, cancel, progress) = (workers.clone(), cancel.clone(), ticket.progress().clone());
-            let (view, counters) = self.start_from(View { workers, cancel, progress, ..self.snapshot.view(false)? })?;
+    fn run_as(&self, handle: &JobHandle, cancel: &Cancel) -> Result<Q::Output> {
+        handle.run(|workers| {
+            let (workers, cancel, progress) = (workers.clone(), cancel.clone(), handle.progress().clone());
+            let (view, counters) =
+                self.start_from(View { workers, cancel, progress, ..self.snapshot.view(false)?.view }.into())?;
             self.what.compute(&Context { view: &view, graph: self.snapshot.graph()?, counters: &counters })
         })
     }

@@ -72,7 +72,7 @@ pub use job::{Analytic, Job};
 pub use layout::Layout;
 pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Reached, Step};
 pub use query::{Query, TakesDirection, TakesWeight};
-pub use session::{Rows, Session, register};
+pub use session::{Rows, Session, install_repairs, register};
 pub use spec::GraphSpec;
 pub use temporal::{Arrival, TemporalPath, TemporalReach, TimedPath, TimedStep};
 pub use transaction::{Committed, Transaction};

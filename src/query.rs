@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use wendb_catalog::Table;
-use wendb_engine::View;
-use wendb_storage::{Counters, GraphSchema, Narrowing, Predicate, VertexId};
+use wendb_engine::{PathView, View};
+use wendb_storage::{Counters, GraphSchema, Predicate, SubgraphFilter, VertexId};
 
 use crate::{Direction, Key, Result, Snapshot};
 
@@ -53,29 +53,29 @@ impl<Q> Query<Q> {
     }
 
     /// The view to run on, and the counters of that run.
-    pub(crate) fn start(&self) -> Result<(View, Arc<Counters>)> {
+    pub(crate) fn start(&self) -> Result<(PathView, Arc<Counters>)> {
         self.start_on(false)
     }
 
     /// The same, for a path search.
-    pub(crate) fn start_search(&self) -> Result<(View, Arc<Counters>)> {
+    pub(crate) fn start_search(&self) -> Result<(PathView, Arc<Counters>)> {
         self.start_on(self.pruning)
     }
 
-    pub(crate) fn start_on(&self, is_guided: bool) -> Result<(View, Arc<Counters>)> {
-        self.start_from(self.snapshot.view(is_guided)?)
+    pub(crate) fn start_on(&self, uses_index: bool) -> Result<(PathView, Arc<Counters>)> {
+        self.start_from(self.snapshot.view(uses_index)?)
     }
 
-    pub(crate) fn start_from(&self, view: View) -> Result<(View, Arc<Counters>)> {
+    pub(crate) fn start_from(&self, view: PathView) -> Result<(PathView, Arc<Counters>)> {
         let (schema, counters) = (self.snapshot.graph()?.schema(), Arc::<Counters>::default());
-        let narrowing = Narrowing {
+        let filter = SubgraphFilter {
             edges: compile(self.filter.as_deref(), Table::Edges, schema, "filter")?,
             vertices: compile(self.vertex_filter.as_deref(), Table::Vertices, schema, "vertex_filter")?,
             weight: self.weight.clone(),
         };
         let snapshot = view.snapshot.counted_in(Arc::clone(&counters));
-        let view = View { snapshot, direction: self.direction, weighted: self.weighted, ..view };
-        Ok((view.narrowed(&narrowing)?, counters))
+        let (direction, weighted) = (self.direction, self.weighted);
+        Ok((view.map(|view| View { snapshot, direction, weighted, ..view }.filtered(&filter))?, counters))
     }
 
     pub(crate) fn ends(&self, view: &View, [source, target]: &[Key; 2]) -> Result<[VertexId; 2]> {

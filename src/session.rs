@@ -146,3 +146,9 @@ impl fmt::Display for Rows {
         }
     }
 }
+
+/// Gives a host's context the repairs that keep wendb's own sessions from DataFusion's wrong answers. They apply to
+/// every query of the context, on any table. Those that change a statement as it is parsed cannot be installed.
+pub fn install_repairs(context: &SessionContext) {
+    wendb_sql_udf::install_repairs(context);
+}

@@ -95,7 +95,7 @@ impl Limits {
     fn start<Q>(&self, query: &Query<Q>) -> Result<(View, Window, Arc<Counters>)> {
         let ((view, counters), array) = (query.start()?, |time: &ScalarValue| time.to_array().map_err(Error::internal));
         let (since, until) = (self.since.as_ref().map(array).transpose()?, self.until.as_ref().map(array).transpose()?);
-        let view = view.timed()?;
+        let view = view.view.timed()?;
         Window::new(&view, [since.as_ref(), until.as_ref()]).map(|window| (view, window, counters))
     }
 }
@@ -108,9 +108,9 @@ impl Query<TemporalPath> {
         let Some(legs) = wendb_engine::temporal_path(&view, ends, window, self.what.limits.max_hops)? else {
             return Ok(None);
         };
-        let keys = keys_of(&view, once(ends[0]).chain(legs.iter().map(|leg| leg.to)))?;
-        let times = values(&view, legs.iter().map(|leg| leg.time))?;
-        let edges = once((None, None)).chain(legs.iter().zip(times).map(|(leg, time)| (Some(leg.edge), Some(time))));
+        let keys = keys_of(&view, once(ends[0]).chain(legs.iter().map(|hop| hop.to)))?;
+        let times = values(&view, legs.iter().map(|hop| hop.time))?;
+        let edges = once((None, None)).chain(legs.iter().zip(times).map(|(hop, time)| (Some(hop.edge), Some(time))));
         let steps = keys.into_iter().zip(edges).map(|(vertex, (edge_id, time))| TimedStep { vertex, edge_id, time });
         Ok(Some(TimedPath { steps: steps.collect(), stats: counters.stats() }))
     }

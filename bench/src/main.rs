@@ -57,7 +57,7 @@ enum Benchmark {
     Stream(stream::Stream),
     /// Query a graph that has 5% of its edges in the overlay
     Overlay,
-    /// Search for paths with each part of a guide, and with none
+    /// Search for paths with each part of a path index, and with none
     Pruning(pruning::Pruning),
     /// Plot the latency of path queries while a stream changes the graph, with refreshes and without
     Refresh(refresh::Refresh),

@@ -1,4 +1,4 @@
-//! What each part of a guide saves a search for the cheapest path, also where that is nothing.
+//! What each part of a path index saves a search for the cheapest path, also where that is nothing.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use wendb::{Database, Graph, IoMode, Stats};
 use wendb_catalog::{Access, Config};
-use wendb_engine::{Goal, Guide, Parts, PathFinder, View};
+use wendb_engine::{Goal, Parts, PathFinder, PathIndex, PathView, View};
 use wendb_storage::Counters;
 
 use crate::roads::Roads;
@@ -70,30 +70,30 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
             &Config { access: Access::Read, io, buffer_pool: Some(POOL_BYTES), ..Config::default() },
         )
     };
-    let view = |database: &wendb_catalog::Database| -> Result<View> {
-        Ok(database.state()?.graph("g")?.guided_view(database.workers())?)
+    let view = |database: &wendb_catalog::Database| -> Result<PathView> {
+        Ok(database.state()?.graph("g")?.path_view(database.workers())?)
     };
     let (resident, paged) = (open(IoMode::Mmap)?, open(IoMode::Pread)?);
     let (resident, paged) = (view(&resident)?, view(&paged)?);
 
-    let (every, none) = (Guide::with_every_part(&resident)?, Parts::default());
+    let (every, none) = (PathIndex::with_every_part(&resident)?, Parts::default());
     let alone = |parts| Some(Arc::new(every.using(parts)));
-    let guides = [
+    let path_indexes = [
         None,
         alone(Parts { sketch: true, ..none }),
-        alone(Parts { abstraction: true, ..none }),
+        alone(Parts { quotient: true, ..none }),
         alone(Parts { landmarks: true, ..none }),
-        resident.guide.clone(),
+        resident.path_index.clone(),
     ];
-    let search = |view: &View, rival: usize| {
+    let search = |view: &PathView, rival: usize| {
         let patience = if (2..4).contains(&rival) { PATIENCE } else { Duration::MAX };
-        search_all(&View { guide: guides[rival].clone(), ..view.clone() }, &pairs, patience)
+        search_all(&PathView { path_index: path_indexes[rival].clone(), ..view.clone() }, &pairs, patience)
     };
     let [without, with] = in_turns(ROUNDS, |turn| search(&resident, 4 * turn).map(drop))?;
 
     let (expected, mut figures) = (search(&resident, 0)?.0, Vec::new());
-    let chosen = resident.guide.as_ref().ok_or("the import built no guide")?.parts(&resident.snapshot);
-    let chosen = [chosen.sketch, chosen.abstraction, chosen.landmarks]
+    let chosen = resident.path_index.as_ref().ok_or("the import built no path index")?.parts(&resident.snapshot);
+    let chosen = [chosen.sketch, chosen.quotient, chosen.landmarks]
         .into_iter()
         .zip(&RIVALS[1..])
         .filter(|(is_used, _)| *is_used);
@@ -118,9 +118,10 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
 }
 
 /// Each query starts afresh, and looks its keys up, as a call of `path_cost` does.
-fn search_all(view: &View, pairs: &[[i64; 2]], patience: Duration) -> Result<(Vec<Option<f64>>, Stats)> {
+fn search_all(view: &PathView, pairs: &[[i64; 2]], patience: Duration) -> Result<(Vec<Option<f64>>, Stats)> {
     let (counters, started) = (Arc::<Counters>::default(), Instant::now());
-    let view = View { snapshot: view.snapshot.counted_in(Arc::clone(&counters)), ..view.clone() };
+    let view =
+        view.clone().map(|view| Ok(View { snapshot: view.snapshot.counted_in(Arc::clone(&counters)), ..view }))?;
     let cost = |pair: &[i64; 2]| {
         let [source, target] = pair
             .map(|key| -> Result<_> { Ok(view.snapshot.keys(false)?.vertex(key.into())?.ok_or("a key is unknown")?) });

@@ -37,7 +37,7 @@ impl NewBase {
 
 impl Ledger {
     pub(crate) fn builders(&self) -> Result<&Workers> {
-        self.builders.get_or_load(|| Workers::new(self.threads))
+        self.builders.get_or_try_init(|| Workers::new(self.threads))
     }
 
     /// A builder that starts with the contents of `from`. Vertices that it is not told about date from `version`.
@@ -56,7 +56,7 @@ impl Ledger {
         let built = self.builders()?.pool().install(|| builder.finish(&path, catalog.id))?;
         self.synced(built.file.sync().doing("sync", &path))?;
         self.synced(catalog.directory.sync(&catalog.directory.graphs()))?;
-        let record = BaseRecord { file: number, seal: built.seal, first_log };
+        let record = BaseRecord { file: number, fingerprint: built.fingerprint, first_log };
         Ok((NewBase { record, renumbering: built.renumbering, file }, catalog.open_base(&record)?))
     }
 }

@@ -11,7 +11,7 @@ use wendb_storage::{Base, DatabaseId, Error, ErrorKind, Io, Result, Snapshot, co
 
 use crate::background::Upkeep;
 use crate::directory::Directory;
-use crate::guides::OpenGuide;
+use crate::path_indexes::OpenIndex;
 use crate::records::BaseRecord;
 use crate::{MetaStore, StoreKind};
 
@@ -25,8 +25,8 @@ pub(crate) struct Catalog {
     pub(crate) kind: Arc<dyn StoreKind>,
     pub(crate) clock: Arc<dyn Clock>,
     pub(crate) upkeep: Upkeep,
-    /// The guides that states name, by number.
-    pub(crate) guides: Mutex<HashMap<u64, Weak<OpenGuide>>>,
+    /// The path indexes that states name, by number.
+    pub(crate) path_indexes: Mutex<HashMap<u64, Weak<OpenIndex>>>,
     /// Whether another process may be writing.
     pub(crate) is_follower: bool,
     /// `None` once the database is closed, which does not wait for every state to be dropped.
@@ -74,6 +74,11 @@ impl Catalog {
     }
 
     pub(crate) fn open_base(&self, base: &BaseRecord) -> Result<Snapshot> {
-        Ok(Snapshot::new(Arc::new(Base::open(&self.io, &self.directory.graph_file(base.file), self.id, base.seal)?)))
+        Ok(Snapshot::new(Arc::new(Base::open(
+            &self.io,
+            &self.directory.graph_file(base.file),
+            self.id,
+            base.fingerprint,
+        )?)))
     }
 }

@@ -32,7 +32,7 @@ impl GraphState {
     fn check(&self) -> Result<()> {
         let (snapshot, latest) = (self.snapshot()?, self.tip.latest);
         snapshot.verify()?;
-        self.check_guide()?;
+        self.check_path_index()?;
         if (snapshot.vertex_count() as u64, snapshot.edge_count()) != (latest.mark.vertices, latest.mark.edges) {
             return Err(self.catalog.damaged("its counts of vertices and edges are not those of the graph"));
         }

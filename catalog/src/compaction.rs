@@ -1,4 +1,4 @@
-//! Folds a graph's overlay into a new base and gives that a guide, while readers and writers go on.
+//! Folds a graph's overlay into a new base and gives that a path index, while readers and writers go on.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -6,8 +6,8 @@ use std::time::Instant;
 use wendb_engine::Cancel;
 use wendb_storage::{Builder, ErrorKind, Result, Snapshot, Version, return_freed_memory};
 
-use crate::guides::{NewGuide, Recipe};
 use crate::ledger::Ledger;
+use crate::path_indexes::{NewIndex, Recipe};
 use crate::records::{GraphRecord, Kind, Tip, put};
 use crate::{Change, GraphState, State};
 
@@ -20,7 +20,7 @@ const ROWS_PER_COMMIT: u64 = 32;
 /// writers wait.
 const DUE_SHARE_OF_BUDGET: usize = 6;
 const FULL_SHARE_OF_BUDGET: usize = 3;
-/// At this share they would soon wait, so a guide is left for later.
+/// At this share they would soon wait, so a path index is left for later.
 const PRESSING_SHARE_OF_BUDGET: usize = 4;
 /// How often the new base takes in later commits before it holds writers up to take in the last.
 const CATCH_UPS: usize = 3;
@@ -28,13 +28,13 @@ const CATCH_UPS: usize = 3;
 /// Why a graph is rebuilt.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Purpose {
-    /// To fold its overlay in. The guide keeps its scores.
+    /// To fold its overlay in. The path index keeps its scores.
     Compact,
-    /// The same, for a writer that is waiting. The guide is left for later.
+    /// The same, for a writer that is waiting. The path index is left for later.
     MakeRoom,
-    /// The same, and to leave no deleted key in its guide. The caller reclaims the catalog's space.
+    /// The same, and to leave no deleted key in its path index. The caller reclaims the catalog's space.
     Vacuum,
-    /// To give it the guide that it lacks, or else a refresh that is due.
+    /// To give it the path index that it lacks, or else a refresh that is due.
     Due,
     /// To refresh it, as a user has asked.
     Refresh,
@@ -45,7 +45,9 @@ impl Purpose {
         match self {
             _ if graph.logged_versions() > 0 => Ok(true),
             Self::Compact | Self::MakeRoom => Ok(false),
-            Self::Vacuum => graph.guide()?.map_or(Ok(false), |guide| guide.has_stale_keys(&graph.snapshot()?)),
+            Self::Vacuum => {
+                graph.path_index()?.map_or(Ok(false), |path_index| path_index.has_stale_keys(&graph.snapshot()?))
+            }
             Self::Due | Self::Refresh => Ok(true),
         }
     }
@@ -143,12 +145,12 @@ impl Ledger {
     /// True if that has left records to reclaim. It comes to nothing if a commit drops the graph or gives it another
     /// base in the meantime.
     fn replace(&self, graph: Arc<GraphState>, purpose: Purpose, cancel: Cancel) -> Result<bool> {
-        let (old, earlier, started) = (graph.record.clone(), graph.guide()?, self.catalog.clock.now());
-        let is_first_guide = purpose == Purpose::Due && old.guidance.guide.is_none();
+        let (old, earlier, started) = (graph.record.clone(), graph.path_index()?, self.catalog.clock.now());
+        let is_first_index = purpose == Purpose::Due && old.index_status.path_index.is_none();
         let (folded_bytes, next_edge, mut contents) =
             (graph.tip.log_bytes, graph.tip.latest.mark.next_edge, graph.snapshot()?);
         let (mut base, mut first_log) = (None, old.base.first_log);
-        if graph.logged_versions() > 0 && !is_first_guide {
+        if graph.logged_versions() > 0 && !is_first_index {
             let builder =
                 Builder::compacting(&self.catalog.io, &contents, graph.version(), &self.catalog.directory.graphs())?;
             first_log = Version(graph.version().0 + 1);
@@ -160,7 +162,7 @@ impl Ledger {
 
         let (moved, rescores) = (
             base.as_mut().and_then(|base| base.renumbering.take()),
-            purpose == Purpose::Refresh || old.guidance.is_due,
+            purpose == Purpose::Refresh || old.index_status.is_due,
         );
         let recipe = Recipe {
             old: &old,
@@ -174,22 +176,23 @@ impl Ledger {
         let is_pressed = purpose == Purpose::MakeRoom
             || (matches!(purpose, Purpose::Compact | Purpose::Vacuum)
                 && self.largest_over(PRESSING_SHARE_OF_BUDGET, &*self.state()?).is_some());
-        let mut guide = match (!is_pressed).then(|| self.new_guide(&recipe, cancel)).transpose() {
-            Ok(Some(guide)) => guide,
+        let mut path_index = match (!is_pressed).then(|| self.new_index(&recipe, cancel)).transpose() {
+            Ok(Some(path_index)) => path_index,
             Err(error) if purpose == Purpose::Refresh && error.kind() != ErrorKind::Cancelled => return Err(error),
             Err(error) if error.kind() == ErrorKind::OutOfMemory => {
                 tracing::warn!(graph = old.name, "its path searches go without a guide: {error}");
-                NewGuide::none(&old, false)
+                NewIndex::none(&old, false)
             }
             Err(error) if error.kind() != ErrorKind::Cancelled => return Err(error),
-            _ => NewGuide::none(&old, true),
+            _ => NewIndex::none(&old, true),
         };
         drop(recipe);
-        if guide.guidance.guide.is_some() && (purpose == Purpose::Refresh || (rescores && old.guidance.guide.is_some()))
+        if path_index.index_status.path_index.is_some()
+            && (purpose == Purpose::Refresh || (rescores && old.index_status.path_index.is_some()))
         {
             let now = self.catalog.clock.now();
-            guide.guidance.count_refresh(
-                &old.guidance,
+            path_index.index_status.count_refresh(
+                &old.index_status,
                 (purpose != Purpose::Refresh).then(|| now.saturating_sub(started)),
                 now,
             );
@@ -207,9 +210,10 @@ impl Ledger {
         }
         self.commit_alone(|entry| {
             let Some(now) = current(&entry.state) else { return Ok(false) };
-            let (revision, frees_space) = (entry.state.commits, base.is_some() || old.guidance.guide.is_some());
+            let (revision, frees_space) =
+                (entry.state.commits, base.is_some() || old.index_status.path_index.is_some());
             let (mut record, mut tip) =
-                (GraphRecord { revision, guidance: guide.guidance, ..now.record.clone() }, now.tip);
+                (GraphRecord { revision, index_status: path_index.index_status, ..now.record.clone() }, now.tip);
             let contents = if base.is_some() { now.replay(contents, next) } else { now.snapshot() }?;
             if let Some(base) = &base {
                 (record.base, tip) = (base.record, Tip { revision, log_bytes: tip.log_bytes - folded_bytes, ..tip });
@@ -220,7 +224,7 @@ impl Ledger {
                 entry.retiring.push(old.base.file);
             }
             entry.changes.push(put(Kind::Graph.of(old.id), &record)?);
-            entry.changes.append(&mut guide.changes);
+            entry.changes.append(&mut path_index.changes);
             entry.state.insert(GraphState::committed(&self.catalog, record, tip, contents));
             base.into_iter().for_each(crate::bases::NewBase::keep);
             Ok(frees_space)

@@ -4,8 +4,9 @@ use std::num::NonZero;
 use std::path::Path;
 use std::sync::Arc;
 
+use once_cell::sync::OnceCell;
 use wendb_engine::Workers;
-use wendb_storage::{Error, ErrorKind, Io, IoContext, Lazy, Result};
+use wendb_storage::{Error, ErrorKind, Io, IoContext, Result};
 
 use crate::compaction::Purpose;
 use crate::compactor::Compactor;
@@ -24,9 +25,9 @@ struct Inner {
     workers: Workers,
     jobs: Arc<Jobs>,
     /// Started when there is first work for it. It stops before the ledger closes.
-    compactor: Lazy<Compactor>,
+    compactor: OnceCell<Compactor>,
     /// Empty until a lazy writer first writes.
-    ledger: Lazy<Arc<Ledger>>,
+    ledger: OnceCell<Arc<Ledger>>,
 }
 
 impl Database {
@@ -41,8 +42,8 @@ impl Database {
             jobs: Arc::new(Jobs::new(workers.count(), io.budget().limit())),
             io,
             workers,
-            compactor: Lazy::default(),
-            ledger: Lazy::default(),
+            compactor: OnceCell::default(),
+            ledger: OnceCell::default(),
         }));
         if config.access != Access::WriteLazily || database.0.directory.has_database()? {
             database.ledger()?;
@@ -102,15 +103,15 @@ impl Database {
         self.tidy()
     }
 
-    /// Gives a graph that has just been loaded its guide now, rather than in the background.
+    /// Gives a graph that has just been loaded its path index now, rather than in the background.
     pub fn finish_load(&self, graph: &str) {
-        let lacks_guide = |graph: &&Arc<crate::GraphState>| {
+        let lacks_index = |graph: &&Arc<crate::GraphState>| {
             let is_all_in_base = graph.logged_versions() == 0 && graph.edge_count() > 0;
-            graph.record.guidance.guide.is_none() && (graph.record.guidance.is_due || is_all_in_base)
+            graph.record.index_status.path_index.is_none() && (graph.record.index_status.is_due || is_all_in_base)
         };
-        // The load stands whatever happens here. A guide that fails stays due.
+        // The load stands whatever happens here. A path index that fails stays due.
         if let Ok(ledger) = self.writable() {
-            ledger.rebuild_unasked(Purpose::Due, |state| state.find(graph).filter(lacks_guide).cloned());
+            ledger.rebuild_unasked(Purpose::Due, |state| state.find(graph).filter(lacks_index).cloned());
         }
     }
 
@@ -172,7 +173,7 @@ impl Database {
         if self.0.config.compacts_in_background
             && (is_due || !is_tidy || state.graphs().any(|graph| graph.is_watched()))
         {
-            let compactor = self.0.compactor.get_or_load(|| Compactor::start(ledger))?;
+            let compactor = self.0.compactor.get_or_try_init(|| Compactor::start(ledger))?;
             if is_due {
                 compactor.wake();
             }
@@ -182,6 +183,6 @@ impl Database {
 
     fn ledger(&self) -> Result<&Arc<Ledger>> {
         let Inner { directory, config, io, workers, ledger, .. } = &*self.0;
-        ledger.get_or_load(|| crate::opening::open(directory, io, workers.count(), config).map(Arc::new))
+        ledger.get_or_try_init(|| crate::opening::open(directory, io, workers.count(), config).map(Arc::new))
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
-use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Lazy, Replay, Result, Snapshot, Version, VertexId};
+use wendb_storage::{Edit, Error, ErrorKind, GraphSchema, Key, Replay, Result, Snapshot, Version, VertexId};
 
 use crate::catalog::Catalog;
-use crate::guides::OpenGuide;
+use crate::path_indexes::OpenIndex;
 use crate::records::{GraphId, GraphRecord, Kind, Settings, Tip};
 
 /// One graph at one version. It never changes.
@@ -15,8 +16,8 @@ pub struct GraphState {
     pub(crate) record: GraphRecord,
     pub(crate) tip: Tip,
     pub(crate) origin: Origin,
-    pub(crate) open_guide: Option<Arc<OpenGuide>>,
-    snapshot: Lazy<Snapshot>,
+    pub(crate) open_index: Option<Arc<OpenIndex>>,
+    snapshot: OnceCell<Snapshot>,
 }
 
 /// Where the contents come from.
@@ -38,10 +39,10 @@ impl GraphState {
         origin: Origin,
         contents: Option<Snapshot>,
     ) -> Arc<Self> {
-        let snapshot = contents.map(|contents| contents.with_schema(&record.schema)).into();
+        let snapshot = contents.map_or_else(OnceCell::new, |contents| contents.with_schema(&record.schema).into());
         Arc::new(Self {
             catalog: Arc::clone(catalog),
-            open_guide: catalog.open_guide(&record),
+            open_index: catalog.open_index(&record),
             record,
             tip,
             origin,
@@ -106,9 +107,9 @@ impl GraphState {
         self.tip.latest.mark.edges
     }
 
-    /// The bytes on disk of its base, its guide and the commits since.
+    /// The bytes on disk of its base, its path index and the commits since.
     pub fn bytes(&self) -> u64 {
-        self.record.base.seal.file_bytes() + self.tip.log_bytes + self.sketch_status().bytes
+        self.record.base.fingerprint.file_bytes() + self.tip.log_bytes + self.sketch_status().bytes
     }
 
     /// The vertex that has a key, in a snapshot of this graph. An unknown key is an error.
@@ -132,7 +133,7 @@ impl GraphState {
             Origin::Rewound(later) => later.rewind(self.tip.latest),
             Origin::Uncommitted(_) => Err(Error::internal("a transaction's graph has no contents")),
         };
-        self.snapshot.get_or_load(load).cloned()
+        self.snapshot.get_or_try_init(load).cloned()
     }
 
     pub(crate) fn loaded(&self) -> Option<&Snapshot> {

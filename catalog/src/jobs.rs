@@ -129,7 +129,7 @@ impl Jobs {
     }
 
     /// Lists a job that is about to run. The jobs of one statement have the same `owner`.
-    pub fn enter(self: &Arc<Self>, graph: &str, function: &str, owner: usize, cancel: &Cancel) -> Ticket {
+    pub fn enter(self: &Arc<Self>, graph: &str, function: &str, owner: usize, cancel: &Cancel) -> JobHandle {
         let mut table = self.table.lock();
         table.last_id += 1;
         let (id, cancel, progress) = (table.last_id, cancel.clone(), Progress::default());
@@ -153,7 +153,7 @@ impl Jobs {
                 blocked_since: None,
             },
         );
-        Ticket { jobs: Arc::clone(self), id, cancel, progress }
+        JobHandle { jobs: Arc::clone(self), id, cancel, progress }
     }
 
     /// The jobs that are running or waiting, and the latest that have ended, oldest first.
@@ -176,14 +176,14 @@ impl Jobs {
 }
 
 /// A job's place in the list.
-pub struct Ticket {
+pub struct JobHandle {
     jobs: Arc<Jobs>,
     id: u64,
     cancel: Cancel,
     progress: Progress,
 }
 
-impl Ticket {
+impl JobHandle {
     /// The job's number.
     pub fn id(&self) -> u64 {
         self.id
@@ -282,7 +282,7 @@ impl Ticket {
 }
 
 /// A job that never ran.
-impl Drop for Ticket {
+impl Drop for JobHandle {
     fn drop(&mut self) {
         self.end(JobState::Cancelled);
     }

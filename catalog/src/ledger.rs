@@ -7,9 +7,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
+use once_cell::sync::OnceCell;
 use parking_lot::{Mutex, MutexGuard};
 use wendb_engine::{Cancel, Workers};
-use wendb_storage::{DiskLock, Error, ErrorKind, Lazy, Result};
+use wendb_storage::{DiskLock, Error, ErrorKind, Result};
 
 use crate::catalog::Catalog;
 use crate::directory::FileNumber;
@@ -30,10 +31,10 @@ pub(crate) struct Ledger {
     /// Files that no durable state names, and that a snapshot may still hold.
     retired: Mutex<Vec<FileNumber>>,
     pub(crate) compacting: Mutex<()>,
-    /// Stops the building of a guide, which a writer that needs room must not wait for.
+    /// Stops the building of a path index, which a writer that needs room must not wait for.
     pub(crate) guiding: Mutex<Cancel>,
     /// Bases are built on threads of their own, so that no query waits behind one.
-    pub(crate) builders: Lazy<Workers>,
+    pub(crate) builders: OnceCell<Workers>,
     pub(crate) threads: usize,
     opened_at: u64,
     /// Whether to remove the database on closing, if nothing has ever been committed to it.
@@ -77,7 +78,7 @@ impl Ledger {
             retired: Mutex::default(),
             compacting: Mutex::default(),
             guiding: Mutex::default(),
-            builders: Lazy::default(),
+            builders: OnceCell::default(),
             threads,
             is_provisional: false,
             _lock: lock,
@@ -110,7 +111,7 @@ impl Ledger {
         })
     }
 
-    /// A number that no file, graph or guide has had.
+    /// A number that no file, graph or path index has had.
     pub(crate) fn new_number(&self) -> u64 {
         self.next_number.fetch_add(1, Relaxed)
     }

@@ -55,9 +55,9 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
         _ => return Err(no_database()),
     };
     let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
-    let (clock, guides) = (Arc::clone(&config.clock), Default::default());
+    let (clock, path_indexes) = (Arc::clone(&config.clock), Default::default());
     let (upkeep, is_follower) = (Upkeep::new(&config.listener), lock.is_none());
-    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, upkeep, guides, is_follower, store });
+    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, upkeep, path_indexes, is_follower, store });
     let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
     let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
     let (graphs, budget) = (state.graphs.len(), catalog.io.budget().limit());

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use wendb_storage::{Disk, DiskFile, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, codec};
 
-use crate::records::{GraphRecord, Guidance, HEAD_KEY, Head, Kind, Tip};
+use crate::records::{GraphRecord, HEAD_KEY, Head, IndexStatus, Kind, Tip};
 use crate::store::Visit;
 use crate::{Change, GraphState, MetaStore, State};
 
@@ -23,8 +23,8 @@ pub struct Wanted {
     pub graph: Arc<GraphState>,
     /// Its earlier versions.
     pub history: bool,
-    /// Its guide.
-    pub guide: bool,
+    /// Its path index.
+    pub path_index: bool,
 }
 
 /// Keeps the bases that a pinned state needs from being removed, by any process.
@@ -60,7 +60,7 @@ impl Wanted {
         ranges.extend(
             [Kind::Version, Kind::Undo].map(|kind| kind.between(id, 0..end)).into_iter().filter(|_| self.history),
         );
-        ranges.extend(self.guide.then(|| Kind::Guide.all_of(id)));
+        ranges.extend(self.path_index.then(|| Kind::PathIndex.all_of(id)));
         for keys in ranges {
             catalog.with_store(|store| {
                 store.scan(&keys, &mut |key, value| {
@@ -81,8 +81,8 @@ impl Wanted {
         if is_overtaken()? {
             return Err(self.graph.overtaken("compacted or vacuumed"));
         }
-        let guidance = if self.guide { record.guidance } else { Guidance::default() };
-        records.insert(Kind::Graph.of(id), codec::encode(&GraphRecord { guidance, ..record.clone() })?);
+        let index_status = if self.path_index { record.index_status } else { IndexStatus::default() };
+        records.insert(Kind::Graph.of(id), codec::encode(&GraphRecord { index_status, ..record.clone() })?);
         records.insert(Kind::Tip.of(id), codec::encode(tip)?);
         base
     }

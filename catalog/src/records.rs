@@ -7,7 +7,7 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
 use wendb_storage::ipc;
-use wendb_storage::{DatabaseId, FileSeal, GraphSchema, Mark, Result, Version, codec};
+use wendb_storage::{DatabaseId, Fingerprint, GraphSchema, Mark, Result, Version, codec};
 
 use crate::Change;
 use crate::directory::FileNumber;
@@ -38,12 +38,12 @@ pub(crate) enum Kind {
     Undo = b'U',
     /// For each version that is kept, a [`VersionRecord`].
     Version = b'V',
-    /// The chunks of its guide, by the guide's number and then their own.
-    Guide = b'Z',
+    /// The chunks of its path index, by the path index's number and then their own.
+    PathIndex = b'Z',
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 6] = [Self::Graph, Self::Tip, Self::Log, Self::Undo, Self::Version, Self::Guide];
+    pub(crate) const ALL: [Self; 6] = [Self::Graph, Self::Tip, Self::Log, Self::Undo, Self::Version, Self::PathIndex];
 
     /// The key of a graph's one record of this kind, which comes before the keys of any versions.
     pub(crate) fn of(self, graph: GraphId) -> Vec<u8> {
@@ -89,7 +89,7 @@ pub(crate) struct Head {
     pub(crate) database: DatabaseId,
     /// Compactions and vacuums count too.
     pub(crate) commits: u64,
-    /// No file, graph or guide that the catalog has ever named has this number or a greater one.
+    /// No file, graph or path index that the catalog has ever named has this number or a greater one.
     pub(crate) next_number: u64,
     /// Sums up the graphs and streams, so that a store that has lost or not yet seen a record is noticed.
     pub(crate) digest: u64,
@@ -105,7 +105,7 @@ pub(crate) struct GraphRecord {
     pub(crate) schema: GraphSchema,
     pub(crate) settings: Settings,
     pub(crate) base: BaseRecord,
-    pub(crate) guidance: Guidance,
+    pub(crate) index_status: IndexStatus,
 }
 
 /// What `ALTER GRAPH` sets.
@@ -125,12 +125,12 @@ impl Default for Settings {
     }
 }
 
-/// A graph's guide, and how well it is doing.
+/// A graph's path index, and how well it is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Guidance {
-    /// The guide to the base, if there is one.
-    pub(crate) guide: Option<GuideRecord>,
-    /// The version whose PageRank the guide has.
+pub(crate) struct IndexStatus {
+    /// The path index of the base, if there is one.
+    pub(crate) path_index: Option<IndexRecord>,
+    /// The version whose PageRank the path index has.
     pub(crate) scored_at: Version,
     /// The first edge id that is newer than that PageRank.
     pub(crate) first_unscored: i64,
@@ -148,7 +148,7 @@ pub(crate) struct Guidance {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct GuideRecord {
+pub(crate) struct IndexRecord {
     pub(crate) number: u64,
     pub(crate) sketch_edges: u64,
     pub(crate) bytes: u64,
@@ -164,7 +164,7 @@ pub(crate) struct Rest {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct BaseRecord {
     pub(crate) file: FileNumber,
-    pub(crate) seal: FileSeal,
+    pub(crate) fingerprint: Fingerprint,
     /// The first version whose edits in the log are not in the file.
     pub(crate) first_log: Version,
 }

@@ -1,18 +1,18 @@
-//! Notices when a graph's path queries have slowed down, and then refreshes its guide.
+//! Notices when a graph's path queries have slowed down, and then refreshes its path index.
 //!
-//! The measure is the time of the guide's few fixed probes. So it is the same whoever sends the queries, in this
+//! The measure is the time of the path index's few fixed probes. So it is the same whoever sends the queries, in this
 //! process or another, and a run of harder ones does not move it. The writer's own queries count only against
 //! `refresh_latency`, by their median.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use wendb_engine::{Guide, View};
+use wendb_engine::{PathIndex, View};
 use wendb_storage::{Result, Version};
 
 use crate::compaction::Purpose;
 use crate::ledger::Ledger;
-use crate::records::{GraphRecord, Guidance, Kind, Rest, put};
+use crate::records::{GraphRecord, IndexStatus, Kind, Rest, put};
 use crate::{GraphState, Settings, State};
 
 /// Each probe counts with the least of this many times, which leaves out cold caches and interruptions.
@@ -25,7 +25,7 @@ const REST_AFTER_REFRESH: u32 = 4;
 /// That doubles for each refresh in a row that did not take this share off the time, up to a point.
 const HELPED: f64 = 0.1;
 const MOST_DOUBLINGS: u32 = 12;
-/// Fewer new edges than this do not outgrow a guide, however small its graph.
+/// Fewer new edges than this do not outgrow a path index, however small its graph.
 const OUTGROWN_EDGES: u64 = 1000;
 
 /// The state of a graph's sketch and bounds.
@@ -51,28 +51,28 @@ pub struct SketchStatus {
 impl GraphState {
     /// The state of the graph's sketch and bounds.
     pub fn sketch_status(&self) -> SketchStatus {
-        let Guidance { guide, scored_at, refreshes, is_due, baseline, recent, .. } = self.record.guidance;
+        let IndexStatus { path_index, scored_at, refreshes, is_due, baseline, recent, .. } = self.record.index_status;
         SketchStatus {
-            built_at_version: guide.map(|_| scored_at),
+            built_at_version: path_index.map(|_| scored_at),
             refreshes,
             refresh_due: is_due,
-            baseline: guide.map(|_| baseline),
-            recent: guide.map(|_| recent),
-            sketch_edges: guide.map_or(0, |guide| guide.sketch_edges),
-            bytes: guide.map_or(0, |guide| guide.bytes),
+            baseline: path_index.map(|_| baseline),
+            recent: path_index.map(|_| recent),
+            sketch_edges: path_index.map_or(0, |path_index| path_index.sketch_edges),
+            bytes: path_index.map_or(0, |path_index| path_index.bytes),
         }
     }
 
-    /// Whether so much is newer than its guide that the probes no longer stand for its queries. Theirs may even be
+    /// Whether so much is newer than its path index that the probes no longer stand for its queries. Theirs may even be
     /// quicker, in a part that has emptied.
-    fn has_outgrown_guide(&self) -> bool {
-        let newer = self.tip.latest.mark.next_edge.abs_diff(self.record.guidance.first_unscored);
+    fn has_outgrown_index(&self) -> bool {
+        let newer = self.tip.latest.mark.next_edge.abs_diff(self.record.index_status.first_unscored);
         self.settings().refresh_slowdown.is_some() && newer >= OUTGROWN_EDGES.max(self.edge_count() / 2)
     }
 
-    /// Whether it has changed since its guide was scored.
+    /// Whether it has changed since its path index was scored.
     pub(crate) fn is_watched(&self) -> bool {
-        self.record.guidance.guide.is_some() && self.version() > self.record.guidance.scored_at
+        self.record.index_status.path_index.is_some() && self.version() > self.record.index_status.scored_at
     }
 }
 
@@ -83,7 +83,7 @@ impl Rest {
     }
 }
 
-impl Guidance {
+impl IndexStatus {
     /// Whether probes that take `recent` call for a refresh, beside queries whose median is `own`.
     fn is_slow(&self, settings: &Settings, recent: Duration, own: Option<Duration>) -> bool {
         let is_up_by = |share: f64| {
@@ -107,25 +107,25 @@ impl Guidance {
 impl State {
     /// The graphs whose refresh is due.
     pub(crate) fn due_refreshes(&self) -> impl Iterator<Item = &Arc<GraphState>> {
-        self.graphs().filter(|graph| graph.record.guidance.is_due)
+        self.graphs().filter(|graph| graph.record.index_status.is_due)
     }
 }
 
 impl Ledger {
     /// The mean time of the probes. They are run again for as long as it `may_be_less` than it seems.
-    pub(crate) fn time_probes(
+    pub(crate) fn time_calibration(
         &self,
-        guide: &Arc<Guide>,
+        path_index: &Arc<PathIndex>,
         view: &View,
         may_be_less: impl Fn(Duration) -> bool,
     ) -> Result<Duration> {
         let mean = |times: &[Duration]| times.iter().sum::<Duration>() / times.len().max(1) as u32;
-        let mut least = guide.time_probes(view, self.catalog.clock.as_ref())?;
+        let mut least = path_index.time_calibration(view, self.catalog.clock.as_ref())?;
         for _ in 1..RUNS {
             if may_be_less(mean(&least)) {
                 least
                     .iter_mut()
-                    .zip(guide.time_probes(view, self.catalog.clock.as_ref())?)
+                    .zip(path_index.time_calibration(view, self.catalog.clock.as_ref())?)
                     .for_each(|(least, time)| *least = time.min(*least));
             }
         }
@@ -134,7 +134,7 @@ impl Ledger {
 
     /// Times each graph that this process has used and that has changed, and records whether a refresh is due.
     pub(crate) fn watch(&self) -> Result<()> {
-        // A compaction would slow the probes, and bring another guide.
+        // A compaction would slow the probes, and bring another path index.
         let Some(_alone) = self.compacting.try_lock() else { return Ok(()) };
         self.state()?
             .graphs()
@@ -143,28 +143,29 @@ impl Ledger {
     }
 
     fn time(&self, graph: &GraphState) -> Result<()> {
-        let (old, settings, started) = (graph.record.guidance, graph.settings(), self.catalog.clock.now());
-        let own = graph.open_guide.as_ref().and_then(|open| open.latencies.median());
+        let (old, settings, started) = (graph.record.index_status, graph.settings(), self.catalog.clock.now());
+        let own = graph.open_index.as_ref().and_then(|open| open.latencies.median());
         let has_news = graph.version() > old.timed_at || old.is_slow(settings, old.recent, own);
         if old.is_due || !has_news || !old.rest.is_over(started) {
             return Ok(());
         }
-        let Some(guide) = graph.guide()? else { return Ok(()) };
-        let recent =
-            self.time_probes(&guide, &graph.view(self.builders()?)?, |recent| old.is_slow(settings, recent, None))?;
+        let Some(path_index) = graph.path_index()? else { return Ok(()) };
+        let recent = self.time_calibration(&path_index, &graph.view(self.builders()?)?, |recent| {
+            old.is_slow(settings, recent, None)
+        })?;
         let now = self.catalog.clock.now();
         let rest = Rest { from: now, length: now.saturating_sub(started).saturating_mul(REST_AFTER_TIMING) };
-        let is_due = old.is_slow(settings, recent, own) || graph.has_outgrown_guide();
-        let guidance = Guidance { recent, is_due, timed_at: graph.version(), rest, ..old };
+        let is_due = old.is_slow(settings, recent, own) || graph.has_outgrown_index();
+        let index_status = IndexStatus { recent, is_due, timed_at: graph.version(), rest, ..old };
         self.commit(|entry| {
             let Some(latest) = entry
                 .state
                 .successor(graph)
-                .filter(|latest| latest.record.guidance == old && latest.settings() == settings)
+                .filter(|latest| latest.record.index_status == old && latest.settings() == settings)
             else {
                 return Ok(());
             };
-            let record = GraphRecord { revision: entry.state.commits, guidance, ..latest.record.clone() };
+            let record = GraphRecord { revision: entry.state.commits, index_status, ..latest.record.clone() };
             entry.changes.push(put(Kind::Graph.of(record.id), &record)?);
             entry.state.insert(GraphState::committed(&self.catalog, record, latest.tip, latest.snapshot()?));
             Ok(())
@@ -176,7 +177,7 @@ impl Ledger {
         let names = |state: Arc<State>| state.due_refreshes().map(|graph| graph.name().to_owned()).collect();
         self.state().map_or_else(|_| Vec::<String>::new(), names).iter().all(|name| {
             self.rebuild_unasked(Purpose::Due, |state| {
-                state.find(name).filter(|graph| graph.record.guidance.is_due).cloned()
+                state.find(name).filter(|graph| graph.record.index_status.is_due).cloned()
             })
         })
     }

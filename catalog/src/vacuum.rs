@@ -47,7 +47,7 @@ impl Ledger {
 
     fn drop_versions(&self, name: &str, keep: NonZero<u64>) -> Result<()> {
         self.rebuild(Purpose::Vacuum, |state| state.graph(name).cloned().map(Some))?;
-        // So that no guide is being written.
+        // So that no path index is being written.
         let _alone = self.compacting.lock();
         let oldest = self.commit_alone(|entry| {
             let graph = entry.state.graph(name)?;
@@ -60,9 +60,9 @@ impl Ledger {
                 &mut entry.changes,
             );
             entry.changes.push(put(Kind::Tip.of(record.id), &tip)?);
-            // A crash may have left part of a later guide.
-            let first_unused = record.guidance.guide.map_or(0, |guide| guide.number + 1);
-            entry.changes.push(Change::DeleteRange(Kind::Guide.between(record.id, first_unused..u64::MAX)));
+            // A crash may have left part of a later path index.
+            let first_unused = record.index_status.path_index.map_or(0, |path_index| path_index.number + 1);
+            entry.changes.push(Change::DeleteRange(Kind::PathIndex.between(record.id, first_unused..u64::MAX)));
             entry.state.insert(GraphState::committed(&self.catalog, record, tip, contents));
             Ok(tip.oldest)
         })?;

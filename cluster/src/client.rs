@@ -133,9 +133,9 @@ fn wanted(state: &State, recipes: &[Recipe]) -> Result<Vec<Wanted>> {
     let mut graphs = BTreeMap::new();
     for recipe in recipes {
         let graph = Arc::clone(state.graph(&recipe.graph)?);
-        let wanted = graphs.entry(&recipe.graph).or_insert(Wanted { graph, history: false, guide: false });
+        let wanted = graphs.entry(&recipe.graph).or_insert(Wanted { graph, history: false, path_index: false });
         wanted.history |= recipe.version != wanted.graph.version();
-        wanted.guide |= recipe.is_guided;
+        wanted.path_index |= recipe.uses_index;
     }
     Ok(graphs.into_values().collect())
 }

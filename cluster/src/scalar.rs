@@ -7,9 +7,10 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::error::Result;
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
+use once_cell::sync::OnceCell;
 use serde::{Deserialize, Serialize};
 use wendb_sql_udf::Recipe;
-use wendb_storage::{Error, Lazy, codec};
+use wendb_storage::{Error, codec};
 
 use crate::errors::sent;
 use crate::site::Site;
@@ -28,13 +29,13 @@ pub(crate) struct RemoteScalar {
     pub(crate) encoded: Vec<u8>,
     site: Option<Arc<Site>>,
     signature: Signature,
-    bound: Lazy<ScalarUDF>,
+    bound: OnceCell<ScalarUDF>,
 }
 
 impl RemoteScalar {
     pub(crate) fn new(name: &str, encoded: &[u8], site: Option<Arc<Site>>) -> Self {
         let signature = Signature::variadic_any(Volatility::Stable);
-        Self { name: name.to_owned(), encoded: encoded.into(), site, signature, bound: Lazy::default() }
+        Self { name: name.to_owned(), encoded: encoded.into(), site, signature, bound: OnceCell::default() }
     }
 
     fn bind(&self) -> wendb_storage::Result<ScalarUDF> {
@@ -58,7 +59,7 @@ impl ScalarUDFImpl for RemoteScalar {
     }
 
     fn invoke_with_args(&self, arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let outcome = self.bound.get_or_load(|| self.bind()).map_err(sent)?.invoke_with_args(arguments);
+        let outcome = self.bound.get_or_try_init(|| self.bind()).map_err(sent)?.invoke_with_args(arguments);
         outcome.map_err(|error| Error::wrapped_in(&error).map_or(error, sent))
     }
 }

@@ -3,7 +3,7 @@
 use arrow::array::{Array, ArrayRef, AsArray, new_null_array};
 use arrow::compute::{cast, concat};
 use arrow::datatypes::{DataType, Float64Type, TimeUnit};
-use wendb_storage::{Error, KeyType, Misfit, Result, cast_exactly, cast_keys, long_keys};
+use wendb_storage::{CastError, Error, KeyType, Result, cast_exactly, cast_keys, long_keys};
 
 use crate::counts::Counts;
 use crate::text::{Cell, Cells, Conventions, Converted, Demand, Dialect, Fault, Readings, Spelling, convert};
@@ -241,7 +241,7 @@ impl Column {
             match self.cast(&values.slice(rows.start, rows.len())) {
                 Ok(piece) => pieces.push(piece),
                 Err(_) if rows.len() > 1 => pending.extend([middle..rows.end, rows.start..middle]),
-                Err(Misfit { error, .. }) => {
+                Err(CastError { error, .. }) => {
                     let wants_widening = self.demand == Demand::Key && !self.is_fixed;
                     pieces.push(new_null_array(&self.data_type, rows.len()));
                     faults.extend(rows.map(|row| Fault {
@@ -281,7 +281,7 @@ impl Column {
         Ok((array, self.named(faults)))
     }
 
-    fn cast(&self, values: &ArrayRef) -> Result<ArrayRef, Misfit> {
+    fn cast(&self, values: &ArrayRef) -> Result<ArrayRef, CastError> {
         match (self.demand, &self.data_type) {
             (Demand::Key, DataType::Int64) => cast_keys(values, KeyType::Int),
             (Demand::Key, _) => cast_keys(values, KeyType::Text),

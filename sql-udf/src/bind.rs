@@ -14,6 +14,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_plan::ExecutionPlan;
+use once_cell::sync::OnceCell;
 use wendb_storage::{Error, Result};
 
 use crate::call_node::CallNode;
@@ -45,8 +46,8 @@ impl AnalyzerRule for Bind {
 
     fn analyze(&self, plan: LogicalPlan, options: &ConfigOptions) -> datafusion::error::Result<LogicalPlan> {
         // A host's statement that has nothing of ours in it never touches the database.
-        let scope = wendb_storage::Lazy::default();
-        let scope = || scope.get_or_load(|| self.source.scope(options));
+        let scope = OnceCell::default();
+        let scope = || scope.get_or_try_init(|| self.source.scope(options));
         let bound = plan.transform_up_with_subqueries(|plan| {
             let plan = match plan {
                 LogicalPlan::Extension(extension) => match extension.node.as_any().downcast_ref() {

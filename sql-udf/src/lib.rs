@@ -38,7 +38,7 @@ mod text_keys;
 
 use std::sync::Arc;
 
-use datafusion::execution::FunctionRegistry;
+use datafusion::execution::{FunctionRegistry, SessionStateBuilder};
 use datafusion::prelude::SessionContext;
 use wendb_catalog::Database;
 use wendb_storage::{Error, Result};
@@ -57,6 +57,17 @@ use scope::Source;
 /// Adds a database's tables and functions to a host's context. The host's own planners and tables stay in place.
 pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
     register_source(context, &Arc::new(Source::new(database.clone(), context)))
+}
+
+/// Puts the repairs of DataFusion into a host's context, but for those that change a statement as it is parsed.
+pub fn install_repairs(context: &SessionContext) {
+    let state = context.state_ref();
+    let mut state = state.write();
+    if !compat::is_installed(&state) {
+        let builder =
+            SessionStateBuilder::new_from_existing(state.clone()).with_session_id(state.session_id().to_owned());
+        *state = compat::install(builder).build();
+    }
 }
 
 fn register_source(context: &SessionContext, source: &Arc<Source>) -> Result<()> {

@@ -80,8 +80,8 @@ pub struct Recipe {
     pub graph: String,
     /// The version that is read.
     pub version: Version,
-    /// Whether it may use the graph's guide.
-    pub is_guided: bool,
+    /// Whether it may use the graph's path index.
+    pub uses_index: bool,
     what: What,
     projection: Vec<usize>,
 }
@@ -118,7 +118,7 @@ pub struct Task<'a> {
 impl Recipe {
     pub(crate) fn of_table(graph: &GraphState, table: Table, lookup: Option<EdgeLookup>, projection: &[usize]) -> Self {
         let (what, projection) = (What::Table { name: table.name().to_owned(), lookup }, projection.into());
-        Self { graph: graph.name().to_owned(), version: graph.version(), is_guided: false, what, projection }
+        Self { graph: graph.name().to_owned(), version: graph.version(), uses_index: false, what, projection }
     }
 
     pub(crate) fn of_call(call: &Call, projection: &[usize]) -> Result<Self> {
@@ -131,7 +131,7 @@ impl Recipe {
         Ok(Self {
             graph: graph.name().to_owned(),
             version: graph.version(),
-            is_guided: call.may_use_guide(),
+            uses_index: call.may_use_index(),
             what: What::Call { function: call.function.name.to_owned(), given, started: call.started() },
             projection: projection.into(),
         })

@@ -25,7 +25,7 @@ use crate::scope::{Scope, Source};
 use crate::statements::parse::parse;
 use crate::statements::prepared::Templates;
 use crate::statements::{Command, Write, passed_on};
-use crate::{Remote, RowStream, compat};
+use crate::{Remote, RowStream};
 
 const PIN_TRIES: usize = 8;
 
@@ -93,8 +93,7 @@ impl Session {
         context.register_catalog(catalog_name, Arc::new(catalog));
         let source = Arc::new(Source::new(database.clone(), &context));
         crate::register_source(&context, &source)?;
-        let repaired = compat::install(SessionStateBuilder::new_from_existing(context.state())).build();
-        *context.state_ref().write() = repaired;
+        crate::install_repairs(&context);
         Ok(Self { context, source, transaction: Mutex::default(), templates: Templates::default(), remote: None })
     }
 

@@ -2,7 +2,7 @@
 
 use wendb_catalog::Table;
 use wendb_engine::{Pattern, View};
-use wendb_storage::Narrowing;
+use wendb_storage::SubgraphFilter;
 
 use crate::paths::keys_of;
 use crate::program::Context;
@@ -121,7 +121,7 @@ impl Analytic for KhopCount {
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
         let vertices = compile(self.among.as_deref(), Table::Vertices, context.graph.schema(), "among")?;
-        let snapshot = context.view.snapshot.narrowed(&Narrowing { vertices, ..Narrowing::default() })?;
+        let snapshot = context.view.snapshot.filtered(&SubgraphFilter { vertices, ..SubgraphFilter::default() })?;
         let among = View { snapshot, ..context.view.clone() }.presence()?;
         Ok(context.values(wendb_engine::khop_count(context.view, self.hops, &among)?))
     }

@@ -11,7 +11,7 @@ use crate::{Error, KeyType, Result};
 
 /// A value that a cast would change or drop.
 #[derive(Clone, Debug)]
-pub struct Misfit {
+pub struct CastError {
     /// Its row.
     pub row: usize,
     /// What is wrong with it.
@@ -21,23 +21,25 @@ pub struct Misfit {
 /// The values as another type, if each can be had back from that.
 ///
 /// Text is parsed, and must be in the plain spelling only where it becomes an integer.
-pub fn cast_exactly(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Misfit> {
+pub fn cast_exactly(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, CastError> {
     convert(values, to, true)
 }
 
-fn misfit(values: &ArrayRef, row: usize, to: &DataType) -> Misfit {
+fn misfit(values: &ArrayRef, row: usize, to: &DataType) -> CastError {
     let (value, from) = (array_value_to_string(values, row).unwrap_or_default(), sql_name(values.data_type()));
-    Misfit { row, error: Error::invalid(format!("'{value}' is {from} and cannot be held as {}", sql_name(to))) }
+    CastError { row, error: Error::invalid(format!("'{value}' is {from} and cannot be held as {}", sql_name(to))) }
 }
 
 /// No value may become NULL, nor if it `is_exact` change.
-fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef, Misfit> {
+fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef, CastError> {
     let from = values.data_type();
     if from == to {
         return Ok(ArrayRef::clone(values));
     }
-    let refused =
-        |_| Misfit { row: 0, error: Error::invalid(format!("{} cannot be cast to {}", sql_name(from), sql_name(to))) };
+    let refused = |_| CastError {
+        row: 0,
+        error: Error::invalid(format!("{} cannot be cast to {}", sql_name(from), sql_name(to))),
+    };
     if let DataType::Dictionary(_, plain) = from {
         return convert(&cast(values, plain).map_err(refused)?, to, is_exact);
     }
@@ -49,7 +51,7 @@ fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef,
             true => format!("a number cannot be a {}, since its unit is unknown; use to_timestamp", sql_name(to)),
             false => format!("a time cannot be held as {}, since its unit is unknown; use to_unixtime", sql_name(to)),
         };
-        return Err(Misfit { row, error: Error::invalid(message) });
+        return Err(CastError { row, error: Error::invalid(message) });
     }
     let result = cast(values, to).map_err(refused)?;
     let was_valid = values.logical_nulls();
@@ -71,7 +73,7 @@ fn convert(values: &ArrayRef, to: &DataType, is_exact: bool) -> Result<ArrayRef,
 }
 
 /// The values as keys. A number becomes a text key only if it is whole.
-pub fn cast_keys(values: &ArrayRef, to: KeyType) -> Result<ArrayRef, Misfit> {
+pub fn cast_keys(values: &ArrayRef, to: KeyType) -> Result<ArrayRef, CastError> {
     match values.data_type() {
         DataType::Dictionary(_, plain) => cast_keys(&cast_exactly(values, plain)?, to),
         from if to == KeyType::Text && from.is_numeric() && !from.is_integer() => {
@@ -80,14 +82,14 @@ pub fn cast_keys(values: &ArrayRef, to: KeyType) -> Result<ArrayRef, Misfit> {
         from if from.is_numeric() || from.is_string() || from.is_null() => cast_exactly(values, &to.data_type()),
         from => {
             let message = format!("a key is BIGINT or TEXT, not {}; cast it to one of those", sql_name(from));
-            Err(Misfit { row: 0, error: Error::invalid(message) })
+            Err(CastError { row: 0, error: Error::invalid(message) })
         }
     }
 }
 
 /// The values as they are stored in a column of type `to`. As in any SQL, a number is rounded to the digits of a
 /// `DECIMAL` or a float, and a time to its column's unit. Any other loss is refused.
-pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Misfit> {
+pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, CastError> {
     match values.data_type() {
         // By way of its shortest spelling, 0.1 stays 0.1 at any scale.
         from if from.is_floating() && to.is_decimal() => {
@@ -113,11 +115,13 @@ pub fn cast_for_column(values: &ArrayRef, to: &DataType) -> Result<ArrayRef, Mis
 }
 
 /// Arrow makes NULL of an element or a field that it cannot cast, and cuts the fraction off another.
-fn check_parts(values: &ArrayRef, to: &DataType) -> Result<(), Misfit> {
+fn check_parts(values: &ArrayRef, to: &DataType) -> Result<(), CastError> {
     use DataType::{FixedSizeList, LargeList, List, Map, Struct};
     let check_each = |parts: &dyn Fn(usize) -> ArrayRef, to: &DataType| {
         let mut rows = (0..values.len()).filter(|row| values.is_valid(*row));
-        rows.try_for_each(|row| cast_for_column(&parts(row), to).map(drop).map_err(|misfit| Misfit { row, ..misfit }))
+        rows.try_for_each(|row| {
+            cast_for_column(&parts(row), to).map(drop).map_err(|misfit| CastError { row, ..misfit })
+        })
     };
     match (values.data_type(), to) {
         (Struct(own), Struct(wanted)) => {

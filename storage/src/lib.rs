@@ -21,7 +21,6 @@ mod ids;
 mod io;
 pub mod ipc;
 mod key;
-mod lazy;
 mod lock;
 mod overlay;
 pub mod rows;
@@ -38,21 +37,20 @@ pub use base::{BLOCK_SLOTS, Base};
 pub use budget::{Budget, Reservation};
 pub use build::{Builder, Built, Renumbering, Spool, check_edges};
 pub use cancel::Cancel;
-pub use cast::{Misfit, cast_exactly, cast_for_column, cast_keys, sql_name};
+pub use cast::{CastError, cast_exactly, cast_for_column, cast_keys, sql_name};
 pub use counters::{Counters, Stats};
 pub use disk::{Disk, DiskFile, DiskLock, OsDisk, directory_of, read_file, replace_file};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
-pub use file::{BLOCK_BYTES, FORMAT_VERSION, FileSeal, Pins, Stamp, restamp, stamped_format};
+pub use file::{BLOCK_BYTES, FORMAT_VERSION, Fingerprint, Pins, Stamp, restamp, stamped_format};
 pub use hints::return_freed_memory;
 pub use ids::{BlockId, DatabaseId, EdgeId, Side, Version, VertexId};
 pub use io::{Io, IoMode};
 pub use key::{Key, KeyType, MAX_KEY_BYTES, long_keys, plain_integer};
-pub use lazy::Lazy;
 pub use rows::Emit;
 pub use schema::{EDGE_COLUMNS, GraphSchema, MAX_COLUMNS, VERTEX_COLUMNS, can_be_time, check_column_count};
 pub use snapshot::{
-    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Flaws, Keys, Lists, Mark, Narrowing, Partition, Predicate, Replay,
-    Snapshot, Wants,
+    AddedEdges, Cursor, EdgeLookup, Edges, Edit, InvalidWeights, Keys, Lists, Mark, Partition, Predicate, Replay,
+    Snapshot, SubgraphFilter, Wants,
 };
 pub use time::{Time, reordered};
 

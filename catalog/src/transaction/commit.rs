@@ -119,7 +119,9 @@ impl Draft {
                 entry.changes.push(put(Kind::Version.at(self.id, 0), &tip.latest)?);
             }
             Some(latest) if self.base.is_some() => {
-                entry.changes.extend([Kind::Log, Kind::Guide].map(|kind| Change::DeleteRange(kind.all_of(self.id))));
+                entry
+                    .changes
+                    .extend([Kind::Log, Kind::PathIndex].map(|kind| Change::DeleteRange(kind.all_of(self.id))));
                 entry.retiring.push(latest.record.base.file);
                 tip.log_bytes = 0;
             }

@@ -15,11 +15,11 @@ use super::conflicts::Footprint;
 use crate::bases::NewBase;
 use crate::graph_state::Origin;
 use crate::ledger::Ledger;
-use crate::records::{GraphId, GraphRecord, Guidance, Tip, VersionRecord};
+use crate::records::{GraphId, GraphRecord, IndexStatus, Tip, VersionRecord};
 use crate::{GraphState, Settings};
 
-/// A load of more edges than this gets a guide unasked. A smaller one may be just the start of a stream.
-const GUIDED_EDGES: i64 = 10_000;
+/// A load of more edges than this gets a path index unasked. A smaller one may be just the start of a stream.
+const INDEXED_EDGES: i64 = 10_000;
 
 /// Inserts go to a builder once they are over this share of the budget, or this many bytes.
 const BULK_SHARE: usize = 32;
@@ -128,11 +128,11 @@ impl Draft {
     pub(super) fn record(&self, under: Option<&GraphState>, revision: u64) -> Result<GraphRecord> {
         let base = self.base.as_ref().map(|base| base.record).or(under.map(|graph| graph.record.base));
         let (name, schema, settings) = (self.name.clone(), self.schema.clone(), self.settings.clone());
-        let mut guidance = under.map(|graph| graph.record.guidance).unwrap_or_default();
+        let mut index_status = under.map(|graph| graph.record.index_status).unwrap_or_default();
         if self.base.is_some() {
-            guidance = Guidance { guide: None, is_due: self.next_edge > GUIDED_EDGES, ..guidance };
+            index_status = IndexStatus { path_index: None, is_due: self.next_edge > INDEXED_EDGES, ..index_status };
         } else if under.is_some_and(|graph| *graph.settings() != settings) {
-            guidance = Guidance { timed_at: Version(0), rest: Default::default(), futile: 0, ..guidance };
+            index_status = IndexStatus { timed_at: Version(0), rest: Default::default(), futile: 0, ..index_status };
         }
         Ok(GraphRecord {
             id: self.id,
@@ -140,7 +140,7 @@ impl Draft {
             name,
             schema,
             settings,
-            guidance,
+            index_status,
             base: base.ok_or_else(|| Error::internal("a graph has no base"))?,
         })
     }

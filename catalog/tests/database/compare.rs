@@ -62,8 +62,8 @@ fn by_key<T: Value, U>(values: Result<Values<T>>, convert: impl Fn(T) -> U) -> V
 /// Compares the tables, look-ups and every algorithm.
 pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, random: &mut Rng) {
     assert!(has_tables(graph, model), "the tables differ at version {}", graph.version());
-    let (schema, mut view) = (graph.schema(), graph.guided_view(workers).unwrap());
-    view.direction = [Direction::Out, Direction::In, Direction::Both][random.usize(..3)];
+    let (schema, mut view) = (graph.schema(), graph.path_view(workers).unwrap());
+    view.view.direction = [Direction::Out, Direction::In, Direction::Both][random.usize(..3)];
     let vertex = |number| view.snapshot.keys(false).unwrap().vertex(key(number, schema.key_type)).unwrap();
     assert!((0..40).all(|number| vertex(number).is_some() == model.vertices.contains_key(&number)));
 
@@ -97,7 +97,7 @@ pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, rand
     let is_weighted = random.bool();
     let scores = by_key(
         pagerank(
-            &View { weighted: is_weighted, ..view.clone() },
+            &View { weighted: is_weighted, ..view.view.clone() },
             PageRank { iterations: Some(2), ..PageRank::default() },
         ),
         |score| score,

@@ -57,7 +57,7 @@ fn traces(seed: u64) -> Vec<Vec<u8>> {
     [0, 100, 200].map(|more| word(seed + more).into()).into_iter().chain([weight(seed).to_le_bytes().into()]).collect()
 }
 
-/// A graph with a guide, whose base has the edges of `seeds`.
+/// A graph with a path index, whose base has the edges of `seeds`.
 fn create(database: &Database, name: &str, seeds: &[u64]) {
     let columns = edges(&[]).into_iter().skip(2).zip(["weight", "memo", "tags"]);
     let edge_columns = columns.map(|(column, name)| Field::new(name, column.data_type().clone(), true)).collect();

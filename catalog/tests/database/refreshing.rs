@@ -64,7 +64,7 @@ impl Bench {
     /// Runs queries of the writer's own that take this long, and leaves the probes at the baseline.
     fn query(&self, count: usize, millis: u64) {
         let state = self.database.state().unwrap();
-        let view = state.graph("g").unwrap().guided_view(self.database.workers()).unwrap();
+        let view = state.graph("g").unwrap().path_view(self.database.workers()).unwrap();
         let vertex = view.snapshot.keys(false).unwrap().vertex(0.into()).unwrap().unwrap();
         self.queries_take(millis);
         (0..count).for_each(|_| drop(PathFinder::new(&view, Goal::Cheapest).unwrap().route(vertex, vertex).unwrap()));
@@ -185,16 +185,17 @@ fn a_process_that_closes_leaves_the_refresh_to_the_next_writer() {
 }
 
 #[test]
-fn a_compaction_keeps_the_scores_and_a_held_state_outlives_its_guide() {
+fn a_compaction_keeps_the_scores_and_a_held_state_outlives_its_path_index() {
     let bench = Bench::new(Settings::default());
     let state = bench.database.state().unwrap();
-    let view = state.graph("g").unwrap().guided_view(bench.database.workers()).unwrap();
+    let view = state.graph("g").unwrap().path_view(bench.database.workers()).unwrap();
     bench.change();
     bench.database.compact("g").unwrap();
     assert_eq!((status(&bench.database).built_at_version, status(&bench.database).refreshes), (Some(Version(1)), 0));
 
-    let all = wendb_engine::Parts { sketch: true, abstraction: true, landmarks: true };
-    let view = wendb_engine::View { guide: Some(Arc::new(view.guide.as_ref().unwrap().using(all))), ..view };
+    let all = wendb_engine::Parts { sketch: true, quotient: true, landmarks: true };
+    let view =
+        wendb_engine::PathView { path_index: Some(Arc::new(view.path_index.as_ref().unwrap().using(all))), ..view };
     let [source, target] = [1, 0].map(|key| view.snapshot.keys(false).unwrap().vertex(key.into()).unwrap().unwrap());
     assert_eq!(PathFinder::new(&view, Goal::Cheapest).unwrap().route(source, target).unwrap().unwrap().cost(), 99.0);
     assert!((wendb_engine::cached_pagerank(&view).unwrap().get(source).unwrap() - 0.01).abs() < 1e-6);

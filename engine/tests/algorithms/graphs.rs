@@ -95,7 +95,7 @@ impl Case {
         builder.add_edges(&edge_rows(&schema, &edges)).unwrap();
         let (path, database) = (dir.path().join("graph"), DatabaseId([1; 16]));
         let built = builder.finish(&path, database).unwrap();
-        let snapshot = Snapshot::new(Arc::new(Base::open(&io, &path, database, built.seal).unwrap()));
+        let snapshot = Snapshot::new(Arc::new(Base::open(&io, &path, database, built.fingerprint).unwrap()));
 
         let mut view = View::new(snapshot, Workers::new(random.usize(1..5)).unwrap());
         view.direction = [Direction::Out, Direction::Out, Direction::In, Direction::Both][random.usize(..4)];

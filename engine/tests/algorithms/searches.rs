@@ -1,10 +1,12 @@
-//! The path search, with each part of a guide and with none, as its graph changes and at old versions.
+//! The path search, with each part of a path index and with none, as its graph changes and at old versions.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use wendb_engine::{Direction, Goal, Guide, Hop, PairSearch, Parts, PathFinder, View, k_shortest_paths, nearest};
+use wendb_engine::{
+    Direction, Goal, Hop, PairSearch, Parts, PathFinder, PathIndex, PathView, k_shortest_paths, nearest,
+};
 use wendb_storage::Key;
 
 use crate::as_arc;
@@ -12,23 +14,23 @@ use crate::changes::through_changes;
 use crate::graphs::{Case, cases};
 use crate::serial::{self, Arcs};
 
-const NONE: Parts = Parts { sketch: false, abstraction: false, landmarks: false };
-const BOUNDS: [Parts; 2] = [Parts { abstraction: true, ..NONE }, Parts { landmarks: true, ..NONE }];
+const NONE: Parts = Parts { sketch: false, quotient: false, landmarks: false };
+const BOUNDS: [Parts; 2] = [Parts { quotient: true, ..NONE }, Parts { landmarks: true, ..NONE }];
 
-/// Calls `check` with a guide to the case as it was built.
-fn guided_changes(seeds: Range<u64>, mut check: impl FnMut(&mut Case, &Guide)) {
+/// Calls `check` with a path index to the case as it was built.
+fn indexed_changes(seeds: Range<u64>, mut check: impl FnMut(&mut Case, &PathIndex)) {
     for case in cases(seeds) {
-        let guide = Guide::with_every_part(&case.view).unwrap();
-        through_changes(case, 3, |case| check(case, &guide));
+        let path_index = PathIndex::with_every_part(&case.view).unwrap();
+        through_changes(case, 3, |case| check(case, &path_index));
     }
 }
 
-fn guided(case: &Case, guide: &Guide, parts: Parts) -> View {
-    View { guide: Some(Arc::new(guide.using(parts))), ..case.view.clone() }
+fn indexed(case: &Case, path_index: &PathIndex, parts: Parts) -> PathView {
+    PathView { path_index: Some(Arc::new(path_index.using(parts))), ..case.view.clone().into() }
 }
 
 fn any_parts(case: &mut Case) -> Parts {
-    Parts { sketch: case.random.bool(), abstraction: case.random.bool(), landmarks: case.random.bool() }
+    Parts { sketch: case.random.bool(), quotient: case.random.bool(), landmarks: case.random.bool() }
 }
 
 /// A path's value after one more weight.
@@ -66,7 +68,7 @@ fn check_path(case: &Case, arcs: &Arcs, [source, target]: [i64; 2], hops: &[Hop]
 #[test]
 fn every_bound_in_use_is_at_most_the_true_distance() {
     let mut useful = [0; 2];
-    guided_changes(700..716, |case, guide| {
+    indexed_changes(700..716, |case, path_index| {
         let ends = [case.any_key(), case.any_key()];
         let from_source = serial::costs(&case.arcs(case.view.weighted), ends[0]);
         let way = case.view.direction;
@@ -76,7 +78,7 @@ fn every_bound_in_use_is_at_most_the_true_distance() {
         let vertices: Vec<_> = case.keys.iter().map(|key| case.vertex(*key)).collect();
         for (parts, useful) in BOUNDS.into_iter().zip(&mut useful) {
             let bounds =
-                guide.using(parts).lower_bounds(&case.view, ends.map(|key| case.vertex(key)), &vertices).unwrap();
+                path_index.using(parts).lower_bounds(&case.view, ends.map(|key| case.vertex(key)), &vertices).unwrap();
             for (key, bounds) in case.keys.iter().zip(bounds.unwrap_or_default()) {
                 for (bound, truth) in bounds.into_iter().zip([&to_target, &from_source].map(|costs| costs.get(key))) {
                     assert!(truth.is_none_or(|truth| bound <= *truth), "{case}: {parts:?} gives {bound} for {truth:?}");
@@ -89,18 +91,21 @@ fn every_bound_in_use_is_at_most_the_true_distance() {
 }
 
 #[test]
-fn the_best_path_is_found_with_any_guide_and_with_none() {
+fn the_best_path_is_found_with_any_path_index_and_with_none() {
     let goals: [(Goal, f64, Extend); 2] = [
         (Goal::Cheapest, 0.0, |cost, weight| cost + weight),
         (Goal::Widest, f64::MIN, |width, weight| width.max(-weight)),
     ];
-    guided_changes(400..416, |case, guide| {
+    indexed_changes(400..416, |case, path_index| {
         let (arcs, source) = (case.arcs(case.view.weighted), case.any_key());
         let limit = Some(case.random.u64(..400) >> (2 * case.random.u8(..4))).filter(|_| case.random.bool());
         let targets: Vec<i64> = (0..4).map(|_| case.any_key()).collect();
         let parts = any_parts(case);
-        let views =
-            [case.view.clone(), guided(case, guide, parts), guided(case, guide, Parts { sketch: true, ..NONE })];
+        let views = [
+            case.view.clone().into(),
+            indexed(case, path_index, parts),
+            indexed(case, path_index, Parts { sketch: true, ..NONE }),
+        ];
         for (goal, start, extend) in goals {
             let expected = best_within(&arcs, source, limit.unwrap_or(u64::MAX), start, extend);
             for (view, target) in views.iter().flat_map(|view| targets.iter().map(move |target| (view, *target))) {
@@ -125,7 +130,7 @@ fn the_best_path_is_found_with_any_guide_and_with_none() {
 
 #[test]
 fn nearest_gives_the_cheapest_and_then_the_smallest_keys() {
-    guided_changes(800..808, |case, guide| {
+    indexed_changes(800..808, |case, path_index| {
         let (source, count, parts) = (case.any_key(), case.random.usize(..200) >> case.random.u8(..6), any_parts(case));
         let mut expected: Vec<_> = serial::costs(&case.arcs(case.view.weighted), source)
             .into_iter()
@@ -134,7 +139,7 @@ fn nearest_gives_the_cheapest_and_then_the_smallest_keys() {
         expected.sort_by(|a, b| a.1.total_cmp(&b.1));
         let expected: Vec<_> = expected.into_iter().take(count).map(|(key, cost)| (Key::Int(key), cost)).collect();
         assert_eq!(
-            nearest(&guided(case, guide, parts), case.vertex(source), count as u64).unwrap(),
+            nearest(&indexed(case, path_index, parts), case.vertex(source), count as u64).unwrap(),
             expected,
             "{case}"
         );
@@ -143,11 +148,11 @@ fn nearest_gives_the_cheapest_and_then_the_smallest_keys() {
 
 #[test]
 fn pairs_that_share_an_end_get_the_paths_that_they_would_alone() {
-    guided_changes(900..908, |case, guide| {
+    indexed_changes(900..908, |case, path_index| {
         let (hubs, parts, goal) =
             ([case.any_key(), case.any_key()], any_parts(case), [Goal::Cheapest, Goal::Widest][case.random.usize(..2)]);
         let (view, arcs, search) =
-            (guided(case, guide, parts), case.arcs(case.view.weighted), PairSearch::new(goal, None));
+            (indexed(case, path_index, parts), case.arcs(case.view.weighted), PairSearch::new(goal, None));
         let value =
             |hops: &[Hop]| if goal == Goal::Widest { Hop::widths(hops).last() } else { Hop::costs(hops).last() };
         // The second batch takes up the trees of the first.
@@ -164,7 +169,8 @@ fn pairs_that_share_an_end_get_the_paths_that_they_would_alone() {
                 Ok(())
             };
             search.run(&view, &pairs, |finder, route| finder.hops(route), keep).unwrap();
-            let mut alone = PathFinder::new(&case.view, goal).unwrap();
+            let plain = case.view.clone().into();
+            let mut alone = PathFinder::new(&plain, goal).unwrap();
             for (place, [source, target]) in pairs.into_iter().flatten().enumerate() {
                 let hops: Option<&Vec<Hop>> =
                     found.get(&place).inspect(|hops| check_path(case, &arcs, keys[place], hops));
@@ -179,23 +185,28 @@ fn pairs_that_share_an_end_get_the_paths_that_they_would_alone() {
 }
 
 #[test]
-fn alternatives_cost_the_same_with_any_guide_and_with_none() {
+fn alternatives_cost_the_same_with_any_path_index_and_with_none() {
     let mut total = 0;
-    guided_changes(1000..1008, |case, guide| {
+    indexed_changes(1000..1008, |case, path_index| {
         let (arcs, keys, parts) = (case.arcs(case.view.weighted), [case.any_key(), case.any_key()], any_parts(case));
         let landmarks = Parts { landmarks: true, ..parts };
-        let [plain, guided, bounded] = [case.view.clone(), guided(case, guide, parts), guided(case, guide, landmarks)]
-            .map(|view| {
-                let mut costs = Vec::new();
-                let keep = |hops: &[Hop]| {
-                    check_path(case, &arcs, keys, hops);
-                    costs.push(Hop::costs(hops).last());
-                    Ok(())
-                };
-                k_shortest_paths(&view, keys.map(|key| case.vertex(key)), 4, Some(200), keep).unwrap();
-                costs
-            });
-        assert!(plain.is_sorted() && plain == guided && plain == bounded, "{case}: {plain:?}, {guided:?}, {bounded:?}");
+        let [plain, indexed, bounded] =
+            [case.view.clone().into(), indexed(case, path_index, parts), indexed(case, path_index, landmarks)].map(
+                |view| {
+                    let mut costs = Vec::new();
+                    let keep = |hops: &[Hop]| {
+                        check_path(case, &arcs, keys, hops);
+                        costs.push(Hop::costs(hops).last());
+                        Ok(())
+                    };
+                    k_shortest_paths(&view, keys.map(|key| case.vertex(key)), 4, Some(200), keep).unwrap();
+                    costs
+                },
+            );
+        assert!(
+            plain.is_sorted() && plain == indexed && plain == bounded,
+            "{case}: {plain:?}, {indexed:?}, {bounded:?}"
+        );
         total += plain.len();
     });
     assert!(total > 30, "{total}");

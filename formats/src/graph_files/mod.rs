@@ -103,7 +103,7 @@ impl GraphFiles {
         Some(format!("there is no column '{}', which is the graph's weight", weight.name()))
     }
 
-    /// Finds the types again from every row, after a [`Fit::Misfit`].
+    /// Finds the types again from every row, after a [`Fit::CastError`].
     pub fn widen(&mut self) -> Result<()> {
         if !self.sources().all(|source| source.table.can_be_read_again()) {
             let problem = "a file's later rows need other types, and the batches beside it can be read only once";
@@ -158,7 +158,7 @@ impl GraphFiles {
         };
         match fit {
             Fit::Whole => self.edges.read(&self.schema.edge_columns, rejects, |columns| emit(Rows::Edges(columns))),
-            Fit::Misfit => Ok(fit),
+            Fit::CastError => Ok(fit),
         }
     }
 

@@ -21,7 +21,7 @@ pub enum Fit {
     /// Every row was read.
     Whole,
     /// A value did not fit a type that was guessed from a sample. Find the types from all rows, and start again.
-    Misfit,
+    CastError,
 }
 
 impl Table {
@@ -35,7 +35,7 @@ impl Table {
                 File::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
             };
             if flow.is_break() {
-                return Ok(Fit::Misfit);
+                return Ok(Fit::CastError);
             }
         }
         Ok(Fit::Whole)

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::error::Result;
-use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, ScalarUDF};
 use datafusion::optimizer::AnalyzerRule;
@@ -45,6 +45,10 @@ pub(crate) fn install(mut session: SessionStateBuilder) -> SessionStateBuilder {
     // DataFusion's two planners differ on whether `IS TRUE` and its like may be NULL, and it then refuses to aggregate.
     session.config().get_or_insert_default().options_mut().execution.skip_physical_aggregate_schema_check = true;
     session
+}
+
+pub(crate) fn is_installed(session: &SessionState) -> bool {
+    session.analyzer().rules.iter().any(|rule| rule.name() == subqueries::Unnesting.name())
 }
 
 /// Mends the joins of a parsed statement.

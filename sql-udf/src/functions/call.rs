@@ -5,8 +5,8 @@ use std::sync::Arc;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::common::ScalarValue;
 use wendb_catalog::{GraphState, Jobs, State};
-use wendb_engine::{Cancel, View};
-use wendb_storage::{Counters, Error, KeyType, Narrowing, Predicate, Result, Snapshot, Version, VertexId};
+use wendb_engine::{Cancel, PathView, View};
+use wendb_storage::{Counters, Error, KeyType, Predicate, Result, Snapshot, SubgraphFilter, Version, VertexId};
 
 use super::parameters::{AS_OF, DIRECTION, FILTER, VERSION, VERTEX_FILTER, Value, WEIGHT, WEIGHTED};
 use super::ranks::{CACHED, PAGERANK};
@@ -63,10 +63,10 @@ impl Call {
             _ => return Err(Error::internal("not a table")),
         };
         let statement = Arc::as_ptr(&self.scope.counters).addr();
-        let ticket = self.scope.jobs.enter(self.graph()?.name(), self.function.name, statement, &call.scope.cancel);
-        call.scope.progress = ticket.progress().clone();
-        let emit = &mut |rows| ticket.output(|| (out.emit)(rows));
-        ticket.run(|workers| {
+        let handle = self.scope.jobs.enter(self.graph()?.name(), self.function.name, statement, &call.scope.cancel);
+        call.scope.progress = handle.progress().clone();
+        let emit = &mut |rows| handle.output(|| (out.emit)(rows));
+        handle.run(|workers| {
             call.scope.workers = workers.clone();
             body(&call, &mut Output { schema: Arc::clone(&out.schema), emit })
         })
@@ -98,14 +98,14 @@ impl Call {
         Ok(View { weighted: self.boolean(&WEIGHTED).unwrap_or(self.text(&WEIGHT).is_some()), ..self.view()? })
     }
 
-    /// The same, with its guide.
-    pub(super) fn guided_view(&self) -> Result<View> {
-        self.with_options(self.graph()?.guided_view(&self.scope.workers)?)
+    /// The same, with its path index.
+    pub(super) fn path_view(&self) -> Result<PathView> {
+        self.graph()?.path_view(&self.scope.workers)?.map(|view| self.with_options(view))
     }
 
     /// The view for a path search.
-    pub(crate) fn search_view(&self) -> Result<View> {
-        if self.scope.is_pruning { self.guided_view() } else { self.view() }
+    pub(crate) fn search_view(&self) -> Result<PathView> {
+        if self.scope.is_pruning { self.path_view() } else { self.view().map(PathView::from) }
     }
 
     pub(super) fn input(&self) -> Result<&Input> {
@@ -127,7 +127,7 @@ impl Call {
             view.direction = *direction;
         }
         let (edges, vertices) = (self.predicate(&FILTER), self.predicate(&VERTEX_FILTER));
-        view.narrowed(&Narrowing { edges, vertices, weight: self.text(&WEIGHT).map(str::to_owned) })
+        view.filtered(&SubgraphFilter { edges, vertices, weight: self.text(&WEIGHT).map(str::to_owned) })
     }
 
     /// The vertex that a key argument names.
@@ -177,14 +177,14 @@ impl Call {
     }
 
     pub(crate) fn can_run_in_rounds(&self) -> bool {
-        ["bfs", "sssp", "wcc", "pagerank"].contains(&self.function.name) && !self.may_use_guide()
+        ["bfs", "sssp", "wcc", "pagerank"].contains(&self.function.name) && !self.may_use_index()
     }
 
     pub(crate) fn view_for_rounds(&self) -> Result<View> {
         if self.function.name == PAGERANK.name { self.unweighted_view() } else { self.view() }
     }
 
-    pub(crate) fn may_use_guide(&self) -> bool {
+    pub(crate) fn may_use_index(&self) -> bool {
         !matches!(self.function.body, Body::Job { .. }) || self.boolean(&CACHED) == Some(true)
     }
 

@@ -68,7 +68,7 @@ pub(super) static PAGERANK: Function = Function {
                         "pagerank: the stored scores do not depend on '{option}'; give it or cached => true, not both"
                     )));
                 }
-                return cached_pagerank(&call.guided_view()?)?.rows(|keys, scores| out.push([keys, doubles(scores)]));
+                return cached_pagerank(&call.path_view()?)?.rows(|keys, scores| out.push([keys, doubles(scores)]));
             }
             let (view, settings) = ranking(call)?;
             pagerank(&view, settings)?.rows(|keys, scores| out.push([keys, doubles(scores)]))

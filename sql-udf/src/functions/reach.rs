@@ -6,7 +6,7 @@ use datafusion::arrow::array::{ArrayRef, StringArray, UInt32Array};
 use datafusion::arrow::compute::take;
 use wendb_catalog::Table;
 use wendb_engine::{Pattern, View, bfs, khop_count, random_walks, simulation, sssp};
-use wendb_storage::Narrowing;
+use wendb_storage::SubgraphFilter;
 
 use super::Column::{Double, Int, Key, Text};
 use super::parameters::{
@@ -65,8 +65,8 @@ pub(super) static KHOP_COUNT: Function = Function {
         columns: &[("vertex", Key), ("count", Int)],
         run: |call, out| {
             let view = call.view()?;
-            let among = Narrowing { vertices: call.predicate(&AMONG), ..Narrowing::default() };
-            let among = View { snapshot: view.snapshot.narrowed(&among)?, ..view.clone() }.presence()?;
+            let among = SubgraphFilter { vertices: call.predicate(&AMONG), ..SubgraphFilter::default() };
+            let among = View { snapshot: view.snapshot.filtered(&among)?, ..view.clone() }.presence()?;
             khop_count(&view, call.count(&HOPS).unwrap_or_default(), &among)?
                 .rows(|keys, counts| out.push([keys, ints(counts.into_iter().map(u64::from))]))
         },

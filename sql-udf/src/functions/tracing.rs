@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int64Array};
-use wendb_engine::{Leg, View, Window, cycles, temporal_path, temporal_reach};
+use wendb_engine::{TimedHop, View, Window, cycles, temporal_path, temporal_reach};
 use wendb_storage::{Keys, Result, Time, VertexId};
 
 use super::Column::{EdgeTime, Int, Key};
@@ -69,7 +69,7 @@ fn times(out: &Output<'_>, times: impl Iterator<Item = Time>) -> Result<ArrayRef
 }
 
 /// The steps, vertices and edges of ways that all leave `source`.
-fn leg_columns(keys: &mut Keys<'_>, source: VertexId, ways: &[Vec<Leg>]) -> Result<[ArrayRef; 3]> {
+fn leg_columns(keys: &mut Keys<'_>, source: VertexId, ways: &[Vec<TimedHop>]) -> Result<[ArrayRef; 3]> {
     let rows = || ways.iter().flat_map(|legs| once(None).chain(legs.iter().map(Some)));
     Ok([
         ints(ways.iter().flat_map(|legs| 0..=legs.len() as u64)),

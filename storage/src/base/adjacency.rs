@@ -36,7 +36,7 @@ pub(crate) struct Adjacency {
 
 impl Base {
     pub(crate) fn adjacency(&self, side: Side, counters: &Counters) -> Result<&Adjacency> {
-        self.sides[side as usize].get_or_load(|| {
+        self.sides[side as usize].get_or_try_init(|| {
             let layout = self.side_layout(side);
             let load = |section| self.file.load(section, "the index of a graph", counters);
             let [entries, groups, outliers, owners] = layout.index;
@@ -69,7 +69,7 @@ impl Base {
     pub(crate) fn weights<'a>(&'a self, side: Side, counters: &'a Counters) -> Result<Option<SlotReader<'a>>> {
         let Some(column) = self.side_layout(side).weights else { return Ok(None) };
         let load = || self.file.load(column.short.section, "the index of a graph", counters);
-        let short = self.file.mode().is_paged().then(|| self.short_weights[side as usize].get_or_load(load));
+        let short = self.file.mode().is_paged().then(|| self.short_weights[side as usize].get_or_try_init(load));
         Ok(Some(self.slot_reader(side, column, short.transpose()?, counters)))
     }
 

@@ -55,7 +55,7 @@ impl Base {
         if (self.lookups.fetch_add(count as u64, Relaxed) + count as u64) * KEYS_PER_LOOKUP
             > self.layout.vertices.into()
         {
-            self.key_index.get_or_load(|| self.index_keys(counters))?;
+            self.key_index.get_or_try_init(|| self.index_keys(counters))?;
         }
         Ok(())
     }

@@ -16,6 +16,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use once_cell::sync::OnceCell;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use adjacency::{Adjacency, SideLayout, SlotColumn, SlotReader};
@@ -32,7 +33,7 @@ pub(crate) use user_columns::{UserColumns, UserColumnsLayout};
 
 use crate::file::{BlockFile, Loaded, Section, SectionReader};
 use crate::snapshot::BaseOutcomes;
-use crate::{Counters, DatabaseId, FileSeal, GraphSchema, Io, Lazy, Result, Side};
+use crate::{Counters, DatabaseId, Fingerprint, GraphSchema, Io, Result, Side};
 
 /// The description of a base's sections, which is itself the last of them.
 #[derive(Debug, Serialize, Deserialize)]
@@ -69,31 +70,31 @@ pub(crate) struct Locator {
 pub struct Base {
     pub(crate) file: Arc<BlockFile>,
     pub(crate) layout: Layout,
-    sides: [Lazy<Adjacency>; 2],
-    short_weights: [Lazy<Loaded>; 2],
+    sides: [OnceCell<Adjacency>; 2],
+    short_weights: [OnceCell<Loaded>; 2],
     kept_dictionary: Arc<dictionary::KeptDictionary>,
-    key_index: Lazy<Option<key_index::KeyIndex>>,
+    key_index: OnceCell<Option<key_index::KeyIndex>>,
     /// How many keys commits have looked up.
     lookups: AtomicU64,
-    edge_columns: Lazy<UserColumns>,
-    vertex_columns: Lazy<UserColumns>,
+    edge_columns: OnceCell<UserColumns>,
+    vertex_columns: OnceCell<UserColumns>,
     pub(crate) outcomes: BaseOutcomes,
 }
 
 impl Base {
     /// Opens the file that a builder sealed.
-    pub fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, seal: FileSeal) -> Result<Self> {
-        let file = BlockFile::open(io, path, database, seal)?;
+    pub fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, fingerprint: Fingerprint) -> Result<Self> {
+        let file = BlockFile::open(io, path, database, fingerprint)?;
         Ok(Self {
             layout: file.contents()?,
             file: Arc::new(file),
             sides: Default::default(),
             short_weights: Default::default(),
             kept_dictionary: io.budget().with_spare(Default::default()),
-            key_index: Lazy::default(),
+            key_index: OnceCell::default(),
             lookups: 0.into(),
-            edge_columns: Lazy::default(),
-            vertex_columns: Lazy::default(),
+            edge_columns: OnceCell::default(),
+            vertex_columns: OnceCell::default(),
             outcomes: BaseOutcomes::default(),
         })
     }

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader, UInt32Array};
 use arrow::compute::{concat_batches, take};
 use bytes::{Buf, Bytes};
+use once_cell::sync::OnceCell;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelection, RowSelectionPolicy,
@@ -21,7 +22,7 @@ use super::Base;
 use super::page_widths::PageWidths;
 use crate::file::{BlockFile, Section};
 use crate::widths::batch_limit;
-use crate::{BATCH_ROWS, BLOCK_BYTES, Counters, Error, Lazy, Reservation, Result};
+use crate::{BATCH_ROWS, BLOCK_BYTES, Counters, Error, Reservation, Result};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct UserColumnsLayout {
@@ -76,11 +77,11 @@ impl Base {
 
     fn user_columns<'a>(
         &self,
-        cell: &'a Lazy<UserColumns>,
+        cell: &'a OnceCell<UserColumns>,
         layout: Option<&UserColumnsLayout>,
         counters: &Arc<Counters>,
     ) -> Result<Option<&'a UserColumns>> {
-        layout.map(|layout| cell.get_or_load(|| UserColumns::open(&self.file, layout, counters))).transpose()
+        layout.map(|layout| cell.get_or_try_init(|| UserColumns::open(&self.file, layout, counters))).transpose()
     }
 }
 

@@ -32,8 +32,8 @@ use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
 use crate::file::FileWriter;
 use crate::rows::slices;
 use crate::{
-    Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, FileSeal, GraphSchema, Io, Key, Partition, Reservation, Result,
-    Snapshot, Version,
+    Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, Fingerprint, GraphSchema, Io, Key, Partition, Reservation,
+    Result, Snapshot, Version,
 };
 use interner::Interner;
 use row_sorter::RowSorter;
@@ -89,7 +89,7 @@ struct Input {
 #[derive(Debug)]
 pub struct Built {
     /// What [`Base::open`](crate::Base::open) needs.
-    pub seal: FileSeal,
+    pub fingerprint: Fingerprint,
     /// The file, which is not yet synced.
     pub file: Box<dyn DiskFile>,
     /// Where the vertices went, if it is a compaction that kept their order.
@@ -283,7 +283,7 @@ impl Builder {
             edge_columns,
             vertex_columns,
         };
-        file.finish(database, &layout).map(|(seal, file)| Built { seal, file, renumbering: moved })
+        file.finish(database, &layout).map(|(fingerprint, file)| Built { fingerprint, file, renumbering: moved })
     }
 }
 

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::descriptors::{Held, Permit};
 use super::header::GRAPH_MAGIC;
-use super::{BLOCK_BYTES, FileSeal, Section, Stamp};
+use super::{BLOCK_BYTES, Fingerprint, Section, Stamp};
 use crate::io::{BufferPool, ClosedFile, Mapping, aligned_buffer};
 use crate::{Counters, DatabaseId, DiskFile, Error, ErrorKind, Io, IoContext, IoMode, Reservation, Result, codec};
 
@@ -21,7 +21,7 @@ pub(crate) struct BlockFile {
     pub(super) path: PathBuf,
     pub(super) backing: Backing,
     database: DatabaseId,
-    seal: FileSeal,
+    fingerprint: Fingerprint,
     /// `None` if the process has no descriptor to spare.
     _held: Option<Held>,
     checksums: ScalarBuffer<u32>,
@@ -59,33 +59,33 @@ fn typed<T: ArrowNativeType>(bytes: Bytes) -> ScalarBuffer<T> {
 
 impl BlockFile {
     /// Opens the file, and makes sure that it is the one that was sealed.
-    pub(crate) fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, seal: FileSeal) -> Result<Self> {
+    pub(crate) fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, fingerprint: Fingerprint) -> Result<Self> {
         let file = io.disk().open(path).doing("open", path).map_err(|error| match error.kind() {
             ErrorKind::NotFound => Error::damaged(path, "it is missing"),
             _ => error,
         })?;
         let file: Arc<dyn DiskFile> = file.into();
         file.hold().doing("lock", path)?;
-        let (found, expected) = (file.size().doing("read", path)?, seal.file_bytes());
+        let (found, expected) = (file.size().doing("read", path)?, fingerprint.file_bytes());
         if found != expected {
             return Err(Error::damaged(path, format!("it has {found} bytes and should have {expected}")));
         }
-        let (backing, held, memory) = Backing::choose(io, path, &file, seal)?;
+        let (backing, held, memory) = Backing::choose(io, path, &file, fingerprint)?;
 
         let header = backing.unverified(0..1, path)?;
         let format = super::stamped_format(&header, GRAPH_MAGIC, path)?;
         if format != super::FORMAT_VERSION {
             return Err(Error::damaged(path, format!("it has format {format}, which is not its database's")));
         }
-        let stamp = Stamp::<FileSeal>::decode(&header, GRAPH_MAGIC, path)?;
+        let stamp = Stamp::<Fingerprint>::decode(&header, GRAPH_MAGIC, path)?;
         if stamp.database != database {
             return Err(Error::damaged(path, "it belongs to another database"));
         }
-        if stamp.record != seal {
+        if stamp.record != fingerprint {
             return Err(Error::damaged(path, "it is not the file that the catalog names"));
         }
-        let table = backing.unverified(seal.table().blocks(), path)?.slice(..seal.table().bytes as usize);
-        if crc32fast::hash(&table) != seal.table_checksum {
+        let table = backing.unverified(fingerprint.table().blocks(), path)?.slice(..fingerprint.table().bytes as usize);
+        if crc32fast::hash(&table) != fingerprint.table_checksum {
             return Err(Error::damaged(path, "its table of checksums fails its own"));
         }
         Ok(Self {
@@ -93,7 +93,7 @@ impl BlockFile {
             path: path.into(),
             backing,
             database,
-            seal,
+            fingerprint,
             _held: held,
             checksums: typed(table),
             _memory: memory,
@@ -104,8 +104,8 @@ impl BlockFile {
         &self.path
     }
 
-    pub(crate) fn seal(&self) -> FileSeal {
-        self.seal
+    pub(crate) fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
     }
 
     pub(crate) fn budget(&self) -> &crate::Budget {
@@ -130,7 +130,7 @@ impl BlockFile {
 
     /// The record that describes the sections.
     pub(crate) fn contents<T: DeserializeOwned>(&self) -> Result<T> {
-        let section = self.seal.contents();
+        let section = self.fingerprint.contents();
         let bytes = self.read(section, 0..section.bytes, &Counters::default())?;
         codec::decode(&bytes).map_err(|error| error.at(self.path.display()))
     }
@@ -164,9 +164,10 @@ impl BlockFile {
 
     /// Passes the whole file to `visit` a piece at a time, each with its offset. Every byte is verified afresh.
     pub(crate) fn read_verified(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
-        let (table, counters) = (self.seal.table(), Counters::default());
+        let (table, counters) = (self.fingerprint.table(), Counters::default());
         let mut ends = [
-            Stamp { format: super::FORMAT_VERSION, database: self.database, record: self.seal }.encode(GRAPH_MAGIC)?,
+            Stamp { format: super::FORMAT_VERSION, database: self.database, record: self.fingerprint }
+                .encode(GRAPH_MAGIC)?,
             self.checksums.inner().to_vec(),
         ];
         for (expected, first) in ends.iter_mut().zip([0, table.first_block]) {
@@ -212,11 +213,11 @@ impl Backing {
         io: &Io,
         path: &Path,
         file: &Arc<dyn DiskFile>,
-        seal: FileSeal,
+        fingerprint: Fingerprint,
     ) -> Result<(Self, Option<Held>, Reservation)> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
-        let (budget, size) = (io.budget(), seal.file_bytes() as usize);
-        let permit = Permit::claim(seal.file_bytes());
+        let (budget, size) = (io.budget(), fingerprint.file_bytes() as usize);
+        let permit = Permit::claim(fingerprint.file_bytes());
         // Mapped pages count as the process's memory, so they may take the budget down to half and no further.
         let fits = io.mode() == IoMode::Auto && budget.free().saturating_sub(size) >= budget.limit() / 2;
         if let Some(plain) = file.os_file().filter(|_| fits || io.mode() == IoMode::Mmap) {
@@ -233,7 +234,7 @@ impl Backing {
             }
         };
         let paged = Paged { file, pool: io.pool()?, serial: SERIAL.fetch_add(1, Relaxed), mode };
-        Ok((Self::Paged(paged), held, budget.reserve(seal.table().bytes as usize, "a graph's checksums")?))
+        Ok((Self::Paged(paged), held, budget.reserve(fingerprint.table().bytes as usize, "a graph's checksums")?))
     }
 
     fn unverified(&self, blocks: Range<u64>, path: &Path) -> Result<Bytes> {

@@ -72,7 +72,7 @@ pub(super) const GRAPH_MAGIC: &[u8; 8] = b"wendbGRF";
 
 /// Identifies the exact contents of a graph file. The file's header and the catalog each hold it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FileSeal {
+pub struct Fingerprint {
     /// The header and the sections. The table of their checksums follows them.
     pub(super) blocks: u64,
     /// The checksum of that table.
@@ -81,7 +81,7 @@ pub struct FileSeal {
     pub(super) contents_bytes: u64,
 }
 
-impl FileSeal {
+impl Fingerprint {
     /// The length of the file.
     pub fn file_bytes(&self) -> u64 {
         self.table().blocks().end * super::BLOCK_BYTES as u64

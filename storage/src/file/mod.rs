@@ -12,7 +12,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use block_file::{BlockFile, Loaded};
-pub use header::{FORMAT_VERSION, FileSeal, Stamp, restamp, stamped_format};
+pub use header::{FORMAT_VERSION, Fingerprint, Stamp, restamp, stamped_format};
 pub use section_reader::Pins;
 pub(crate) use section_reader::SectionReader;
 pub(crate) use writer::{FileWriter, SectionWriter};

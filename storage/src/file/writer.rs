@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::header::GRAPH_MAGIC;
-use super::{BLOCK_BYTES, FileSeal, Section, Stamp};
+use super::{BLOCK_BYTES, Fingerprint, Section, Stamp};
 use crate::{DatabaseId, Disk, DiskFile, IoContext, Result, codec};
 
 const BUFFER_BYTES: usize = 64 * BLOCK_BYTES;
@@ -48,21 +48,21 @@ impl FileWriter {
         self,
         database: DatabaseId,
         contents: &impl Serialize,
-    ) -> Result<(FileSeal, Box<dyn DiskFile>)> {
+    ) -> Result<(Fingerprint, Box<dyn DiskFile>)> {
         let contents = self.write_section(&codec::encode(contents)?)?;
         let checksums = self.checksums.into_inner();
         let table: &[u8] = bytemuck::cast_slice(&checksums);
-        let seal = FileSeal {
+        let fingerprint = Fingerprint {
             blocks: checksums.len() as u64,
             table_checksum: crc32fast::hash(table),
             contents_bytes: contents.bytes,
         };
-        let header = Stamp { format: super::FORMAT_VERSION, database, record: seal }.encode(GRAPH_MAGIC)?;
-        for (block, mut bytes) in [(seal.blocks, table.to_vec()), (0, header)] {
+        let header = Stamp { format: super::FORMAT_VERSION, database, record: fingerprint }.encode(GRAPH_MAGIC)?;
+        for (block, mut bytes) in [(fingerprint.blocks, table.to_vec()), (0, header)] {
             bytes.resize(bytes.len().next_multiple_of(BLOCK_BYTES), 0);
             self.file.write_at(&bytes, block * BLOCK_BYTES as u64).doing("write", &self.path)?;
         }
-        Ok((seal, self.file))
+        Ok((fingerprint, self.file))
     }
 
     fn write_blocks(&self, first: u64, bytes: &[u8]) -> Result<()> {

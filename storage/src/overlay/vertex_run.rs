@@ -10,11 +10,12 @@ use arrow::compute::interleave_record_batch;
 use arrow::datatypes::UInt64Type;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
+use once_cell::sync::OnceCell;
 
 use crate::key::{KeyColumn, KeyRef};
 use crate::rows::{batch_bytes, widen};
 use crate::snapshot::VertexOutcomes;
-use crate::{Budget, Lazy, Reservation, Result, Version, VertexId};
+use crate::{Budget, Reservation, Result, Version, VertexId};
 
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
@@ -90,7 +91,7 @@ impl VertexRun {
 pub(crate) struct VertexRuns {
     /// Oldest first.
     pub(crate) runs: Vec<Arc<VertexRun>>,
-    merged: Lazy<(Arc<VertexRun>, Vec<u32>)>,
+    merged: OnceCell<(Arc<VertexRun>, Vec<u32>)>,
     pub(crate) outcomes: VertexOutcomes,
 }
 
@@ -127,6 +128,6 @@ impl VertexRuns {
             order.sort_unstable_by_key(|row| run.keys.get(*row as usize));
             Ok((run, order))
         };
-        (!self.runs.is_empty()).then(|| self.merged.get_or_load(merge)).transpose()
+        (!self.runs.is_empty()).then(|| self.merged.get_or_try_init(merge)).transpose()
     }
 }

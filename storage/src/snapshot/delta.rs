@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Snapshot;
 use crate::overlay::EdgeRun;
-use crate::{FileSeal, Side, VertexId};
+use crate::{Fingerprint, Side, VertexId};
 
 /// Some of the edges that a snapshot has and its base may not. It may also hold edges that have gone again.
 #[derive(Clone, Copy)]
@@ -28,8 +28,8 @@ impl<'a> AddedEdges<'a> {
 
 impl Snapshot {
     /// Identifies the base.
-    pub fn seal(&self) -> FileSeal {
-        self.base.file.seal()
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.base.file.fingerprint()
     }
 
     /// The base, with nothing over it.

@@ -146,7 +146,7 @@ impl<'a> Lists<'a> {
     }
 
     /// Where a stretch of vertices from `start` should end, to hold about `work` vertices and edges.
-    pub fn stretch_end(&self, start: u32, work: u64) -> u32 {
+    pub fn morsel_end(&self, start: u32, work: u64) -> u32 {
         let groups = self.index.groups().get(start as usize / GROUP_VERTICES..).unwrap_or_default();
         let cost = |nth: usize| groups[nth][2] - groups[0][2] + (nth * GROUP_VERTICES) as u64;
         let length = (1..groups.len()).find(|nth| cost(*nth) >= work).map_or(work as usize, |nth| nth * GROUP_VERTICES);

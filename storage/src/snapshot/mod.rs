@@ -20,7 +20,7 @@ pub use edge_table::EdgeLookup;
 pub use edits::{Edit, Mark};
 pub use keys::Keys;
 pub(crate) use lens::{BaseOutcomes, Memos, VersionOutcomes, VertexOutcomes};
-pub use lens::{Flaws, Narrowing, Predicate};
+pub use lens::{InvalidWeights, Predicate, SubgraphFilter};
 pub use lists::Lists;
 pub use replay::Replay;
 

@@ -15,8 +15,8 @@ use arrow::datatypes::{Field, Int64Type, SchemaRef};
 use fastrand::Rng;
 use tempfile::TempDir;
 use wendb_storage::{
-    BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Edit, Emit, ErrorKind, FileSeal, GraphSchema,
-    Io, IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, Version, VertexId, Wants,
+    BLOCK_BYTES, Base, Budget, Builder, Counters, DatabaseId, EdgeLookup, Edit, Emit, ErrorKind, Fingerprint,
+    GraphSchema, Io, IoMode, Key, KeyType, OsDisk, Partition, Result, Side, Snapshot, Version, VertexId, Wants,
 };
 
 const DATABASE: DatabaseId = DatabaseId([7; 16]);
@@ -26,7 +26,7 @@ struct Sample {
     /// Every vertex, those that were given no row too.
     vertices: RecordBatch,
     path: PathBuf,
-    seal: FileSeal,
+    fingerprint: Fingerprint,
     _dir: TempDir,
 }
 
@@ -108,13 +108,13 @@ impl Sample {
         let records = RecordBatch::try_new(schema.vertex_records(), [&[born], vertices.columns()].concat()).unwrap();
         builder.add_vertices(&filter_record_batch(&records, &has_row).unwrap()).unwrap();
         let path = dir.path().join("graph");
-        let seal = builder.finish(&path, DATABASE).unwrap().seal;
+        let fingerprint = builder.finish(&path, DATABASE).unwrap().fingerprint;
         let [edges, vertices] = [edges, vertices].map(|rows| sorted(&rows.schema(), &[rows]));
-        Self { edges, vertices, path, seal, _dir: dir }
+        Self { edges, vertices, path, fingerprint, _dir: dir }
     }
 
     fn open(&self, mode: IoMode) -> Result<Snapshot> {
-        Ok(Snapshot::new(Arc::new(Base::open(&io(mode, 64 << 20), &self.path, DATABASE, self.seal)?)))
+        Ok(Snapshot::new(Arc::new(Base::open(&io(mode, 64 << 20), &self.path, DATABASE, self.fingerprint)?)))
     }
 
     /// Reads every section of the file, and compares the tables.
@@ -188,7 +188,7 @@ fn a_compaction_that_keeps_the_order_of_the_vertices_loses_nothing() {
         let builder = Builder::compacting(&io(mode, memory), &after, Version(2), dir.path()).unwrap();
         let built = builder.finish(&sample.path, DATABASE).unwrap();
         let kept = filter_record_batch(&sample.edges, &not(&removed).unwrap()).unwrap();
-        (sample.seal, sample.edges) = (built.seal, sorted(&added.schema(), &[kept, added.clone()]));
+        (sample.fingerprint, sample.edges) = (built.fingerprint, sorted(&added.schema(), &[kept, added.clone()]));
         sample.vertices =
             filter_record_batch(&sample.vertices, &not(&is_doomed(sample.vertices.column(0))).unwrap()).unwrap();
         let compacted = sample.open(mode).unwrap();
@@ -251,12 +251,12 @@ fn a_flipped_byte_in_any_block_is_never_read_and_always_found() {
 fn a_short_missing_or_foreign_file_is_refused() {
     let sample = Sample::new(6, 100, 1 << 26);
     let refusal = |database| {
-        Base::open(&io(IoMode::Auto, 1 << 26), &sample.path, database, sample.seal).err().unwrap().to_string()
+        Base::open(&io(IoMode::Auto, 1 << 26), &sample.path, database, sample.fingerprint).err().unwrap().to_string()
     };
     assert!(refusal(DatabaseId([8; 16])).contains("belongs to another database"));
     fs::copy(&Sample::new(8, 100, 1 << 26).path, &sample.path).unwrap();
     assert!(refusal(DATABASE).contains("not the file that the catalog names"));
-    fs::File::options().write(true).open(&sample.path).unwrap().set_len(sample.seal.file_bytes() - 100).unwrap();
+    fs::File::options().write(true).open(&sample.path).unwrap().set_len(sample.fingerprint.file_bytes() - 100).unwrap();
     assert!(refusal(DATABASE).contains("should have"));
     fs::remove_file(&sample.path).unwrap();
     assert!(refusal(DATABASE).contains("it is missing"));
@@ -284,11 +284,11 @@ fn a_shuffled_grid_is_numbered_in_compact_regions() {
         )
         .unwrap();
     let path = dir.path().join("graph");
-    let seal = builder.finish(&path, DATABASE).unwrap().seal;
+    let fingerprint = builder.finish(&path, DATABASE).unwrap().fingerprint;
 
     let counters = Arc::<Counters>::default();
-    let snapshot =
-        Snapshot::new(Arc::new(Base::open(&io, &path, DATABASE, seal).unwrap())).counted_in(Arc::clone(&counters));
+    let snapshot = Snapshot::new(Arc::new(Base::open(&io, &path, DATABASE, fingerprint).unwrap()))
+        .counted_in(Arc::clone(&counters));
     let (mut cursor, mut near) = (snapshot.lists(Side::Out).unwrap().cursor(Wants::default()).unwrap(), 0);
     for vertex in (0..snapshot.vertex_bound() as u32).map(VertexId) {
         cursor

@@ -15,18 +15,19 @@ use std::sync::Arc;
 use formula::Formula;
 pub use formula::Predicate;
 use memo::Memo;
+use once_cell::sync::OnceCell;
 pub(super) use sifter::Sifter;
 pub(crate) use vertices::Marks;
 use vertices::VertexFilter;
-pub use weights::Flaws;
+pub use weights::InvalidWeights;
 
 use super::Snapshot;
 use crate::shelf::Shelf;
-use crate::{EDGE_COLUMNS, Error, Lazy, Result, sql_name, suggestion};
+use crate::{EDGE_COLUMNS, Error, Result, sql_name, suggestion};
 
 /// The part of a graph that a query is to see.
 #[derive(Clone, Default)]
-pub struct Narrowing {
+pub struct SubgraphFilter {
     /// Over `g.edges`.
     pub edges: Option<Arc<dyn Predicate>>,
     /// Over `g.vertices`. An edge goes with either of its ends.
@@ -47,7 +48,7 @@ pub(crate) struct Focus {
 pub(super) struct Lens {
     focus: Focus,
     vertices: Option<VertexFilter>,
-    vertex_count: Lazy<usize>,
+    vertex_count: OnceCell<usize>,
 }
 
 /// What formulas have made of some rows.
@@ -60,23 +61,23 @@ pub(crate) struct BaseOutcomes {
     by_slot: [Memos; 2],
     by_row: Memos,
     by_rank: Memos,
-    flaws: Shelf<Focus, Flaws>,
+    invalid_weights: Shelf<Focus, InvalidWeights>,
 }
 
 /// What they keep with one state of the overlay.
-pub(crate) type VersionOutcomes = Shelf<Focus, Flaws>;
+pub(crate) type VersionOutcomes = Shelf<Focus, InvalidWeights>;
 /// And with its vertices.
 pub(crate) type VertexOutcomes = Shelf<Formula, Marks>;
 
 impl Snapshot {
     /// The graph that lists and [`in_key_order`](Self::in_key_order) would give if the other rows were deleted. Its
     /// tables, keys and counts stay whole.
-    pub fn narrowed(&self, narrowing: &Narrowing) -> Result<Self> {
-        let weight = narrowing.weight.as_deref().map(|name| self.weight_named(name)).transpose()?;
+    pub fn filtered(&self, filter: &SubgraphFilter) -> Result<Self> {
+        let weight = filter.weight.as_deref().map(|name| self.weight_named(name)).transpose()?;
         let weight = weight.filter(|column| Some(*column) != self.schema.weight);
         self.focused(Focus {
-            edges: narrowing.edges.clone().map(Formula::Test),
-            vertices: narrowing.vertices.clone().map(Formula::Test),
+            edges: filter.edges.clone().map(Formula::Test),
+            vertices: filter.vertices.clone().map(Formula::Test),
             weight: weight.map(|column| Formula::Weight(EDGE_COLUMNS.len() + column)),
             time: None,
         })
@@ -121,7 +122,7 @@ impl Snapshot {
     fn focused(&self, focus: Focus) -> Result<Self> {
         let vertices = focus.vertices.as_ref().map(|formula| VertexFilter::new(self, formula)).transpose()?;
         let lens =
-            (focus != Focus::default()).then(|| Arc::new(Lens { focus, vertices, vertex_count: Lazy::default() }));
+            (focus != Focus::default()).then(|| Arc::new(Lens { focus, vertices, vertex_count: OnceCell::default() }));
         Ok(Self { lens, ..self.clone() })
     }
 

@@ -150,7 +150,7 @@ impl Snapshot {
         };
         match lens.vertex_count.get() {
             Some(count) => Ok(*count),
-            None => self.in_key_order(add).and_then(|()| lens.vertex_count.get_or_load(|| Ok(count)).copied()),
+            None => self.in_key_order(add).and_then(|()| lens.vertex_count.get_or_try_init(|| Ok(count)).copied()),
         }
     }
 

@@ -1,0 +1,60 @@
+//! A maximal set of vertices of which no two are neighbours.
+//!
+//! It is the set that taking the vertices greedily in a seeded order would give, found in lockstep (Luby): a vertex
+//! joins once no undecided neighbour comes before it. An edge is contracted as soon as one of its ends is decided.
+
+use wendb_storage::Result;
+
+use crate::graph::{Direction, State, Values, View};
+use crate::models::Lockstep;
+use crate::runtime::random::of_key;
+
+/// Of two things that are written about a vertex, the later here counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Undecided,
+    Waiting,
+    Out,
+    In,
+}
+
+/// Whether each vertex is in the set. Loops are ignored.
+pub fn independent_set(view: &View, seed: u64) -> Result<Values<bool>> {
+    view.expect_state(24)?;
+    let view = &view.unweighted(Direction::Out);
+    let mut order = State::new(view, |_| 0)?;
+    view.each_key(|vertex, keys, row| order[vertex] = of_key(seed, keys, row))?;
+    let (mut steps, mut status, mut news) =
+        (Lockstep::new(view)?, State::new(view, |_| Status::Undecided)?, State::new(view, |_| Status::Undecided)?);
+    loop {
+        let left = steps.edges(
+            &mut news,
+            |known, new| *known = new.max(*known),
+            |edge, news| {
+                let (src, dst) = (edge.src, edge.dst);
+                match (status[src], status[dst]) {
+                    (Status::Undecided, Status::Undecided) if src != dst => {
+                        news.write(if (order[src], src) < (order[dst], dst) { dst } else { src }, Status::Waiting)
+                    }
+                    (Status::In, Status::Undecided) => news.write(dst, Status::Out),
+                    (Status::Undecided, Status::In) => news.write(src, Status::Out),
+                    _ => {}
+                }
+                src != dst && (status[src], status[dst]) == (Status::Undecided, Status::Undecided)
+            },
+        )?;
+        steps.vertices(&mut status, |vertex, status| {
+            *status = match (*status, news[vertex]) {
+                (Status::Undecided, Status::Undecided) => Status::In,
+                (Status::Undecided, Status::Out) => Status::Out,
+                (as_before, _) => as_before,
+            };
+            true
+        })?;
+        if left == 0 {
+            return Ok(status.into_values(view, |status| status == Status::In));
+        }
+        news.entries.fill(Status::Undecided);
+        view.progress.report((view.snapshot.edge_count() - left) as f64, view.snapshot.edge_count() as f64);
+    }
+}

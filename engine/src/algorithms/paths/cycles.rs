@@ -1,0 +1,156 @@
+//! The simple cycles through one vertex.
+//!
+//! A depth-first search, which takes only edges whose far ends may be near enough to the start for the hops that are
+//! left, the nearest first, and that have not proved to be dead ends. It holds the lists along one path, so its memory
+//! does not grow with what it has found.
+
+use std::ops::ControlFlow;
+
+use hashbrown::HashSet;
+use wendb_storage::{BATCH_ROWS, Reservation, Result, Time, VertexId};
+
+use crate::graph::{Direction, View, key_batches};
+use crate::paths::temporal::{BlockedSet, HopBound, TemporalCursor, TimedHop, Window};
+
+/// Cycles that have been found are passed on after at most this many more edges have been read.
+const PATIENCE: u64 = 1 << 16;
+
+/// Passes batches of the cycles from `start` back to it of at most `max_hops` edges, until `visit` has had enough. The
+/// batches start small. If the view is [timed](View::timed), times never fall along a cycle.
+///
+/// Where edges lead both ways, no cycle takes an edge twice, and one that could run in either sense comes once.
+pub fn cycles(
+    view: &View,
+    start: VertexId,
+    max_hops: u64,
+    mut visit: impl FnMut(Vec<Vec<TimedHop>>) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let max_hops = max_hops.min(view.snapshot.vertex_bound() as u64) as u32;
+    let mut search = Search {
+        start,
+        max_hops,
+        legs: TemporalCursor::new(view, &view.forward()?, Window::WHOLE, true)?,
+        hop_bound: HopBound::new(view, start, max_hops, Window::WHOLE)?,
+        path: Vec::new(),
+        on_path: HashSet::new(),
+        choices: Vec::new(),
+        forks: Vec::new(),
+        blocked: BlockedSet::default(),
+        work: 0,
+        memory: view.snapshot.budget().empty("a search for cycles"),
+    };
+    search.open(start, Time::NONE)?;
+    let mut visit = |found: Vec<Vec<TimedHop>>| {
+        let cuts = key_batches(&view.snapshot, &found, |legs| legs.iter().map(|hop| hop.to).chain([start]))?;
+        let mut found = found.into_iter();
+        for cut in cuts {
+            if visit(found.by_ref().take(cut.len()).collect())?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Result::<_>::Ok(ControlFlow::Continue(()))
+    };
+    let (mut found, mut rows, mut enough_rows, mut priority) = (Vec::new(), 0, 1, PATIENCE);
+    while !search.forks.is_empty() {
+        view.cancel.check()?;
+        if let Some(cycle) = search.step()?.filter(|cycle| view.way() != Direction::Both || is_chosen_sense(cycle)) {
+            rows += cycle.len();
+            found.push(cycle);
+        }
+        if rows >= enough_rows || (rows > 0 && search.work >= priority) {
+            (rows, enough_rows, priority) = (0, BATCH_ROWS.min(2 * rows), search.work + PATIENCE);
+            if visit(std::mem::take(&mut found))?.is_break() {
+                return Ok(());
+            }
+        }
+    }
+    visit(found).map(drop)
+}
+
+/// A cycle can run the other way too if all its times are the same. Going to and fro on one edge is neither sense.
+fn is_chosen_sense(cycle: &[TimedHop]) -> bool {
+    if let [first, .., last] = cycle { (first.time, first.edge) < (last.time, last.edge) } else { true }
+}
+
+struct Search<'a> {
+    start: VertexId,
+    max_hops: u32,
+    legs: TemporalCursor<'a>,
+    hop_bound: HopBound<'a>,
+    path: Vec<TimedHop>,
+    on_path: HashSet<VertexId>,
+    /// The hops still to be tried from each vertex of the path, with the least hops from their far ends.
+    choices: Vec<(u32, TimedHop)>,
+    forks: Vec<Fork>,
+    blocked: BlockedSet,
+    work: u64,
+    memory: Reservation,
+}
+
+/// A vertex of the path.
+struct Fork {
+    first_choice: usize,
+    /// How many there were when the search came to it.
+    blocked: usize,
+    /// Whether a cycle has been found through it.
+    has_closed: bool,
+}
+
+impl Search<'_> {
+    /// Tries one hop, or takes one back. Returns a cycle if that closes one.
+    fn step(&mut self) -> Result<Option<Vec<TimedHop>>> {
+        let is_spent = self.forks.last().is_some_and(|fork| fork.first_choice == self.choices.len());
+        let Some((_, hop)) = self.choices.pop_if(|_| !is_spent) else {
+            self.step_back();
+            return Ok(None);
+        };
+        if hop.to == self.start {
+            self.forks.iter_mut().rev().take_while(|fork| !fork.has_closed).for_each(|fork| fork.has_closed = true);
+            return Ok(Some([&self.path[..], &[hop]].concat()));
+        }
+        // The horizon may have grown since the hop was listed.
+        let hops_left = self.max_hops - self.path.len() as u32 - 1;
+        if self.hop_bound.least_hops(hop.to) <= hops_left && !self.blocked.rule_out(hop.to, (hops_left, hop.time)) {
+            self.path.push(hop);
+            self.on_path.insert(hop.to);
+            self.open(hop.to, hop.time)?;
+        }
+        Ok(None)
+    }
+
+    fn step_back(&mut self) {
+        let hops_left = self.max_hops - self.path.len() as u32;
+        let Some((fork, hop)) = self.forks.pop().zip(self.path.pop()) else { return };
+        self.on_path.remove(&hop.to);
+        if fork.has_closed {
+            self.blocked.truncate(fork.blocked);
+        } else if hops_left > 1 {
+            self.blocked.add(hop.to, (hops_left, hop.time));
+        }
+    }
+
+    /// Lists the choices at the end of the path.
+    fn open(&mut self, vertex: VertexId, time: Time) -> Result<()> {
+        let (hops_left, first) = (self.max_hops - self.path.len() as u32, self.choices.len());
+        let edges = if hops_left == 1 { 0 } else { self.legs.degree(vertex) };
+        self.forks.push(Fork { first_choice: first, blocked: self.blocked.count(), has_closed: false });
+        self.work += 1 + edges;
+        self.hop_bound.keep_up(edges)?;
+        let bytes =
+            2 * (first + self.forks.len() * 2 + edges as usize) * size_of::<(u32, TimedHop)>() + self.blocked.bytes();
+        self.memory.resize(bytes.max(self.memory.bytes()))?;
+        let keep = |hop: TimedHop| {
+            let rest = self.hop_bound.least_hops(hop.to);
+            if hop.time >= time && rest < hops_left && !self.on_path.contains(&hop.to) {
+                self.choices.push((rest, hop));
+            }
+        };
+        if hops_left == 1 {
+            self.legs.between(vertex, self.start, keep)?
+        } else {
+            self.legs.from(vertex, keep)?
+        }
+        self.choices[first..].sort_unstable_by_key(|(rest, hop)| std::cmp::Reverse((*rest, hop.time, hop.edge)));
+        Ok(())
+    }
+}

@@ -1,0 +1,58 @@
+//! How many other vertices each one reaches within some hops.
+//!
+//! The search runs backwards from the vertices that are counted, 64 at a time as the bits of a word. So a few of them
+//! cost little, and those that lie together share their reads.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use wendb_storage::{Result, Wants};
+
+use crate::graph::{State, Values, View};
+use crate::models::Parallel;
+
+/// For each vertex, the number of others within `hops`, of those that are `among` the counted.
+pub fn khop_count(view: &View, hops: u64, among: &State<bool>) -> Result<Values<u32>> {
+    view.expect_state(44)?;
+    let view = &view.unweighted(view.direction);
+    let (counts, mut counted) = (State::new(view, |_| AtomicU32::new(0))?, State::new(view, |vertex| vertex)?);
+    counted.entries.retain(|vertex| among[*vertex]);
+    // For each vertex, the bits that have come to it, and those of them that it has yet to pass on.
+    let local = || {
+        Ok((
+            State::new(view, |_| [0_u64; 2])?,
+            view.snapshot.budget().reserve(20 * among.entries.len(), "the state of the vertices")?,
+        ))
+    };
+    let mut parallel = Parallel::with(view, &view.backward()?, Wants::default(), local)?;
+    parallel.run(counted.entries.chunks(64).enumerate(), |reader, (bits, _), (nth, batch)| {
+        view.progress.report(64.0 * nth as f64, counted.entries.len() as f64);
+        batch.iter().enumerate().for_each(|(bit, vertex)| bits[*vertex] = [1 << bit; 2]);
+        let (mut touched, mut frontier) = (batch.to_vec(), batch.to_vec());
+        for _ in 0..hops {
+            frontier.sort_unstable();
+            let passing: Vec<u64> = frontier.iter().map(|vertex| std::mem::take(&mut bits[*vertex][1])).collect();
+            let (mut passing, mut next) = (passing.into_iter(), Vec::new());
+            reader.each_vertex(&frontier, |reader, vertex| {
+                let passed = passing.next().unwrap_or_default();
+                reader.edges(vertex, |from, _| {
+                    let [seen, fresh] = &mut bits[from];
+                    if passed & !*seen != 0 {
+                        touched.extend((*seen == 0).then_some(from));
+                        next.extend((*fresh == 0).then_some(from));
+                        (*fresh, *seen) = (*fresh | passed & !*seen, *seen | passed);
+                    }
+                })
+            })?;
+            frontier = next;
+            if frontier.is_empty() {
+                break;
+            }
+        }
+        for (nth, vertex) in touched.into_iter().enumerate() {
+            counts[vertex]
+                .fetch_add(std::mem::take(&mut bits[vertex])[0].count_ones() - u32::from(nth < batch.len()), Relaxed);
+        }
+        Ok(())
+    })?;
+    Ok(counts.into_values(view, AtomicU32::into_inner))
+}
