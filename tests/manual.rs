@@ -63,12 +63,8 @@ fn the_readme_prints_what_it_shows() {
 
 #[test]
 fn the_examples_on_the_reference_pages_run() {
-    for page in ["sql", "paths", "analytics", "command-line"] {
-        let dir = with_payments();
-        dir.csv("COPY (SELECT 1 AS a, 2 AS b, 3.5 AS km) TO 'roads.parquet'");
-        dir.file("closed.csv", "id\nbo\n");
-        dir.file("orders.csv", "offset,op,src,dst\n10,insert,ann,bo\n11,delete,ann,bo\n");
-        assert!(run_page(&dir, &format!("docs/{page}.md")).0 > 0, "{page}");
+    for page in ["graphs", "sql", "dialect", "paths", "analytics", "files", "command-line", "operations"] {
+        assert!(run_page(&with_payments(), &format!("docs/{page}.md")).0 > 0, "{page}");
     }
 }
 
