@@ -22,6 +22,7 @@ mod manual_rust;
 mod misread_files;
 mod outside_answers;
 mod pruning;
+mod repairs;
 mod rust_api;
 mod samples;
 mod saved_files;
