@@ -65,21 +65,21 @@ pub struct JobInfo {
 pub struct Jobs {
     threads: usize,
     budget: usize,
-    table: Mutex<Table>,
+    table: Mutex<JobTable>,
     changed: Condvar,
     idle: Mutex<Vec<Workers>>,
 }
 
 #[derive(Default)]
-struct Table {
-    entries: BTreeMap<u64, Entry>,
+struct JobTable {
+    entries: BTreeMap<u64, JobEntry>,
     last_id: u64,
     /// How often a job has stopped running, and how often one has ended.
     stops: u64,
     ends: u64,
 }
 
-struct Entry {
+struct JobEntry {
     info: JobInfo,
     started: Instant,
     owner: usize,
@@ -90,7 +90,7 @@ struct Entry {
     blocked_since: Option<Instant>,
 }
 
-impl Entry {
+impl JobEntry {
     fn is_over(&self) -> bool {
         !matches!(self.info.state, JobState::Waiting | JobState::Running)
     }
@@ -104,7 +104,7 @@ impl Entry {
     }
 }
 
-impl Table {
+impl JobTable {
     /// Whether another job will give memory back without waiting for this one, which is not running. Rows may go
     /// unread for as long as another job of the same statement waits.
     fn has_hope(&self, id: u64) -> bool {
@@ -143,7 +143,7 @@ impl Jobs {
         };
         table.entries.insert(
             id,
-            Entry {
+            JobEntry {
                 info,
                 started: Instant::now(),
                 owner,
@@ -158,7 +158,7 @@ impl Jobs {
 
     /// The jobs that are running or waiting, and the latest that have ended, oldest first.
     pub fn list(&self) -> Vec<JobInfo> {
-        self.table.lock().entries.values().map(Entry::info).collect()
+        self.table.lock().entries.values().map(JobEntry::info).collect()
     }
 
     /// Asks a job to stop. One that has ended is left as it is.
@@ -260,7 +260,7 @@ impl JobHandle {
     }
 
     /// Returns once more than `ends` jobs have ended, or there is nothing to wait for.
-    fn wait(&self, table: &mut MutexGuard<'_, Table>, ends: u64) -> Result<()> {
+    fn wait(&self, table: &mut MutexGuard<'_, JobTable>, ends: u64) -> Result<()> {
         while table.ends == ends && table.has_hope(self.id) {
             self.cancel.check()?;
             self.jobs.changed.wait_for(table, PATIENCE);

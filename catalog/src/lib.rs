@@ -1,46 +1,35 @@
 //! Internal to wendb: a database of named graphs, and the commits that change it.
 //!
 //! Use the crate `wendb` instead. Nothing here is stable.
+//!
+//! The layers, lowest first. Each imports only from those before it.
+//!
+//! 1. `store`, `failures` and `jobs`, which know nothing of each other
+//! 2. `config` and `disk`
+//! 3. `state`
+//! 4. `commit`
+//! 5. `transaction`, `maintenance`, `admin` and `open`, which know nothing of each other
+//! 6. `database`
 
-mod background;
-mod backup;
-mod bases;
-mod catalog;
-mod cgroup;
-mod changes;
-mod check;
-mod compaction;
-mod compactor;
+mod admin;
+mod commit;
 mod config;
 mod database;
-mod directory;
-mod graph_state;
-mod history;
+mod disk;
+mod failures;
 mod jobs;
-mod ledger;
-mod opening;
-mod path_indexes;
-mod pin;
-mod records;
-mod refresh;
+mod maintenance;
+mod open;
 mod state;
 mod store;
-mod stream;
 mod transaction;
-mod vacuum;
 
-pub use background::Listener;
-pub use changes::ChangeKind;
 pub use config::{Access, Config};
 pub use database::Database;
-pub use directory::{PIN_LOCK, PINS, remove_abandoned_pins};
-pub use graph_state::GraphState;
-pub use history::VersionInfo;
+pub use disk::directory::{PIN_LOCK, PINS, remove_abandoned_pins};
+pub use disk::records::{GraphId, Settings, Stream};
+pub use failures::Listener;
 pub use jobs::{JobHandle, JobInfo, JobState, Jobs};
-pub use pin::{Pin, Wanted};
-pub use records::{GraphId, Settings, Stream};
-pub use refresh::SketchStatus;
-pub use state::State;
+pub use state::{ChangeKind, Coverage, GraphState, Pin, SketchStatus, State, VersionInfo, Wanted};
 pub use store::{Change, MetaStore, StoreKind, built_in_stores};
-pub use stream::Coverage;
 pub use transaction::{Table, Transaction};

@@ -24,13 +24,13 @@ const JOURNAL_MAGIC: &[u8; 8] = b"wendbUPG";
 const FIRST_FORMAT: u32 = 1;
 
 /// The formats after the first, each as the step that leads to it.
-pub const STEPS: &[Step] = &[];
+pub const STEPS: &[UpgradeStep] = &[];
 
 const _: () =
     assert!(FIRST_FORMAT + STEPS.len() as u32 == FORMAT_VERSION, "every format needs a step that leads to it");
 
 /// Converts a database from one format to the next. It makes its own writes durable.
-pub type Step = fn(&Upgrade<'_>) -> Result<()>;
+pub type UpgradeStep = fn(&Upgrade<'_>) -> Result<()>;
 
 /// What a step works with. The writer's lock is held.
 pub struct Upgrade<'a> {
@@ -62,12 +62,12 @@ impl Upgrade<'_> {
 }
 
 /// Whether `steps` lead on from the database's format. One that they do not know is refused. Nothing is written.
-pub fn needs_upgrade(disk: &dyn Disk, dir: &Path, steps: &[Step]) -> Result<bool> {
+pub fn needs_upgrade(disk: &dyn Disk, dir: &Path, steps: &[UpgradeStep]) -> Result<bool> {
     Ok(!remaining(dir, identity(disk, dir)?.0, steps)?.is_empty())
 }
 
 /// Runs the steps that the database has not had, or finishes one that was cut short.
-pub fn upgrade(disk: &dyn Disk, dir: &Path, steps: &[Step]) -> Result<()> {
+pub fn upgrade(disk: &dyn Disk, dir: &Path, steps: &[UpgradeStep]) -> Result<()> {
     let first = identity(disk, dir)?.0;
     for (step, from) in remaining(dir, first, steps)?.iter().zip(first..) {
         step(&Upgrade { disk, dir, from })?;
@@ -88,7 +88,7 @@ fn identity(disk: &dyn Disk, dir: &Path) -> Result<(u32, Vec<u8>)> {
     Ok((stamped_format(&bytes, IDENTITY_MAGIC, &path)?, bytes))
 }
 
-fn remaining<'a>(dir: &Path, format: u32, steps: &'a [Step]) -> Result<&'a [Step]> {
+fn remaining<'a>(dir: &Path, format: u32, steps: &'a [UpgradeStep]) -> Result<&'a [UpgradeStep]> {
     format.checked_sub(FIRST_FORMAT).and_then(|done| steps.get(done as usize..)).ok_or_else(|| {
         let (path, newest) = (dir.display(), FIRST_FORMAT + steps.len() as u32);
         let message = format!("{path} has format {format}, and this wendb reads up to format {newest}; upgrade wendb");

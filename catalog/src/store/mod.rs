@@ -1,5 +1,6 @@
 //! The metadata store: ordered keys and values, changed by batches that are atomic and durable.
 
+mod exported;
 mod failure;
 #[cfg(feature = "rocksdb")]
 mod rocks;
@@ -20,6 +21,8 @@ use std::sync::Arc;
 
 use wendb_storage::Result;
 
+pub(crate) use exported::{EXPORT_MAGIC, ExportedRecords, ExportedStore};
+
 /// One change to the store.
 #[derive(Clone, Debug)]
 pub enum Change {
@@ -32,7 +35,7 @@ pub enum Change {
 }
 
 /// Takes a key and its value.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
+pub(crate) type RecordVisitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
 
 /// An open store.
 pub trait MetaStore: Send + Sync {
@@ -40,7 +43,7 @@ pub trait MetaStore: Send + Sync {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>>;
 
     /// Passes each key in a range, and its value, in order.
-    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()>;
+    fn scan(&self, keys: &Range<Vec<u8>>, visit: RecordVisitor<'_>) -> Result<()>;
 
     /// Makes all the changes or none, and returns once they, and all that can be read, are on the disk.
     fn write(&self, changes: &[Change]) -> Result<()>;

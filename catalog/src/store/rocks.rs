@@ -23,8 +23,8 @@ use rocksdb::{
 use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
 use super::failure::{is_absence, require, suspect, unusable};
-use super::torn_log::{self, Flaw};
-use super::{Change, MetaStore, StoreKind, Visit};
+use super::torn_log::{self, LogDamage};
+use super::{Change, MetaStore, RecordVisitor, StoreKind};
 
 const TABLE_FORMAT: i32 = 7;
 const MEMTABLE_BYTES: usize = 4 << 20;
@@ -44,13 +44,13 @@ struct RocksStore {
 #[derive(PartialEq)]
 enum Role {
     Primary,
-    Secondary(Manifest),
+    Secondary(ManifestPosition),
 }
 
 /// The name of the current manifest and its length, if there is one.
-type Manifest = Option<(String, u64)>;
+type ManifestPosition = Option<(String, u64)>;
 
-fn manifest(dir: &Path) -> Result<Manifest> {
+fn manifest(dir: &Path) -> Result<ManifestPosition> {
     let name = fs::read_to_string(dir.join("CURRENT"));
     match name.and_then(|name| Ok((name.clone(), fs::metadata(dir.join(name.trim_end()))?.len()))) {
         Err(error) if error.raw_os_error().is_none() || is_absence(&error) => Ok(None),
@@ -103,8 +103,8 @@ fn open_secondary(dir: &Path) -> Result<(DB, Role)> {
     // RocksDB would create it.
     require(dir, fs::Metadata::is_dir)?;
     let is_torn = match torn_log::find_flaw(dir)? {
-        Some((log, Flaw::Gap)) => return Err(Error::damaged(&log, "a commit in the middle of it cannot be read")),
-        flaw => flaw.is_some(),
+        Some((log, LogDamage::Gap)) => return Err(Error::damaged(&log, "a commit in the middle of it cannot be read")),
+        damage => damage.is_some(),
     };
     let refusal = |error| match failure(dir, &error) {
         error if is_torn && error.kind() == ErrorKind::Damaged => Error::new(
@@ -135,7 +135,7 @@ impl StoreKind for RocksDb {
     fn recover(&self, dir: &Path) -> Result<()> {
         refuse_fork()?;
         match torn_log::find_flaw(dir)? {
-            Some((log, Flaw::Torn(length))) => {
+            Some((log, LogDamage::Torn(length))) => {
                 tracing::warn!(log = %log.display(), "undoing a commit that a crash cut off");
                 torn_log::cut(&log, length).doing("recover", &log)
             }
@@ -173,7 +173,7 @@ impl MetaStore for RocksStore {
         self.with(|db| db.get(key))
     }
 
-    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()> {
+    fn scan(&self, keys: &Range<Vec<u8>>, visit: RecordVisitor<'_>) -> Result<()> {
         self.with(|db| {
             let mut options = ReadOptions::default();
             options.set_iterate_upper_bound(keys.end.clone());

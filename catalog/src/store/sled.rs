@@ -15,7 +15,7 @@ use wendb_storage::{Error, IoContext, Result};
 
 use super::failure::{require, suspect, unusable};
 use super::sled_files::{self, LOG, UNFINISHED, sync_files};
-use super::{Change, MetaStore, StoreKind, Visit};
+use super::{Change, MetaStore, RecordVisitor, StoreKind};
 
 const CACHE_BYTES: u64 = 16 << 20;
 /// A store is copied in pieces of about this size.
@@ -34,7 +34,7 @@ impl StoreKind for Sled {
     }
 
     fn open(&self, dir: &Path, create: bool) -> Result<Box<dyn MetaStore>> {
-        let open = RwLock::new(Ok(Open::new(dir, create)?));
+        let open = RwLock::new(Ok(OpenSled::new(dir, create)?));
         Ok(Box::new(SledStore { dir: dir.into(), open, writing: Mutex::default() }))
     }
 }
@@ -43,13 +43,13 @@ impl StoreKind for Sled {
 struct SledStore {
     dir: PathBuf,
     /// Or why it could not be opened again after that.
-    open: RwLock<Result<Open>>,
+    open: RwLock<Result<OpenSled>>,
     /// Keeps writes out while it is copied.
     writing: Mutex<()>,
 }
 
 impl SledStore {
-    fn with<T>(&self, work: impl FnOnce(&Open) -> Result<T>) -> Result<T> {
+    fn with<T>(&self, work: impl FnOnce(&OpenSled) -> Result<T>) -> Result<T> {
         work(self.open.read_recursive().as_ref().map_err(Clone::clone)?)
     }
 }
@@ -59,7 +59,7 @@ impl MetaStore for SledStore {
         self.with(|open| Ok(open.ours(open.db.get(key))?.map(|value| value.to_vec())))
     }
 
-    fn scan(&self, keys: &Range<Vec<u8>>, visit: Visit<'_>) -> Result<()> {
+    fn scan(&self, keys: &Range<Vec<u8>>, visit: RecordVisitor<'_>) -> Result<()> {
         self.with(|open| {
             open.db
                 .range(keys.clone())
@@ -89,12 +89,12 @@ impl MetaStore for SledStore {
         *open = Err(Error::internal("the catalog is being replaced"));
         let committed =
             sled_files::await_close(dir).and_then(|_| sled_files::commit_exchange(dir)).doing("replace", dir);
-        *open = Open::new(dir, false).map_err(|error| error.at("reopen the database"));
+        *open = OpenSled::new(dir, false).map_err(|error| error.at("reopen the database"));
         committed.and(open.as_ref().map(drop).map_err(Clone::clone))
     }
 }
 
-struct Open {
+struct OpenSled {
     db: sled::Db,
     dir: PathBuf,
     log: File,
@@ -102,7 +102,7 @@ struct Open {
     synced_blobs: Mutex<Option<HashSet<OsString>>>,
 }
 
-impl Open {
+impl OpenSled {
     fn new(dir: &Path, create: bool) -> Result<Self> {
         require(dir, fs::Metadata::is_dir)?;
         sled_files::prepare(dir).doing("open", dir)?;

@@ -23,7 +23,7 @@ const LAST: u8 = 4;
 const KEPT: &str = "torn-log";
 
 /// What is wrong with a log.
-pub(super) enum Flaw {
+pub(super) enum LogDamage {
     /// The last record has a hole. The others take so many bytes.
     Torn(u64),
     /// A record is unsound, and others were written after it.
@@ -31,19 +31,19 @@ pub(super) enum Flaw {
 }
 
 /// Looks at the newest log in a directory. Other flaws are left for RocksDB to report.
-pub(super) fn find_flaw(dir: &Path) -> Result<Option<(PathBuf, Flaw)>> {
+pub(super) fn find_flaw(dir: &Path) -> Result<Option<(PathBuf, LogDamage)>> {
     let find = || -> io::Result<_> {
         let number = |path: &Path| path.file_name()?.to_str()?.strip_suffix(".log")?.parse::<u64>().ok();
         let paths = fs::read_dir(dir)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
         let Some((_, path)) = paths.into_iter().filter_map(|path| Some((number(&path)?, path))).max() else {
             return Ok(None);
         };
-        Ok(flaw_in(&File::open(&path)?)?.map(|flaw| (path, flaw)))
+        Ok(flaw_in(&File::open(&path)?)?.map(|damage| (path, damage)))
     };
     match find() {
         // A writer has just removed it.
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        flaw => flaw.doing("read", dir),
+        damage => damage.doing("read", dir),
     }
 }
 
@@ -62,7 +62,7 @@ pub(super) fn remove_kept(dir: &Path) -> io::Result<()> {
     }
 }
 
-fn flaw_in(log: &File) -> io::Result<Option<Flaw>> {
+fn flaw_in(log: &File) -> io::Result<Option<LogDamage>> {
     let (mut block, mut sound_bytes) = (Vec::with_capacity(BLOCK_BYTES), 0);
     let (mut is_broken, mut has_hole) = (false, false);
     // A writer may add to it meanwhile.
@@ -82,17 +82,17 @@ fn flaw_in(log: &File) -> io::Result<Option<Flaw>> {
                 (None, Some((WHOLE | LAST, bytes)))
                     if start + ((at + bytes) as u64) < length && !sectors(&block, at).take(1).any(is_blank) =>
                 {
-                    return Ok(Some(Flaw::Gap));
+                    return Ok(Some(LogDamage::Gap));
                 }
                 (None, _) => is_broken = true,
             }
         }
         if is_broken && (at..block.len()).any(|at| matches!(fragment(&block[at..]), Some((WHOLE | FIRST, _)))) {
-            return Ok(Some(Flaw::Gap));
+            return Ok(Some(LogDamage::Gap));
         }
         has_hole |= is_broken && sectors(&block, at).any(is_blank);
     }
-    Ok(has_hole.then_some(Flaw::Torn(sound_bytes)))
+    Ok(has_hole.then_some(LogDamage::Torn(sound_bytes)))
 }
 
 /// The rest of a block, a sector at a time.

@@ -2,62 +2,30 @@
 
 mod commit;
 mod conflicts;
-mod draft;
+mod hooks;
 mod rebase;
 mod rows;
+mod table;
+mod write_buffer;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
-use arrow::datatypes::{Field, SchemaRef};
+use arrow::datatypes::Field;
 use wendb_storage::{Cancel, Error, ErrorKind, GraphSchema, Key, Result, Snapshot, Spool};
 
-pub(crate) use conflicts::Link;
-use draft::Draft;
+pub(crate) use hooks::{Garbage, TransactionHooks};
+pub use table::Table;
+use write_buffer::WriteBuffer;
 
-use crate::records::GraphId;
-use crate::{Database, GraphState, Settings, State, Stream};
+use crate::disk::records::{GraphId, Settings, Stream};
+use crate::state::{GraphState, State};
 
 const MAX_NAME_BYTES: usize = 255;
 /// SQL has schemas of these names already.
 const RESERVED_NAMES: [&str; 2] = ["public", "information_schema"];
-
-/// One of a graph's two tables.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Table {
-    /// `g.edges`.
-    Edges,
-    /// `g.vertices`.
-    Vertices,
-}
-
-impl Table {
-    /// Both.
-    pub const ALL: [Self; 2] = [Self::Edges, Self::Vertices];
-
-    /// What follows the graph's name in SQL.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Edges => "edges",
-            Self::Vertices => "vertices",
-        }
-    }
-
-    /// The table that has this name.
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|table| table.name() == name)
-    }
-
-    /// Its columns in a graph of this shape.
-    pub fn schema(self, graph: &GraphSchema) -> SchemaRef {
-        match self {
-            Self::Edges => graph.edge_table(),
-            Self::Vertices => graph.vertex_table(),
-        }
-    }
-}
 
 /// Changes that take effect together. Dropping it changes nothing.
 ///
@@ -65,24 +33,24 @@ impl Table {
 pub struct Transaction {
     start: Arc<State>,
     /// The graphs that it has created or changed, by name in lower case.
-    drafts: BTreeMap<String, Draft>,
+    buffers: BTreeMap<String, WriteBuffer>,
     dropped: Vec<Arc<GraphState>>,
     streams: BTreeMap<String, Stream>,
-    /// Last, so that the database outlives the files of the drafts.
-    database: Database,
+    /// Last, so that the database outlives the files of the write buffers.
+    hooks: Arc<dyn TransactionHooks>,
 }
 
 impl Transaction {
-    pub(crate) fn new(database: Database, start: Arc<State>) -> Self {
-        Self { database, start, drafts: BTreeMap::new(), dropped: Vec::new(), streams: BTreeMap::new() }
+    pub(crate) fn new(hooks: Arc<dyn TransactionHooks>, start: Arc<State>) -> Self {
+        Self { hooks, start, buffers: BTreeMap::new(), dropped: Vec::new(), streams: BTreeMap::new() }
     }
 
     /// Builds the bases that its large inserts need now, and not in the commit, so that this can be cancelled.
     pub fn finish_loads(&mut self, cancel: &Cancel) -> Result<()> {
-        for draft in self.drafts.values_mut() {
-            if let Some(load) = &mut draft.load {
+        for buffer in self.buffers.values_mut() {
+            if let Some(load) = &mut buffer.load {
                 load.builder.cancel_with(cancel);
-                draft.view()?;
+                buffer.view()?;
             }
         }
         cancel.check()
@@ -95,8 +63,8 @@ impl Transaction {
         }
         let mut state = State::clone(&self.start);
         self.dropped.iter().for_each(|graph| drop(state.remove(graph)));
-        for draft in self.drafts.values_mut() {
-            state.insert(draft.state()?);
+        for buffer in self.buffers.values_mut() {
+            state.insert(buffer.state()?);
         }
         if !self.streams.is_empty() {
             Arc::make_mut(&mut state.streams).extend(self.streams.clone());
@@ -106,9 +74,9 @@ impl Transaction {
 
     /// The shape of a graph, if there is one of this name.
     pub fn find_schema(&self, graph: &str) -> Option<&GraphSchema> {
-        self.drafts
+        self.buffers
             .get(&graph.to_lowercase())
-            .map(|draft| &draft.schema)
+            .map(|buffer| &buffer.schema)
             .or_else(|| Some(self.committed(graph)?.schema()))
     }
 
@@ -143,19 +111,23 @@ impl Transaction {
         }
         schema.validate()?;
         // A lazy writer learns only now of a database that was created after it looked.
-        let (ledger, latest) = (self.database.writable()?, self.database.state()?);
+        let pipeline = self.hooks.pipeline()?;
+        let latest = pipeline.state()?;
         if self.find_schema(name).is_some() || (self.start.commits == 0 && latest.find(name).is_some()) {
             return Err(Error::new(ErrorKind::AlreadyExists, format!("there is already a graph '{name}'")));
         }
-        self.drafts.insert(name.to_lowercase(), Draft::of_new(ledger, GraphId(ledger.new_number()), name, schema));
+        self.buffers.insert(
+            name.to_lowercase(),
+            WriteBuffer::of_new(&self.hooks, GraphId(pipeline.new_number()), name, schema)?,
+        );
         Ok(())
     }
 
     /// Drops a graph, with its history and the positions of the streams that go with it.
     pub fn drop_graph(&mut self, name: &str) -> Result<()> {
-        let id = self.draft(name)?.id;
+        let id = self.buffer(name)?.id;
         self.streams.retain(|_, stream| stream.graph != Some(id));
-        if let Some(graph) = self.drafts.remove(&name.to_lowercase()).and_then(|draft| draft.origin) {
+        if let Some(graph) = self.buffers.remove(&name.to_lowercase()).and_then(|buffer| buffer.original) {
             self.dropped.push(graph);
         }
         Ok(())
@@ -163,69 +135,71 @@ impl Transaction {
 
     /// Adds a column at the end of a table. It is NULL in every row, at every version so far.
     pub fn add_column(&mut self, graph: &str, table: Table, column: Field) -> Result<()> {
-        self.draft(graph)?.add_column(table, column)
+        self.buffer(graph)?.add_column(table, column)
     }
 
     /// The graph's settings, to be changed.
     pub fn settings(&mut self, graph: &str) -> Result<&mut Settings> {
-        Ok(&mut self.draft(graph)?.settings)
+        Ok(&mut self.buffer(graph)?.settings)
     }
 
     /// The provisional id that the graph's next edge will get.
     pub fn next_edge_id(&mut self, graph: &str) -> Result<i64> {
-        Ok(self.draft(graph)?.next_edge)
+        Ok(self.buffer(graph)?.next_edge)
     }
 
     /// The contents of one graph, as this transaction sees it.
     pub fn snapshot(&mut self, graph: &str) -> Result<Snapshot> {
-        self.draft(graph)?.view()
+        self.buffer(graph)?.view()
     }
 
     /// A place for rows to wait, beside the graphs.
     pub fn spool(&self) -> Result<Spool> {
-        Ok(Spool::new(self.database.io(), &self.database.writable()?.catalog.directory.graphs()))
+        let catalog = &self.hooks.pipeline()?.catalog;
+        Ok(Spool::new(&catalog.io, &catalog.directory.graphs()))
     }
 
     /// Inserts edges, given `src`, `dst` and the user's columns. Returns their ids, which are provisional.
     pub fn insert_edges(&mut self, graph: &str, columns: Vec<ArrayRef>) -> Result<Range<i64>> {
-        self.draft(graph)?.insert_edges(columns)
+        self.buffer(graph)?.insert_edges(columns)
     }
 
     /// Replaces the rows of `g.edges` that have the same ids.
     pub fn update_edges(&mut self, graph: &str, columns: Vec<ArrayRef>) -> Result<()> {
-        self.draft(graph)?.update_edges(columns)
+        self.buffer(graph)?.update_edges(columns)
     }
 
     /// Deletes those of these edges that exist, and returns how many did.
     pub fn delete_edges(&mut self, graph: &str, ids: &[i64]) -> Result<u64> {
-        self.draft(graph)?.delete_edges(ids)
+        self.buffer(graph)?.delete_edges(ids)
     }
 
     /// Inserts vertices, given `id` and the user's columns. One that exists may be given values if it has none.
     pub fn insert_vertices(&mut self, graph: &str, columns: Vec<ArrayRef>) -> Result<()> {
-        self.draft(graph)?.insert_vertices(columns)
+        self.buffer(graph)?.insert_vertices(columns)
     }
 
     /// Replaces the rows of `g.vertices` that have the same keys, or adds them.
     pub fn put_vertices(&mut self, graph: &str, columns: Vec<ArrayRef>) -> Result<()> {
-        self.draft(graph)?.put_vertices(columns)
+        self.buffer(graph)?.put_vertices(columns)
     }
 
     /// Deletes those of these vertices that exist, with their edges, and returns how many did.
     pub fn delete_vertices(&mut self, graph: &str, keys: &[Key]) -> Result<u64> {
-        self.draft(graph)?.delete_vertices(keys)
+        self.buffer(graph)?.delete_vertices(keys)
     }
 
-    /// Stores how far a stream has been consumed. With a `graph`, the position is dropped when that is.
-    pub fn set_position(&mut self, name: &str, position: i64, graph: Option<&str>, proof: Vec<u8>) -> Result<()> {
+    /// Stores how far a stream has been consumed, with its resume token. With a `graph`, the position is dropped
+    /// when that is.
+    pub fn set_position(&mut self, name: &str, position: i64, graph: Option<&str>, token: Vec<u8>) -> Result<()> {
         check_name(name, "stream")?;
-        let graph = graph.map(|graph| self.draft(graph).map(|draft| draft.id)).transpose()?;
-        self.streams.insert(name.to_owned(), Stream { position, proof, graph, revision: 0 });
+        let graph = graph.map(|graph| self.buffer(graph).map(|buffer| buffer.id)).transpose()?;
+        self.streams.insert(name.to_owned(), Stream { position, proof: token, graph, revision: 0 });
         Ok(())
     }
 
     fn is_empty(&self) -> bool {
-        self.drafts.is_empty() && self.dropped.is_empty() && self.streams.is_empty()
+        self.buffers.is_empty() && self.dropped.is_empty() && self.streams.is_empty()
     }
 
     /// A graph of the starting state, unless it has been dropped here.
@@ -233,22 +207,13 @@ impl Transaction {
         self.start.find(name).filter(|graph| self.dropped.iter().all(|dropped| !Arc::ptr_eq(dropped, graph)))
     }
 
-    fn draft(&mut self, name: &str) -> Result<&mut Draft> {
+    fn buffer(&mut self, name: &str) -> Result<&mut WriteBuffer> {
         let key = name.to_lowercase();
-        if !self.drafts.contains_key(&key) {
+        if !self.buffers.contains_key(&key) {
             let graph = self.committed(name).ok_or_else(|| self.start.no_graph(name))?;
-            self.drafts.insert(key.clone(), Draft::of(self.database.writable()?, graph));
+            self.buffers.insert(key.clone(), WriteBuffer::of(&self.hooks, graph)?);
         }
-        self.drafts.get_mut(&key).ok_or_else(|| Error::internal("a draft vanished"))
-    }
-}
-
-impl State {
-    /// Takes out a graph, and the streams that go with it. Returns their names.
-    fn remove(&mut self, graph: &GraphState) -> Vec<String> {
-        self.graphs.remove(&graph.name().to_lowercase());
-        let goes = |_: &String, stream: &mut Stream| stream.graph == Some(graph.id());
-        Arc::make_mut(&mut self.streams).extract_if(.., goes).map(|(name, _)| name).collect()
+        self.buffers.get_mut(&key).ok_or_else(|| Error::internal("a draft vanished"))
     }
 }
 

@@ -8,28 +8,27 @@ use arrow::datatypes::Int64Type;
 use wendb_storage::rows::widen;
 use wendb_storage::{Edit, Key, Partition, Result, Snapshot, Version};
 
-use super::conflicts::conflict;
-use super::draft::{Draft, Step};
-use crate::history::ids_of;
-use crate::{GraphState, State};
+use super::conflicts::{check_disjoint, conflict};
+use super::write_buffer::{Operation, WriteBuffer};
+use crate::state::{GraphState, State, ids_of};
 
-impl Draft {
-    /// Makes the steps on top of `latest`, unless they clash with what has been committed since `origin`.
-    pub(super) fn rebase(&mut self, origin: &GraphState, latest: &GraphState, start: &State) -> Result<Snapshot> {
+impl WriteBuffer {
+    /// Applies the operations on top of `latest`, unless they clash with what has been committed since `original`.
+    pub(super) fn rebase(&mut self, original: &GraphState, latest: &GraphState, start: &State) -> Result<Snapshot> {
         let (schema, settings) = (
-            merged(origin.schema(), &self.schema, latest.schema()),
-            merged(origin.settings(), &self.settings, latest.settings()),
+            merged(original.schema(), &self.schema, latest.schema()),
+            merged(original.settings(), &self.settings, latest.settings()),
         );
         (self.schema, self.settings) =
             schema.zip(settings).ok_or_else(|| conflict(format!("altered graph '{}'", self.name)))?;
-        if self.base.is_some() && latest.version() == origin.version() {
+        if self.base.is_some() && latest.version() == original.version() {
             return self.view();
         }
-        if self.footprint.has_unlisted_vertices {
+        if self.write_set.has_unlisted_vertices {
             return Err(conflict(format!("changed graph '{}'", self.name)));
         }
-        for other in start.later_footprints(self.id) {
-            self.footprint.check_against(other, &self.name)?;
+        for other in start.later.write_sets(self.id) {
+            check_disjoint(&self.write_set, other, &self.name)?;
             if !other.removed.is_empty() {
                 self.added_edges(&mut |rows| match rows.columns()[1..3]
                     .iter()
@@ -43,8 +42,8 @@ impl Draft {
         }
 
         // The provisional ids move up past those that have been given out since.
-        let first_own = origin.tip.latest.mark.next_edge;
-        let shift = latest.tip.latest.mark.next_edge - first_own;
+        let first_own = original.header.latest.mark.next_edge;
+        let shift = latest.header.latest.mark.next_edge - first_own;
         let renumber = |rows: &RecordBatch| {
             let mut columns = rows.columns().to_vec();
             columns[0] = Arc::new(
@@ -55,32 +54,31 @@ impl Draft {
             RecordBatch::try_new(rows.schema(), columns)
         };
         let (version, mut contents) = (Version(latest.version().0 + 1), latest.snapshot()?.with_schema(&self.schema));
-        let mut steps = std::mem::take(&mut self.steps);
-        for step in &mut steps {
-            contents = match step {
-                Step::Edit(edit) => {
+        let mut operations = std::mem::take(&mut self.operations);
+        for operation in &mut operations {
+            contents = match operation {
+                Operation::Edit(edit) => {
                     if let Edit::AddEdges(rows) | Edit::RemoveEdges(rows) = edit {
                         *rows = renumber(rows)?;
                     }
                     contents.edited(edit, version)?
                 }
-                Step::Load(source, ids) => {
-                    let (mut builder, table) =
-                        (self.ledger.builder(&self.schema, Some(&contents), version)?, self.schema.edge_table());
+                Operation::BulkLoad(source, ids) => {
+                    let (mut builder, table) = (self.builder(Some(&contents), version)?, self.schema.edge_table());
                     loaded_edges(source, ids, &mut |rows| builder.add_edges(&widen(&renumber(&rows)?, &table)?))?;
                     self.build(builder, version)?
                 }
             };
         }
-        (self.steps, self.next_edge) = (steps, self.next_edge + shift);
+        (self.operations, self.next_edge) = (operations, self.next_edge + shift);
         Ok(contents)
     }
 
     fn added_edges(&self, emit: wendb_storage::Emit<'_>) -> Result<()> {
-        self.steps.iter().try_for_each(|step| match step {
-            Step::Edit(Edit::AddEdges(rows)) => emit(rows.clone()),
-            Step::Edit(_) => Ok(()),
-            Step::Load(source, ids) => loaded_edges(source, ids, emit),
+        self.operations.iter().try_for_each(|operation| match operation {
+            Operation::Edit(Edit::AddEdges(rows)) => emit(rows.clone()),
+            Operation::Edit(_) => Ok(()),
+            Operation::BulkLoad(source, ids) => loaded_edges(source, ids, emit),
         })
     }
 }

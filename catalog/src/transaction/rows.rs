@@ -1,4 +1,4 @@
-//! Inserts, updates and deletes, checked and turned into a draft's steps.
+//! Inserts, updates and deletes, checked and turned into a write buffer's operations.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -10,13 +10,13 @@ use arrow::datatypes::SchemaRef;
 use wendb_storage::rows::{batch_bytes, collect, copied};
 use wendb_storage::{EdgeLookup, Edit, Error, ErrorKind, Key, Result, Snapshot, check_edges, long_keys};
 
-use super::draft::{Draft, Step};
-use crate::history::ids_of;
+use super::write_buffer::{Operation, WriteBuffer};
+use crate::state::ids_of;
 
 /// `edge_id`, `src` and `dst`.
 const ID_AND_ENDS: [usize; 3] = [0, 1, 2];
 
-impl Draft {
+impl WriteBuffer {
     pub(super) fn insert_edges(&mut self, mut columns: Vec<ArrayRef>) -> Result<Range<i64>> {
         let ids = self.next_edge..self.next_edge + columns.first().map_or(0, |column| column.len() as i64);
         columns.insert(0, Arc::new(Int64Array::from_iter_values(ids.clone())));
@@ -26,7 +26,7 @@ impl Draft {
             self.expect_insert(batch_bytes(&rows))?;
             match self.load {
                 Some(_) => {
-                    self.guarded(|draft| draft.load.as_mut().map_or(Ok(()), |load| load.builder.add_edges(&rows)))?
+                    self.guarded(|buffer| buffer.load.as_mut().map_or(Ok(()), |load| load.builder.add_edges(&rows)))?
                 }
                 None => self.push([Edit::AddEdges(copied(&rows)?)])?,
             }
@@ -71,7 +71,7 @@ impl Draft {
             collect(&rows.schema(), |emit| before.map_or(Ok(()), |view| view.find_vertices(&keys, &columns, emit)))?;
         let existing: Vec<Key> = Key::all_in(old.column(0)).collect();
         // What a load has put off until it ends is not in `old`.
-        let is_put_off = |key: &Key| self.load.is_some() && self.footprint.vertices.contains(key);
+        let is_put_off = |key: &Key| self.load.is_some() && self.write_set.vertices.contains(key);
         if let Some((_, key)) = existing.iter().enumerate().find(|(row, key)| has_values(&old, *row) || is_put_off(key))
         {
             let message = format!("graph '{}' already has a row for vertex {key}; update it instead", self.name);
@@ -89,8 +89,8 @@ impl Draft {
         let mut columns = filter_record_batch(&rows, &is_new)?.columns().to_vec();
         columns.insert(0, Arc::new(UInt64Array::from_value(self.version().0, is_new.true_count())));
         let records = RecordBatch::try_new(self.schema.vertex_records(), columns)?;
-        self.footprint.has_unlisted_vertices = true;
-        self.guarded(|draft| draft.load.as_mut().map_or(Ok(()), |load| load.builder.add_vertices(&records)))
+        self.write_set.has_unlisted_vertices = true;
+        self.guarded(|buffer| buffer.load.as_mut().map_or(Ok(()), |load| load.builder.add_vertices(&records)))
     }
 
     pub(super) fn put_vertices(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
@@ -114,22 +114,22 @@ impl Draft {
     fn push(&mut self, edits: impl IntoIterator<Item = Edit>) -> Result<()> {
         let edits: Vec<Edit> = edits.into_iter().filter(|edit| edit.rows().num_rows() > 0).collect();
         self.reserve(&edits)?;
-        let first_own = self.starting_tip().latest.mark.next_edge;
+        let first_own = self.starting_header().latest.mark.next_edge;
         for edit in edits {
             match &edit {
                 Edit::AddEdges(_) => {}
                 Edit::RemoveEdges(rows) => {
-                    self.footprint.edges.extend(ids_of(rows).iter().filter(|id| **id < first_own))
+                    self.write_set.edges.extend(ids_of(rows).iter().filter(|id| **id < first_own))
                 }
-                Edit::PutVertices(rows) => self.footprint.vertices.extend(Key::all_in(rows.column(0))),
+                Edit::PutVertices(rows) => self.write_set.vertices.extend(Key::all_in(rows.column(0))),
                 Edit::RemoveVertices(rows) => {
-                    self.footprint.vertices.extend(Key::all_in(rows.column(0)));
-                    self.footprint.removed.extend(Key::all_in(rows.column(0)));
+                    self.write_set.vertices.extend(Key::all_in(rows.column(0)));
+                    self.write_set.removed.extend(Key::all_in(rows.column(0)));
                 }
             }
             match &mut self.load {
                 Some(load) => load.afterwards.push(edit),
-                None => self.steps.push(Step::Edit(edit)),
+                None => self.operations.push(Operation::Edit(edit)),
             }
         }
         Ok(())

@@ -17,7 +17,7 @@ const DB: &str = "/db";
 const BACKUP: &str = "/backup";
 const POWER_LOSSES: u64 = 6;
 
-enum Step {
+enum Action {
     /// Makes the database, and leaves without a commit, which removes it again.
     Abandon,
     /// Ops on graphs, each created afresh if `true`. The commit also stores its number as a stream's position.
@@ -31,7 +31,7 @@ enum Step {
 type Contents = BTreeMap<String, Model>;
 
 /// The steps, and the contents after each commit.
-fn script() -> (Vec<Step>, Vec<Contents>) {
+fn script() -> (Vec<Action>, Vec<Contents>) {
     let (mut random, mut models, mut states) = (Rng::with_seed(1), Contents::new(), vec![Contents::new()]);
     let mut commit = |parts: &[(&'static str, bool, usize)]| {
         let mut ops = Vec::new();
@@ -47,18 +47,18 @@ fn script() -> (Vec<Step>, Vec<Contents>) {
             ops.push((graph, is_new, op));
         }
         states.push(models.iter().map(|(name, model)| (name.clone(), Model { last_id: 0, ..model.clone() })).collect());
-        Step::Commit(ops)
+        Action::Commit(ops)
     };
     let steps = vec![
-        Step::Abandon,
+        Action::Abandon,
         commit(&[("a", true, 20)]),
         commit(&[("a", false, 3), ("a", false, 0)]),
-        Step::Compact,
+        Action::Compact,
         commit(&[("b", true, 5), ("a", false, 0)]),
-        Step::Reopen,
+        Action::Reopen,
         commit(&[("a", false, 2), ("b", false, 2)]),
-        Step::Backup,
-        Step::Vacuum,
+        Action::Backup,
+        Action::Vacuum,
         commit(&[("b", true, 4)]),
         commit(&[("b", false, 1)]),
     ];
@@ -88,25 +88,25 @@ fn commit(database: &Database, ops: &[(&str, bool, Op)], number: usize) -> Resul
     transaction.commit().map(drop)
 }
 
-fn work(disk: &SimDisk, steps: &[Step]) -> Told {
+fn work(disk: &SimDisk, steps: &[Action]) -> Told {
     let open = || Database::open(Path::new(DB), &Config { access: Access::WriteLazily, ..simulated(disk) });
     let (mut told, mut database) = (Told::default(), None);
     for step in steps {
         let Some(db) = database.take().or_else(|| open().ok()) else { break };
         let had_failed_sync = disk.has_failed_sync();
         let outcome = match step {
-            Step::Abandon => {
+            Action::Abandon => {
                 db.begin().and_then(|mut transaction| transaction.create_graph("a", schema(KeyType::Int, true)))
             }
-            Step::Commit(ops) => commit(&db, ops, told.commits + 1).map(|()| told.commits += 1),
-            Step::Compact => db.compact("a"),
-            Step::Vacuum => db.vacuum("a", NonZero::new(2).unwrap()),
-            Step::Backup => db.backup(Path::new(BACKUP)).map(|()| told.backup = Some(told.commits)),
-            Step::Reopen => Ok(()),
+            Action::Commit(ops) => commit(&db, ops, told.commits + 1).map(|()| told.commits += 1),
+            Action::Compact => db.compact("a"),
+            Action::Vacuum => db.vacuum("a", NonZero::new(2).unwrap()),
+            Action::Backup => db.backup(Path::new(BACKUP)).map(|()| told.backup = Some(told.commits)),
+            Action::Reopen => Ok(()),
         };
         if let Err(error) = outcome {
             assert!(disk.has_failed() && error.kind() == ErrorKind::Io, "{error}");
-            if disk.has_failed_sync() && !had_failed_sync && told.commits > 0 && !matches!(step, Step::Backup) {
+            if disk.has_failed_sync() && !had_failed_sync && told.commits > 0 && !matches!(step, Action::Backup) {
                 assert!(
                     commit(&db, &[], 99).unwrap_err().to_string().contains("reopen"),
                     "a write was taken after a failed sync"
@@ -114,7 +114,7 @@ fn work(disk: &SimDisk, steps: &[Step]) -> Told {
             }
             break;
         }
-        database = Some(db).filter(|_| !matches!(step, Step::Abandon | Step::Reopen));
+        database = Some(db).filter(|_| !matches!(step, Action::Abandon | Action::Reopen));
     }
     told
 }

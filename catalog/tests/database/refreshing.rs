@@ -74,7 +74,7 @@ impl Bench {
     /// Lets a day pass, and the background look. Returns the number of refreshes so far.
     fn tend(&self) -> u64 {
         self.clock.0.lock().unwrap().0 += Duration::from_secs(86_400);
-        self.database.tend(true).unwrap();
+        self.database.run_maintenance(true).unwrap();
         status(&self.database).refreshes
     }
 }
@@ -160,7 +160,7 @@ fn a_graph_rests_after_a_refresh() {
     for millis in [20, 40] {
         bench.change();
         bench.queries_take(millis);
-        bench.database.tend(true).unwrap();
+        bench.database.run_maintenance(true).unwrap();
         assert_eq!(status(&bench.database).refreshes, 1);
     }
     assert_eq!(bench.tend(), 2);
@@ -171,7 +171,7 @@ fn a_process_that_closes_leaves_the_refresh_to_the_next_writer() {
     let bench = Bench::new(Settings::default());
     bench.queries_take(20);
     bench.change();
-    bench.database.tend(false).unwrap();
+    bench.database.run_maintenance(false).unwrap();
     let Bench { database, config, dir, .. } = bench;
     drop(database);
     let after = |path: &Path, access| {

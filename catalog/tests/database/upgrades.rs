@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use wendb_catalog::Database;
-use wendb_migrations::{IDENTITY, IDENTITY_MAGIC, STEPS, Step, Upgrade, needs_upgrade, upgrade};
+use wendb_migrations::{IDENTITY, IDENTITY_MAGIC, STEPS, Upgrade, UpgradeStep, needs_upgrade, upgrade};
 use wendb_storage::{ErrorKind, Result, read_file, replace_file, stamped_format};
 
 use crate::sim_disk::{Fault, SimDisk};
 use crate::sim_store::simulated;
 
 const NOTES: u8 = 3;
-const TEST_STEPS: [Step; 2] = [|upgrade| rewrite_notes(upgrade, b'!'), |upgrade| rewrite_notes(upgrade, b'?')];
+const TEST_STEPS: [UpgradeStep; 2] = [|upgrade| rewrite_notes(upgrade, b'!'), |upgrade| rewrite_notes(upgrade, b'?')];
 
 /// Adds a mark to the end of each note. Doing that twice would show, so the checkpoint holds the note being changed.
 fn rewrite_notes(upgrade: &Upgrade<'_>, mark: u8) -> Result<()> {

@@ -1,5 +1,7 @@
 //! How a database is to be opened.
 
+mod cgroup;
+
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,7 +10,8 @@ use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 use wendb_engine::{Clock, SystemClock, Workers};
 use wendb_storage::{Budget, Disk, Error, Io, IoMode, OsDisk, Result};
 
-use crate::{Listener, StoreKind, built_in_stores};
+use crate::failures::Listener;
+use crate::store::{StoreKind, built_in_stores};
 
 /// More threads than this is a mistake, and would take minutes to start.
 const MAX_THREADS: usize = 1024;
@@ -30,7 +33,7 @@ pub enum Access {
 pub struct Config {
     /// What the process may do.
     pub access: Access,
-    /// For a reader, the file of a [pinned state](crate::State::pin), which it reads in place of the catalog.
+    /// For a reader, the file of an [exported state](crate::State::pin), which it reads in place of the catalog.
     pub pin: Option<PathBuf>,
     /// The memory budget in bytes; by default half of the machine's memory, or of its control group's limit.
     pub memory: Option<usize>,
@@ -91,6 +94,6 @@ fn default_memory() -> usize {
     const IF_UNKNOWN: u64 = 2 << 30;
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()));
-    let limits = [Some(system.total_memory()), crate::cgroup::memory_limit(Path::new("/"))];
+    let limits = [Some(system.total_memory()), cgroup::memory_limit(Path::new("/"))];
     (limits.into_iter().flatten().filter(|bytes| *bytes > 0).min().unwrap_or(IF_UNKNOWN) / 2) as usize
 }

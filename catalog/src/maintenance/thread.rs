@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use wendb_storage::{Error, ErrorKind, Result};
 
-use crate::compaction::Purpose;
-use crate::ledger::Ledger;
+use super::compaction::RebuildPurpose;
+use super::{Maintenance, compaction_policy};
 
 /// How often it looks at the graphs that have changed, and again at files that are still held.
 const RECHECK: Duration = Duration::from_millis(500);
@@ -18,15 +18,16 @@ const BACK_OFF: u32 = 10;
 /// After any work, it does only what is urgent for this many times as long. So a fast stream gets fewer compactions.
 const PACE: u32 = 2;
 
-pub(crate) struct Compactor {
+pub(crate) struct MaintenanceThread {
     wake: Option<SyncSender<()>>,
     thread: Option<JoinHandle<()>>,
 }
 
-impl Compactor {
-    pub(crate) fn start(ledger: &Arc<Ledger>) -> Result<Self> {
-        let ((wake, woken), ledger) = (sync_channel(1), Arc::clone(ledger));
-        let thread = std::thread::Builder::new().name("wendb-compactor".to_owned()).spawn(move || run(&ledger, &woken));
+impl MaintenanceThread {
+    pub(crate) fn start(maintenance: &Arc<Maintenance>) -> Result<Self> {
+        let ((wake, woken), maintenance) = (sync_channel(1), Arc::clone(maintenance));
+        let thread =
+            std::thread::Builder::new().name("wendb-compactor".to_owned()).spawn(move || run(&maintenance, &woken));
         let thread = thread.map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start a thread: {cause}")))?;
         Ok(Self { wake: Some(wake), thread: Some(thread) })
     }
@@ -39,7 +40,7 @@ impl Compactor {
 
 /// Waits for what it was woken for, or a process that never lives long would never finish anything. A refresh that is
 /// only then found to be due is left to the next writer.
-impl Drop for Compactor {
+impl Drop for MaintenanceThread {
     fn drop(&mut self) {
         self.wake = None;
         // A panic there has been printed, and has changed nothing.
@@ -47,41 +48,50 @@ impl Drop for Compactor {
     }
 }
 
-fn run(ledger: &Ledger, woken: &Receiver<()>) {
-    let (mut retry_at, mut rested_at) = (Instant::now(), Instant::now());
+fn run(maintenance: &Maintenance, woken: &Receiver<()>) {
+    let (mut retry_at, mut cooldown_ends) = (Instant::now(), Instant::now());
     loop {
-        ledger.remove_retired();
+        maintenance.pipeline.remove_retired();
         let (signal, started) = (woken.recv_timeout(RECHECK), Instant::now());
-        let is_rested = started >= rested_at;
+        let has_cooled_down = started >= cooldown_ends;
         let has_succeeded = match signal {
             Err(RecvTimeoutError::Disconnected) if started < retry_at => return,
             Err(RecvTimeoutError::Disconnected) => {
-                if compact(ledger, true) {
-                    watch(ledger);
+                if compact(maintenance, true) {
+                    time_indexes(maintenance);
                 }
                 return;
             }
             _ if started < retry_at => continue,
-            _ if !is_rested => compact(ledger, false),
-            Ok(()) => compact(ledger, true) && refresh(ledger),
-            Err(RecvTimeoutError::Timeout) => compact(ledger, true) && watch(ledger) && refresh(ledger),
+            _ if !has_cooled_down => compact(maintenance, false),
+            Ok(()) => compact(maintenance, true) && refresh(maintenance),
+            Err(RecvTimeoutError::Timeout) => {
+                compact(maintenance, true) && time_indexes(maintenance) && refresh(maintenance)
+            }
         };
-        rested_at = rested_at.max(Instant::now() + started.elapsed() * PACE);
+        cooldown_ends = cooldown_ends.max(Instant::now() + started.elapsed() * PACE);
         if !has_succeeded {
             retry_at = Instant::now() + RECHECK.max(started.elapsed() * BACK_OFF);
         }
     }
 }
 
-fn compact(ledger: &Ledger, is_rested: bool) -> bool {
-    ledger.rebuild_unasked(Purpose::Compact, |state| if is_rested { ledger.due(state) } else { ledger.urgent(state) })
+fn compact(maintenance: &Maintenance, has_cooled_down: bool) -> bool {
+    maintenance.rebuild_and_report(RebuildPurpose::Compact, |state| {
+        if has_cooled_down {
+            compaction_policy::due(state, maintenance.budget())
+        } else {
+            compaction_policy::urgent(state, maintenance.budget())
+        }
+    })
 }
 
-fn watch(ledger: &Ledger) -> bool {
-    ledger.catalog.upkeep.note("timing path searches", ledger.watch())
+fn time_indexes(maintenance: &Maintenance) -> bool {
+    maintenance.catalog.failures.note("timing path searches", maintenance.time_indexes())
 }
 
 /// A compaction that is due already would bring another base.
-fn refresh(ledger: &Ledger) -> bool {
-    ledger.state().is_ok_and(|state| ledger.urgent(&state).is_some()) || ledger.refresh_due()
+fn refresh(maintenance: &Maintenance) -> bool {
+    maintenance.pipeline.state().is_ok_and(|state| compaction_policy::urgent(&state, maintenance.budget()).is_some())
+        || maintenance.refresh_due()
 }

@@ -9,8 +9,8 @@ use arrow::datatypes::SchemaRef;
 use wendb_storage::rows::widen;
 use wendb_storage::{EdgeLookup, Error, Result, Snapshot, Version};
 
-use crate::GraphState;
-use crate::history::ids_of;
+use super::graph::GraphState;
+use super::history::ids_of;
 
 /// Whether rows came or went. An update is both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,14 +31,15 @@ impl GraphState {
         mut visit: impl FnMut(Version, ChangeKind, RecordBatch) -> Result<()>,
     ) -> Result<()> {
         let graph = self.with_history()?;
-        let (mut before, last) = (graph.version_record(from)?, graph.version_record(to)?);
+        let history = graph.history();
+        let (mut before, last) = (history.version_record(from)?, history.version_record(to)?);
         if from > to {
             return Err(Error::invalid(format!(
                 "the changes from version {from} to {to} would run backwards; swap the two"
             )));
         }
         let (snapshot, schema) = (prepare(graph.at(to)?.snapshot()?), graph.schema().edge_table());
-        let (undos, _memory) = graph.undos(before, last)?;
+        let (undos, _memory) = history.undos(before, last)?;
         let gone = undos.iter().map(|undo| widen(&undo.edges, &schema)).collect::<Result<Vec<_>>>()?;
         // A version left a row as the next one that changed it found it, or else as it is in the end.
         let mut next_change: HashMap<i64, Vec<(usize, usize)>> = HashMap::new();
@@ -51,7 +52,7 @@ impl GraphState {
         let (mut undos, columns) = (undos.iter().zip(&gone).peekable(), (0..schema.fields().len()).collect::<Vec<_>>());
         let mut emit =
             |version, kind, rows: RecordBatch| if rows.num_rows() == 0 { Ok(()) } else { visit(version, kind, rows) };
-        graph.version_records(from.0 + 1..to.0 + 1, |records| {
+        history.version_records(from.0 + 1..to.0 + 1, |records| {
             for record in records {
                 let (version, new_ids) = (record.mark.version, before.mark.next_edge..record.mark.next_edge);
                 let mut rewritten: &[i64] = &[];
@@ -64,8 +65,8 @@ impl GraphState {
                 }
                 let next = |id: &i64| next_change.get(id)?.last().copied();
                 let [first, end] = [new_ids.start, new_ids.end].map(|bound| changed.partition_point(|id| *id < bound));
-                let picks: Vec<_> = rewritten.iter().chain(&changed[first..end]).filter_map(next).collect();
-                emit(version, ChangeKind::Insert, pick(&gone, picks, &schema)?)?;
+                let selection: Vec<_> = rewritten.iter().chain(&changed[first..end]).filter_map(next).collect();
+                emit(version, ChangeKind::Insert, gather(&gone, selection, &schema)?)?;
 
                 let mut lookup = EdgeLookup::of_ids(rewritten.iter().copied());
                 lookup.ids.push(new_ids.start as u64..new_ids.end as u64);
@@ -81,15 +82,15 @@ impl GraphState {
 }
 
 /// Rows from some of many batches.
-fn pick(batches: &[RecordBatch], mut picks: Vec<(usize, usize)>, schema: &SchemaRef) -> Result<RecordBatch> {
-    if picks.is_empty() {
+fn gather(batches: &[RecordBatch], mut selection: Vec<(usize, usize)>, schema: &SchemaRef) -> Result<RecordBatch> {
+    if selection.is_empty() {
         return Ok(RecordBatch::new_empty(SchemaRef::clone(schema)));
     }
-    picks.sort_unstable();
+    selection.sort_unstable();
     let mut used = Vec::new();
-    for picks in picks.chunk_by_mut(|a, b| a.0 == b.0) {
-        used.push(&batches[picks[0].0]);
-        picks.iter_mut().for_each(|pick| pick.0 = used.len() - 1);
+    for rows in selection.chunk_by_mut(|a, b| a.0 == b.0) {
+        used.push(&batches[rows[0].0]);
+        rows.iter_mut().for_each(|row| row.0 = used.len() - 1);
     }
-    Ok(interleave_record_batch(&used, &picks)?)
+    Ok(interleave_record_batch(&used, &selection)?)
 }

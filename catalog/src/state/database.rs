@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use wendb_storage::{Error, ErrorKind, Result, suggestion};
 
-use crate::GraphState;
-use crate::catalog::Catalog;
-use crate::records::{GraphRecord, HEAD_KEY, Head, Kind, Stream, Tip, stream_keys};
-use crate::transaction::Link;
+use super::graph::GraphState;
+use super::write_sets::CommitChain;
+use crate::disk::Catalog;
+use crate::disk::keys::{HEAD_KEY, RecordKind, stream_keys};
+use crate::disk::records::{GraphRecord, HeadRecord, Stream, VersionHeader};
 
 /// Every graph and stream, as they stood after one commit. It never changes.
 #[derive(Clone, Default)]
@@ -18,7 +19,7 @@ pub struct State {
     pub(crate) graphs: BTreeMap<String, Arc<GraphState>>,
     pub(crate) streams: Arc<BTreeMap<String, Stream>>,
     /// Leads to the rows that later commits have changed.
-    pub(crate) later: Arc<Link>,
+    pub(crate) later: Arc<CommitChain>,
 }
 
 impl State {
@@ -62,19 +63,26 @@ impl State {
         self.graphs.insert(graph.name().to_lowercase(), graph);
     }
 
+    /// Takes out a graph, and the streams that go with it. Returns their names.
+    pub(crate) fn remove(&mut self, graph: &GraphState) -> Vec<String> {
+        self.graphs.remove(&graph.name().to_lowercase());
+        let goes = |_: &String, stream: &mut Stream| stream.graph == Some(graph.id());
+        Arc::make_mut(&mut self.streams).extract_if(.., goes).map(|(name, _)| name).collect()
+    }
+
     pub(crate) fn digest(&self) -> u64 {
         // The order of their names depends on the version of Unicode.
         let mut graphs: Vec<_> = self.graphs().collect();
         graphs.sort_by_key(|graph| graph.record.id.0);
-        let graphs = graphs.into_iter().flat_map(|graph| [graph.record.revision, graph.tip.revision]);
+        let graphs = graphs.into_iter().flat_map(|graph| [graph.record.revision, graph.header.revision]);
         let revisions = graphs.chain(self.streams.values().map(|stream| stream.revision));
         revisions
             .fold(0, |digest: u64, revision| (digest.rotate_left(7) ^ revision).wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 
     /// What the store holds, sharing with this earlier state whatever has not changed.
-    pub(crate) fn read_next(self: &Arc<Self>, catalog: &Arc<Catalog>) -> Result<(Arc<Self>, Head)> {
-        let head: Head = catalog.get(HEAD_KEY)?.ok_or_else(|| catalog.damaged("it is empty"))?;
+    pub(crate) fn read_next(self: &Arc<Self>, catalog: &Arc<Catalog>) -> Result<(Arc<Self>, HeadRecord)> {
+        let head: HeadRecord = catalog.get(HEAD_KEY)?.ok_or_else(|| catalog.damaged("it is empty"))?;
         if head.database != catalog.id {
             let identity = catalog.directory.path().join(wendb_migrations::IDENTITY);
             return Err(catalog.damaged(format!("it and {} belong to different databases", identity.display())));
@@ -86,15 +94,16 @@ impl State {
             return Ok((Arc::clone(self), head));
         }
         let (mut state, mut streams) = (Self { commits: head.commits, ..Self::default() }, BTreeMap::new());
-        catalog.scan(&Kind::Graph.all(), |_, record: GraphRecord| {
-            let tip: Tip =
-                catalog.get(&Kind::Tip.of(record.id))?.ok_or_else(|| catalog.damaged("a graph has no version"))?;
+        catalog.scan(&RecordKind::Graph.all(), |_, record: GraphRecord| {
+            let header: VersionHeader = catalog
+                .get(&RecordKind::VersionHeader.of(record.id))?
+                .ok_or_else(|| catalog.damaged("a graph has no version"))?;
             let known = self.find(&record.name).filter(|known| known.record.id == record.id);
             state.insert(match known {
-                Some(known) if (known.record.revision, known.tip.revision) == (record.revision, tip.revision) => {
+                Some(known) if (known.record.revision, known.header.revision) == (record.revision, header.revision) => {
                     Arc::clone(known)
                 }
-                _ => GraphState::stored(catalog, record, tip, known),
+                _ => GraphState::stored(catalog, record, header, known),
             });
             Ok(())
         })?;

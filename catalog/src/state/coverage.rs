@@ -2,7 +2,8 @@
 
 use wendb_storage::Version;
 
-use crate::{GraphId, GraphState, Stream};
+use super::graph::GraphState;
+use crate::disk::records::{GraphId, Stream};
 
 /// Whether a graph was given what a stream has up to its stored position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +17,7 @@ pub enum Coverage {
 }
 
 impl GraphState {
-    /// Whether a stream's position goes with this graph, and has the proof that an ingest resumes by.
+    /// Whether a stream's position goes with this graph, and has the resume token of an ingest.
     pub fn owns(&self, stream: &Stream) -> bool {
         stream.graph == Some(self.record.id) && !stream.proof.is_empty()
     }
@@ -32,16 +33,16 @@ impl GraphState {
 
     /// A position that names no graph was stored in the same commit as its edges.
     fn coverage_by_commit(&self, commit: u64) -> Coverage {
-        let Some(commits_since) = self.tip.revision.checked_sub(commit) else { return Coverage::Foreign };
+        let Some(commits_since) = self.header.revision.checked_sub(commit) else { return Coverage::Foreign };
         // A graph that its first commit filled has one commit for each version, and any other has one more.
-        let was_filled = self.version_record(Version(0)).map_or(true, |first| first.is_implied);
+        let was_filled = self.history().version_record(Version(0)).map_or(true, |first| first.is_implied);
         let own_commits = self.version().0 + u64::from(!was_filled);
         let was_there = own_commits > commits_since || self.record.revision <= commit;
-        let is_untouched = self.tip.latest.mark.next_edge == 1 || (was_filled && self.version().0 == 1);
+        let is_untouched = self.header.latest.mark.next_edge == 1 || (was_filled && self.version().0 == 1);
         match commits_since {
             0 => Coverage::Covered,
-            _ if was_there && self.tip.latest.mark.next_edge > 1 => Coverage::Covered,
-            _ if is_untouched && (self.tip.oldest.0 == 0 || self.edge_count() == 0) => Coverage::Foreign,
+            _ if was_there && self.header.latest.mark.next_edge > 1 => Coverage::Covered,
+            _ if is_untouched && (self.header.oldest.0 == 0 || self.edge_count() == 0) => Coverage::Foreign,
             _ => Coverage::Unknown,
         }
     }

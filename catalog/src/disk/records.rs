@@ -1,7 +1,6 @@
-//! What the metadata store holds, and under which keys. `docs/format.md` lists them.
+//! What the metadata store holds. `docs/format.md` gives the bytes of each record.
 
 use std::num::NonZero;
-use std::ops::Range;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
@@ -9,11 +8,8 @@ use serde::{Deserialize, Serialize};
 use wendb_storage::ipc;
 use wendb_storage::{DatabaseId, Fingerprint, GraphSchema, Mark, Result, Version, codec};
 
-use crate::Change;
-use crate::directory::FileNumber;
-
-pub(crate) const HEAD_KEY: &[u8] = b"H";
-const STREAM: u8 = b'S';
+use super::directory::FileNumber;
+use crate::store::Change;
 
 /// Tells a graph from any other that has had its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -24,68 +20,13 @@ impl GraphId {
     pub(crate) const ANY: Self = Self(0);
 }
 
-/// The kinds of record that belong to a graph, by the first byte of their keys.
-#[derive(Clone, Copy, Debug)]
-#[repr(u8)]
-pub(crate) enum Kind {
-    /// A [`GraphRecord`].
-    Graph = b'G',
-    /// A [`Tip`].
-    Tip = b'T',
-    /// For each version since the base, its edits.
-    Log = b'L',
-    /// For each version that is kept and changed or removed a row, an [`Undo`].
-    Undo = b'U',
-    /// For each version that is kept, a [`VersionRecord`].
-    Version = b'V',
-    /// The chunks of its path index, by the path index's number and then their own.
-    PathIndex = b'Z',
-}
-
-impl Kind {
-    pub(crate) const ALL: [Self; 6] = [Self::Graph, Self::Tip, Self::Log, Self::Undo, Self::Version, Self::PathIndex];
-
-    /// The key of a graph's one record of this kind, which comes before the keys of any versions.
-    pub(crate) fn of(self, graph: GraphId) -> Vec<u8> {
-        [&[self as u8][..], &graph.0.to_be_bytes()].concat()
-    }
-
-    pub(crate) fn at(self, graph: GraphId, version: u64) -> Vec<u8> {
-        [&self.of(graph)[..], &version.to_be_bytes()].concat()
-    }
-
-    pub(crate) fn between(self, graph: GraphId, versions: Range<u64>) -> Range<Vec<u8>> {
-        self.at(graph, versions.start)..self.at(graph, versions.end.max(versions.start))
-    }
-
-    pub(crate) fn all_of(self, graph: GraphId) -> Range<Vec<u8>> {
-        self.of(graph)..self.of(GraphId(graph.0 + 1))
-    }
-
-    pub(crate) fn all(self) -> Range<Vec<u8>> {
-        vec![self as u8]..vec![self as u8 + 1]
-    }
-}
-
-pub(crate) fn stream_key(name: &str) -> Vec<u8> {
-    [&[STREAM], name.as_bytes()].concat()
-}
-
-pub(crate) fn stream_keys() -> Range<Vec<u8>> {
-    vec![STREAM]..vec![STREAM + 1]
-}
-
-pub(crate) fn all_keys() -> Range<Vec<u8>> {
-    Vec::new()..vec![u8::MAX]
-}
-
 pub(crate) fn put(key: Vec<u8>, record: &impl Serialize) -> Result<Change> {
     Ok(Change::Put(key, codec::encode(record)?))
 }
 
 /// Written with every batch.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Head {
+pub(crate) struct HeadRecord {
     pub(crate) database: DatabaseId,
     /// Compactions and vacuums count too.
     pub(crate) commits: u64,
@@ -136,15 +77,15 @@ pub(crate) struct IndexStatus {
     pub(crate) first_unscored: i64,
     pub(crate) refreshes: u64,
     pub(crate) is_due: bool,
-    /// The mean time of the probes when the scores were new, and when they were last timed.
+    /// The mean time of the calibration searches when the scores were new, and when they were last timed.
     pub(crate) baseline: Duration,
     pub(crate) recent: Duration,
     /// The version that they were last timed on, under the settings that there are now.
     pub(crate) timed_at: Version,
     /// How long it is left alone, after that or after a refresh.
-    pub(crate) rest: Rest,
-    /// How many refreshes in a row have not helped.
-    pub(crate) futile: u32,
+    pub(crate) cooldown: Cooldown,
+    /// How many refreshes in a row have not helped. Each doubles the cooldown.
+    pub(crate) backoffs: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -155,7 +96,7 @@ pub(crate) struct IndexRecord {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Rest {
+pub(crate) struct Cooldown {
     /// Since 1970.
     pub(crate) from: Duration,
     pub(crate) length: Duration,
@@ -169,9 +110,9 @@ pub(crate) struct BaseRecord {
     pub(crate) first_log: Version,
 }
 
-/// What changes with every commit.
+/// A graph's latest version and the extent of its history, which change with every commit.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Tip {
+pub(crate) struct VersionHeader {
     /// The commit that last wrote this record.
     pub(crate) revision: u64,
     pub(crate) latest: VersionRecord,
@@ -209,7 +150,7 @@ pub(crate) struct Undo {
 pub struct Stream {
     /// Its meaning is the consumer's.
     pub position: i64,
-    /// Lets a consumer that resumes check that it has the same input.
+    /// The resume token, by which a consumer checks that it has the same input.
     pub proof: Vec<u8>,
     /// The graph that it goes with, and is dropped with; or [`GraphId::ANY`].
     pub(crate) graph: Option<GraphId>,

@@ -7,49 +7,43 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwap;
-use once_cell::sync::OnceCell;
 use parking_lot::{Mutex, MutexGuard};
-use wendb_engine::{Cancel, Workers};
 use wendb_storage::{DiskLock, Error, ErrorKind, Result};
 
-use crate::catalog::Catalog;
-use crate::directory::FileNumber;
-use crate::records::{HEAD_KEY, Head, put};
-use crate::{Change, State};
+use crate::disk::Catalog;
+use crate::disk::directory::FileNumber;
+use crate::disk::keys::HEAD_KEY;
+use crate::disk::records::{HeadRecord, put};
+use crate::state::State;
+use crate::store::Change;
 
-/// The lock order is `compacting`, `syncing`, `queue`.
-pub(crate) struct Ledger {
+/// The lock order is `syncing`, `queue`.
+pub(crate) struct CommitPipeline {
     pub(crate) catalog: Arc<Catalog>,
     /// The latest durable state.
     published: ArcSwap<State>,
-    /// Held while the store is written, or in a follower while it catches up.
+    /// Held while the store is written, or in a secondary while it catches up.
     syncing: Mutex<()>,
-    queue: Mutex<Queue>,
+    queue: Mutex<CommitQueue>,
     /// Once a sync has failed, nothing is known of what the disk holds, and a retry could seem to succeed.
     failure: Mutex<Option<Error>>,
     next_number: AtomicU64,
     /// Files that no durable state names, and that a snapshot may still hold.
     retired: Mutex<Vec<FileNumber>>,
-    pub(crate) compacting: Mutex<()>,
-    /// Stops the building of a path index, which a writer that needs room must not wait for.
-    pub(crate) guiding: Mutex<Cancel>,
-    /// Bases are built on threads of their own, so that no query waits behind one.
-    pub(crate) builders: OnceCell<Workers>,
-    pub(crate) threads: usize,
     opened_at: u64,
     /// Whether to remove the database on closing, if nothing has ever been committed to it.
     pub(crate) is_provisional: bool,
     _lock: Option<DiskLock>,
 }
 
-struct Queue {
+struct CommitQueue {
     head: Arc<State>,
     changes: Vec<Change>,
     retiring: Vec<FileNumber>,
 }
 
 /// A commit that is being put together on top of the head.
-pub(crate) struct Entry {
+pub(crate) struct PendingCommit {
     /// What the head will be. Its count of commits includes this one.
     pub(crate) state: State,
     pub(crate) changes: Vec<Change>,
@@ -57,37 +51,27 @@ pub(crate) struct Entry {
     pub(crate) retiring: Vec<FileNumber>,
 }
 
-impl Ledger {
-    pub(crate) fn new(
-        catalog: Arc<Catalog>,
-        state: Arc<State>,
-        next_number: u64,
-        threads: usize,
-        lock: Option<DiskLock>,
-    ) -> Self {
-        // A follower's head would only keep its first state alive.
-        let head = if catalog.is_follower { Arc::default() } else { Arc::clone(&state) };
+impl CommitPipeline {
+    pub(crate) fn new(catalog: Arc<Catalog>, state: Arc<State>, next_number: u64, lock: Option<DiskLock>) -> Self {
+        // A secondary's head would only keep its first state alive.
+        let head = if catalog.is_secondary { Arc::default() } else { Arc::clone(&state) };
         Self {
             catalog,
             opened_at: state.commits,
             published: ArcSwap::new(state),
             syncing: Mutex::default(),
-            queue: Mutex::new(Queue { head, changes: Vec::new(), retiring: Vec::new() }),
+            queue: Mutex::new(CommitQueue { head, changes: Vec::new(), retiring: Vec::new() }),
             failure: Mutex::default(),
             next_number: next_number.into(),
             retired: Mutex::default(),
-            compacting: Mutex::default(),
-            guiding: Mutex::default(),
-            builders: OnceCell::default(),
-            threads,
             is_provisional: false,
             _lock: lock,
         }
     }
 
-    /// The latest durable state. Only a follower ever waits for it, and only for its own threads.
+    /// The latest durable state. Only a secondary ever waits for it, and only for its own threads.
     pub(crate) fn state(&self) -> Result<Arc<State>> {
-        if self.catalog.is_follower {
+        if self.catalog.is_secondary {
             self.frozen(|state| Ok(Arc::clone(state)))
         } else {
             Ok(self.published.load_full())
@@ -97,7 +81,7 @@ impl Ledger {
     /// Runs `read` while the store holds just the state that it is given.
     pub(crate) fn frozen<T>(&self, mut read: impl FnMut(&Arc<State>) -> Result<T>) -> Result<T> {
         let _syncing = self.syncing.lock();
-        if !self.catalog.is_follower {
+        if !self.catalog.is_secondary {
             return read(&self.published.load_full());
         }
         let mut has_caught_up = false;
@@ -131,7 +115,7 @@ impl Ledger {
     }
 
     /// Makes one commit, and returns once it is durable. No other comes between `prepare` and it.
-    pub(crate) fn commit<T>(&self, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+    pub(crate) fn commit<T>(&self, prepare: impl FnOnce(&mut PendingCommit) -> Result<T>) -> Result<T> {
         let mut queue = self.queue.lock();
         let outcome = self.enqueue(&mut queue, prepare);
         let wanted = queue.head.commits;
@@ -146,7 +130,7 @@ impl Ledger {
     }
 
     /// Like [`commit`](Self::commit), but the store holds all of the head while `prepare` runs.
-    pub(crate) fn commit_alone<T>(&self, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+    pub(crate) fn commit_alone<T>(&self, prepare: impl FnOnce(&mut PendingCommit) -> Result<T>) -> Result<T> {
         let (syncing, mut queue) = (self.syncing.lock(), self.queue.lock());
         if self.published.load().commits < queue.head.commits {
             self.write(&syncing, self.take_batch(&mut queue))?;
@@ -157,30 +141,34 @@ impl Ledger {
         self.write(&syncing, batch).map(|()| outcome)
     }
 
-    fn enqueue<T>(&self, queue: &mut Queue, prepare: impl FnOnce(&mut Entry) -> Result<T>) -> Result<T> {
+    fn enqueue<T>(&self, queue: &mut CommitQueue, prepare: impl FnOnce(&mut PendingCommit) -> Result<T>) -> Result<T> {
         self.check_health()?;
         let state = State { commits: queue.head.commits + 1, ..State::clone(&queue.head) };
-        let mut entry = Entry { state, changes: Vec::new(), retiring: Vec::new() };
-        let outcome = prepare(&mut entry)?;
-        queue.head = Arc::new(entry.state);
-        queue.changes.append(&mut entry.changes);
-        queue.retiring.append(&mut entry.retiring);
+        let mut pending = PendingCommit { state, changes: Vec::new(), retiring: Vec::new() };
+        let outcome = prepare(&mut pending)?;
+        queue.head = Arc::new(pending.state);
+        queue.changes.append(&mut pending.changes);
+        queue.retiring.append(&mut pending.retiring);
         Ok(outcome)
     }
 
-    fn take_batch(&self, queue: &mut Queue) -> Queue {
-        Queue {
+    fn take_batch(&self, queue: &mut CommitQueue) -> CommitQueue {
+        CommitQueue {
             head: Arc::clone(&queue.head),
             changes: std::mem::take(&mut queue.changes),
             retiring: std::mem::take(&mut queue.retiring),
         }
     }
 
-    fn write(&self, _syncing: &MutexGuard<'_, ()>, Queue { head, mut changes, retiring }: Queue) -> Result<()> {
+    fn write(
+        &self,
+        _syncing: &MutexGuard<'_, ()>,
+        CommitQueue { head, mut changes, retiring }: CommitQueue,
+    ) -> Result<()> {
         self.check_health()?;
         let (database, next_number) = (self.catalog.id, self.next_number.load(Relaxed));
         let record =
-            put(HEAD_KEY.into(), &Head { database, commits: head.commits, next_number, digest: head.digest() });
+            put(HEAD_KEY.into(), &HeadRecord { database, commits: head.commits, next_number, digest: head.digest() });
         self.synced(record.and_then(|record| {
             changes.push(record);
             self.catalog.with_store(|store| store.write(&changes))
@@ -199,9 +187,9 @@ impl Ledger {
         retired.retain(|file| {
             !self.catalog.directory.retire(*file).map_err(|error| outcome = Err(error)).unwrap_or(false)
         });
-        let is_tidy = retired.is_empty();
+        let is_empty = retired.is_empty();
         drop(retired);
-        self.catalog.upkeep.note("removing an old file", outcome) && is_tidy
+        self.catalog.failures.note("removing an old file", outcome) && is_empty
     }
 
     /// A retired file that has not been removed.
@@ -216,8 +204,8 @@ impl Ledger {
         let Some(last) = orphans.iter().max() else { return Ok(()) };
         self.next_number.fetch_max(last.0 + 1, Relaxed);
         // That writer's last commit can be read, but may not be durable. Until it is, these files may be needed.
-        self.commit(|entry| {
-            entry.retiring = orphans;
+        self.commit(|pending| {
+            pending.retiring = orphans;
             Ok(())
         })?;
         self.remove_retired();
@@ -225,7 +213,7 @@ impl Ledger {
     }
 }
 
-impl Drop for Ledger {
+impl Drop for CommitPipeline {
     fn drop(&mut self) {
         let (catalog, commits) = (&self.catalog, self.published.swap(Arc::default()).commits);
         self.queue.get_mut().head = Arc::default();
@@ -234,12 +222,12 @@ impl Drop for Ledger {
         if self.is_provisional && commits == 0 && self.check_health().is_ok() {
             // An empty database that stays does no harm.
             let _ = catalog.directory.remove_empty(catalog.id, catalog.kind.name());
-        } else if !catalog.is_follower && commits > self.opened_at && self.check_health().is_ok() {
+        } else if !catalog.is_secondary && commits > self.opened_at && self.check_health().is_ok() {
             // The note only helps to detect damage later. Every commit is durable without it.
             let outcome = catalog.directory.write_identity(catalog.id, catalog.kind.name(), Some(commits));
             // A passing database is often removed before it is closed.
             if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
-                catalog.upkeep.note("noting a clean close", outcome);
+                catalog.failures.note("noting a clean close", outcome);
             }
         }
     }

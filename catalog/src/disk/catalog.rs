@@ -1,19 +1,18 @@
 //! The records and files of an open database, which its states share and load from.
 
-use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::RwLock;
 use serde::de::DeserializeOwned;
 use wendb_engine::Clock;
 use wendb_storage::{Base, DatabaseId, Error, ErrorKind, Io, Result, Snapshot, codec};
 
-use crate::background::Upkeep;
-use crate::directory::Directory;
-use crate::path_indexes::OpenIndex;
-use crate::records::BaseRecord;
-use crate::{MetaStore, StoreKind};
+use super::directory::Directory;
+use super::open_indexes::OpenIndexes;
+use super::records::BaseRecord;
+use crate::failures::FailureReporter;
+use crate::store::{MetaStore, StoreKind};
 
 /// How often a reader catches up again, when what it read does not fit together.
 const READ_TRIES: u32 = 8;
@@ -24,11 +23,10 @@ pub(crate) struct Catalog {
     pub(crate) io: Arc<Io>,
     pub(crate) kind: Arc<dyn StoreKind>,
     pub(crate) clock: Arc<dyn Clock>,
-    pub(crate) upkeep: Upkeep,
-    /// The path indexes that states name, by number.
-    pub(crate) path_indexes: Mutex<HashMap<u64, Weak<OpenIndex>>>,
-    /// Whether another process may be writing.
-    pub(crate) is_follower: bool,
+    pub(crate) failures: FailureReporter,
+    pub(crate) open_indexes: OpenIndexes,
+    /// Whether this is a secondary: a reader beside which another process may be writing.
+    pub(crate) is_secondary: bool,
     /// `None` once the database is closed, which does not wait for every state to be dropped.
     pub(crate) store: RwLock<Option<Box<dyn MetaStore>>>,
 }
@@ -59,12 +57,12 @@ impl Catalog {
         Error::damaged(&self.directory.catalog(), problem)
     }
 
-    /// Runs `read`, which checks what it finds. A follower may find a file gone that the writer has since replaced,
+    /// Runs `read`, which checks what it finds. A secondary may find a file gone that the writer has since replaced,
     /// or have another thread catch up in the middle of a read. That looks like damage, and passes.
     pub(crate) fn consistently<T>(&self, mut read: impl FnMut() -> Result<T>) -> Result<T> {
         let mut outcome = read();
         for tries in 0..READ_TRIES {
-            if !self.is_follower || !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Damaged) {
+            if !self.is_secondary || !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Damaged) {
                 break;
             }
             std::thread::sleep(std::time::Duration::from_millis(tries.into()));

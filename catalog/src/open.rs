@@ -6,15 +6,17 @@ use parking_lot::RwLock;
 use wendb_migrations::STEPS;
 use wendb_storage::{DatabaseId, DiskLock, Error, ErrorKind, Io, Result};
 
-use crate::background::Upkeep;
-use crate::catalog::Catalog;
-use crate::directory::{Directory, Identity};
-use crate::ledger::Ledger;
-use crate::pin::PinnedStore;
-use crate::records::{HEAD_KEY, Head, put};
-use crate::{Access, Config, State, StoreKind};
+use crate::commit::CommitPipeline;
+use crate::config::{Access, Config};
+use crate::disk::directory::{Directory, Identity};
+use crate::disk::keys::HEAD_KEY;
+use crate::disk::records::{HeadRecord, put};
+use crate::disk::{Catalog, OpenIndexes};
+use crate::failures::FailureReporter;
+use crate::state::State;
+use crate::store::{Change, ExportedStore, MetaStore, StoreKind};
 
-pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: &Config) -> Result<Ledger> {
+pub(crate) fn open(directory: &Directory, io: &Arc<Io>, config: &Config) -> Result<CommitPipeline> {
     let (is_writer, disk, path) = (config.access != Access::Read, io.disk().as_ref(), directory.path());
     let no_database = || Error::new(ErrorKind::NotFound, format!("there is no database at {}", path.display()));
     let needs_upgrade = match directory.has_database()? {
@@ -49,25 +51,25 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, threads: usize, config: 
         kind.recover(&directory.catalog())?;
     }
     let (store, commits) = match (&config.pin, commits) {
-        (Some(pin), _) => (Box::new(PinnedStore::open(disk, pin)?) as _, None),
+        (Some(export), _) => (Box::new(ExportedStore::open(disk, export)?) as _, None),
         (_, Some(_)) => (kind.open(&directory.catalog(), false)?, commits),
         _ if is_writer => (set_up(directory, id, kind.as_ref())?, None),
         _ => return Err(no_database()),
     };
     let (directory, io, store) = (directory.clone(), Arc::clone(io), RwLock::new(Some(store)));
-    let (clock, path_indexes) = (Arc::clone(&config.clock), Default::default());
-    let (upkeep, is_follower) = (Upkeep::new(&config.listener), lock.is_none());
-    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, upkeep, path_indexes, is_follower, store });
+    let (clock, open_indexes) = (Arc::clone(&config.clock), OpenIndexes::default());
+    let (failures, is_secondary) = (FailureReporter::new(&config.listener), lock.is_none());
+    let catalog = Arc::new(Catalog { id, directory, io, kind, clock, failures, open_indexes, is_secondary, store });
     let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
     let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
     let (graphs, budget) = (state.graphs.len(), catalog.io.budget().limit());
     tracing::info!(path = %path.display(), store = catalog.kind.name(), is_writer, graphs, budget, "opened the database");
-    let mut ledger = Ledger::new(catalog, state, head.next_number, threads, lock);
-    ledger.is_provisional = is_new && config.access == Access::WriteLazily;
+    let mut pipeline = CommitPipeline::new(catalog, state, head.next_number, lock);
+    pipeline.is_provisional = is_new && config.access == Access::WriteLazily;
     if is_writer {
-        ledger.remove_orphans()?;
+        pipeline.remove_orphans()?;
     }
-    Ok(ledger)
+    Ok(pipeline)
 }
 
 fn lock(directory: &Directory, advice: &str) -> Result<DiskLock> {
@@ -85,15 +87,15 @@ fn store_kind(directory: &Directory, config: &Config, name: &str) -> Result<Arc<
 }
 
 /// Finishes creating a database. It may be done again after a crash, and then keeps whatever it finds.
-fn set_up(directory: &Directory, id: DatabaseId, kind: &dyn StoreKind) -> Result<Box<dyn crate::MetaStore>> {
+fn set_up(directory: &Directory, id: DatabaseId, kind: &dyn StoreKind) -> Result<Box<dyn MetaStore>> {
     // Whoever wrote the identity may have died before its name was durable, and nothing else may outlast it.
     directory.sync(directory.path())?;
     directory.create_subdirectories()?;
     directory.sync_parent()?;
     let store = kind.open(&directory.catalog(), true)?;
-    let empty = Head { database: id, commits: 0, next_number: 1, digest: State::default().digest() };
+    let empty = HeadRecord { database: id, commits: 0, next_number: 1, digest: State::default().digest() };
     store.write(&[match store.get(HEAD_KEY)? {
-        Some(head) => crate::Change::Put(HEAD_KEY.into(), head),
+        Some(head) => Change::Put(HEAD_KEY.into(), head),
         None => put(HEAD_KEY.into(), &empty)?,
     }])?;
     directory.write_identity(id, kind.name(), Some(0))?;

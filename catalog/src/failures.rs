@@ -44,13 +44,14 @@ impl fmt::Debug for Listener {
     }
 }
 
-/// The upkeep of one database. It is tried again and again, so only the first of a run of failures is reported.
-pub(crate) struct Upkeep {
+/// Reports the failures of one database's maintenance. That is tried again and again, so only the first of a run of
+/// failures is reported.
+pub(crate) struct FailureReporter {
     pub(crate) listener: Listener,
     failing: Mutex<HashSet<(String, ErrorKind)>>,
 }
 
-impl Upkeep {
+impl FailureReporter {
     pub(crate) fn new(listener: &Listener) -> Self {
         Self { listener: listener.clone(), failing: Mutex::default() }
     }
