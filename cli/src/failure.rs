@@ -1,10 +1,9 @@
-//! Why a command ends early, and what is said on standard error.
+//! Why a command ends early.
 
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
-use crate::progress;
+use crate::terminal::say;
 
 /// Why a command ends early.
 #[derive(Debug)]
@@ -41,25 +40,4 @@ impl From<io::Error> for Failure {
             _ => Self::Error(format!("cannot write the output: {error}")),
         }
     }
-}
-
-/// Writes a line to standard error. Users' text is in it, so control codes are shown rather than sent.
-pub fn say(line: impl Display) {
-    let lines: Vec<String> = line.to_string().split('\n').map(harmless).collect();
-    // There is nowhere left to report that this failed.
-    let _ = progress::beside(|| writeln!(io::stderr(), "{}", lines.join("\n")));
-}
-
-/// Whether a terminal would obey a character rather than show it. The last two ranges turn the rest of a line around.
-pub(crate) fn is_control(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// The text on one line, with its control codes spelt out.
-pub(crate) fn harmless(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    text.chars().for_each(|character| {
-        if is_control(character) { shown.extend(character.escape_default()) } else { shown.push(character) }
-    });
-    shown
 }

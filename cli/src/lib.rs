@@ -1,21 +1,24 @@
 //! Internal to wendb: the `wendb` command, and the parts of it that `wendb-cluster` shares.
 //!
 //! Nothing here is stable.
+//!
+//! The layers, lowest first. Each imports only from those before it.
+//!
+//! 1. `terminal`
+//! 2. `failure`
+//! 3. `logging`, `output` and `runner`
+//! 4. `statement`
+//! 5. `shell`
+//! 6. `commands`
 
-mod draw;
-mod export;
+mod commands;
 mod failure;
-mod import;
-mod ingest;
-mod layout;
 mod logging;
 mod output;
-mod progress;
 mod runner;
 mod shell;
-mod sql;
-mod table;
-mod upkeep;
+mod statement;
+mod terminal;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -24,11 +27,12 @@ use bytesize::ByteSize;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use wendb::{Database, IoMode, Options};
 
-pub use failure::{Failure, say};
-use layout::Given;
+use commands::SetIfGiven;
+pub use commands::Sql;
+pub use failure::Failure;
 use runner::STACK_BYTES;
 pub use runner::runtime;
-pub use sql::Sql;
+pub use terminal::say;
 
 /// An embedded graph database with SQL.
 #[derive(Parser)]
@@ -51,19 +55,19 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Create a graph, and the database if need be, from files
-    Import(import::Import),
+    Import(commands::ImportCommand),
     /// Apply a stream of rows to a graph, in small commits
-    Ingest(ingest::Ingest),
+    Ingest(commands::IngestCommand),
     /// Run SQL statements, or open the shell
-    Sql(sql::Sql),
+    Sql(commands::Sql),
     /// Write a graph's edges as CSV, Parquet, JSON Lines or GraphML
-    Export(export::Export),
+    Export(commands::ExportCommand),
     /// Picture the edges or paths that a query returns, as SVG or an HTML page
-    Draw(draw::Draw),
+    Draw(commands::DrawCommand),
     /// Verify every checksum and invariant, and name any damage
-    Check(upkeep::Check),
+    Check(commands::CheckCommand),
     /// Make a consistent copy that opens as a database, even while a writer runs
-    Backup(upkeep::Backup),
+    Backup(commands::BackupCommand),
     /// Print the script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(wendb completions bash)")]
     Completions {

@@ -11,8 +11,8 @@ use wendb::datafusion::common::ScalarValue;
 use wendb::{Database, RowStream, Session};
 use wendb_formats::write::CellTexts;
 
-use crate::failure::{Failure, say};
-use crate::progress;
+use crate::failure::Failure;
+use crate::terminal::{progress, say};
 
 /// DataFusion plans by recursion, and the usual 2 MiB is too little for long statements.
 pub(crate) const STACK_BYTES: usize = 64 << 20;
@@ -21,9 +21,10 @@ const RUNTIME_DESCRIPTORS: usize = 6;
 /// Threads that SQL can run on.
 pub fn runtime() -> Result<Runtime, Failure> {
     // tokio panics if it runs out of descriptors while it sets up its signals, so they are tried first.
-    let probe = (0..RUNTIME_DESCRIPTORS / 2).map(|_| std::io::pipe()).collect::<std::io::Result<Vec<_>>>().map(drop);
+    let spare_descriptors =
+        (0..RUNTIME_DESCRIPTORS / 2).map(|_| std::io::pipe()).collect::<std::io::Result<Vec<_>>>().map(drop);
     let build = |()| tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
-    probe.and_then(build).map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
+    spare_descriptors.and_then(build).map_err(|error| Failure::Error(format!("cannot start threads: {error}")))
 }
 
 pub(crate) struct Runner {
@@ -33,7 +34,7 @@ pub(crate) struct Runner {
 }
 
 /// A small result, as text.
-pub(crate) struct Texts {
+pub(crate) struct TextRows {
     pub(crate) names: Vec<String>,
     pub(crate) rows: Vec<Vec<Option<String>>>,
 }
@@ -70,7 +71,7 @@ impl Runner {
     }
 
     /// The first rows of a query, up to `limit`.
-    pub(crate) fn texts(&self, sql: &str, parameters: &[ScalarValue], limit: usize) -> wendb::Result<Texts> {
+    pub(crate) fn texts(&self, sql: &str, parameters: &[ScalarValue], limit: usize) -> wendb::Result<TextRows> {
         let mut stream = self.start(sql, parameters)?;
         let (names, mut rows) =
             (stream.schema().fields().iter().map(|field| field.name().clone()).collect(), Vec::new());
@@ -84,7 +85,7 @@ impl Runner {
                 rows.push(cells);
             }
         }
-        Ok(Texts { names, rows })
+        Ok(TextRows { names, rows })
     }
 
     /// The columns of a graph's `edges` or `vertices`.
@@ -110,7 +111,7 @@ impl Runner {
     }
 }
 
-impl Texts {
+impl TextRows {
     pub(crate) fn column(&self, name: &str) -> Option<usize> {
         self.names.iter().position(|known| known == name)
     }

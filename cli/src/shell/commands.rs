@@ -4,8 +4,9 @@ use clap::ValueEnum;
 use wendb_storage::{sql_name, suggestion};
 
 use super::Shell;
-use crate::failure::{Failure, harmless};
-use crate::output::{Format, Style, print};
+use crate::failure::Failure;
+use crate::output::{OutputFormat, Style, print};
+use crate::terminal::escaped;
 
 /// Each with its argument and what it does.
 pub(super) const COMMANDS: [(&str, &str, &str); 7] = [
@@ -51,7 +52,7 @@ impl Shell<'_> {
                 self.statement(sql, Style { truncates: false, ..self.style })?;
             }
             (".schema", graph) => return self.schema(graph),
-            (".format", name) if let Ok(format) = Format::from_str(name, true) => self.style.format = format,
+            (".format", name) if let Ok(format) = OutputFormat::from_str(name, true) => self.style.format = format,
             (".truncate", choice @ ("on" | "off")) => self.style.truncates = choice == "on",
             (".timer", choice @ ("on" | "off")) => self.has_timer = choice == "on",
             (".quit", "") => self.is_over = true,
@@ -102,7 +103,7 @@ impl Shell<'_> {
                 let columns =
                     schema.fields().iter().map(|field| format!("{} {}", field.name(), sql_name(field.data_type())));
                 print(
-                    &(harmless(&format!("{}.{table} ({})", graph.name(), columns.collect::<Vec<_>>().join(", ")))
+                    &(escaped(&format!("{}.{table} ({})", graph.name(), columns.collect::<Vec<_>>().join(", ")))
                         + "\n"),
                 )?;
             }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::commands::COMMANDS;
-use crate::failure::is_control;
 use crate::runner::Runner;
+use crate::terminal::is_control;
 
 const KEYWORDS: &str = "ALTER AND AS BEGIN BETWEEN BY CASE COMMIT COMPACT CREATE DELETE DESC DISTINCT DROP EXPLAIN FROM GRAPH \
     GROUP HAVING INSERT INTO JOIN LEFT LIMIT NULL ORDER REFRESH ROLLBACK SELECT SET UNION UPDATE USING VACUUM VALUES WHERE WITH";

@@ -19,7 +19,7 @@ use crate::failure::Failure;
 const HISTORY_ENTRIES: usize = 2000;
 
 pub(super) struct Editor<'a> {
-    lines: rustyline::Editor<Aid<'a>, FileHistory>,
+    lines: rustyline::Editor<EditorHelper<'a>, FileHistory>,
     history: Option<PathBuf>,
 }
 
@@ -33,7 +33,7 @@ impl<'a> Editor<'a> {
         let config =
             config.completion_type(CompletionType::List).history_ignore_space(true).behavior(Behavior::PreferTerm);
         let mut lines = rustyline::Editor::with_config(config.build()).map_err(unreadable)?;
-        lines.set_helper(Some(Aid(vocabulary)));
+        lines.set_helper(Some(EditorHelper(vocabulary)));
         let history = std::env::home_dir().map(|home| home.join(".wendb_history"));
         // The shell works without a history, here and below.
         let _ = history.as_ref().map(|path| lines.load_history(path));
@@ -66,11 +66,11 @@ fn is_whole(entry: &str) -> bool {
 }
 
 /// What the editor asks while a line is typed.
-struct Aid<'a>(Vocabulary<'a>);
+struct EditorHelper<'a>(Vocabulary<'a>);
 
-impl Helper for Aid<'_> {}
+impl Helper for EditorHelper<'_> {}
 
-impl Completer for Aid<'_> {
+impl Completer for EditorHelper<'_> {
     type Candidate = String;
 
     fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<String>)> {
@@ -78,7 +78,7 @@ impl Completer for Aid<'_> {
     }
 }
 
-impl Validator for Aid<'_> {
+impl Validator for EditorHelper<'_> {
     fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
         Ok(if is_whole(context.input()) { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
@@ -97,7 +97,7 @@ impl Hint for Reminder {
     }
 }
 
-impl Hinter for Aid<'_> {
+impl Hinter for EditorHelper<'_> {
     type Hint = Reminder;
 
     fn hint(&self, line: &str, cursor: usize, _: &Context<'_>) -> Option<Reminder> {
@@ -105,7 +105,7 @@ impl Hinter for Aid<'_> {
     }
 }
 
-impl Highlighter for Aid<'_> {
+impl Highlighter for EditorHelper<'_> {
     fn highlight_hint<'h>(&self, hint: &'h str) -> Cow<'h, str> {
         console::style(hint).dim().to_string().into()
     }

@@ -10,10 +10,11 @@ use std::time::Instant;
 
 use wendb_sql_udf::Script;
 
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
 use crate::output::{Printed, Style};
 use crate::runner::Runner;
-use crate::sql::{Done, count, statement};
+use crate::statement::{StatementOutcome, count, statement};
+use crate::terminal::say;
 use commands::is_command;
 use completion::Vocabulary;
 use editor::Editor;
@@ -61,12 +62,12 @@ impl<'a> Shell<'a> {
         script.push(entry).into_iter().chain(script.finish()).try_for_each(|sql| {
             let started = Instant::now();
             let outcome = match self.statement(&sql, self.style)? {
-                Done::Query(Printed { rows, is_truncated: false }) => count(rows as u64),
-                Done::Query(Printed { rows, .. }) => {
+                StatementOutcome::Query(Printed { rows, is_truncated: false }) => count(rows as u64),
+                StatementOutcome::Query(Printed { rows, .. }) => {
                     format!("{}, truncated (.truncate off shows all)", count(rows as u64))
                 }
-                Done::Other => "done".to_owned(),
-                Done::Changed(rows) => format!("{} changed", count(rows)),
+                StatementOutcome::Other => "done".to_owned(),
+                StatementOutcome::Changed(rows) => format!("{} changed", count(rows)),
             };
             let time = format!(", {:.3} s", started.elapsed().as_secs_f64());
             say(format_args!("{outcome}{}", if self.has_timer { &time } else { "" }));
@@ -74,7 +75,7 @@ impl<'a> Shell<'a> {
         })
     }
 
-    fn statement(&self, sql: &str, style: Style) -> Result<Done, Failure> {
+    fn statement(&self, sql: &str, style: Style) -> Result<StatementOutcome, Failure> {
         self.runner.wait(async {
             tokio::select! {
                 biased;

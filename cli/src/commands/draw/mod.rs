@@ -12,8 +12,9 @@ use clap::Args;
 use wendb::Options;
 use wendb_formats::write::{Escaped, OutputFile};
 
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
 use crate::runner::Runner;
+use crate::terminal::say;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -24,7 +25,7 @@ Examples:
   wendb draw ledger.db -c \"SELECT * FROM shortest_path('pay', 'ann', 'hal')\" -o path.svg
   wendb draw ledger.db -c \"SELECT * FROM bfs('pay', 'ann', max_hops => 2)\" -o around.html
   wendb draw ledger.db -c \"SELECT * FROM pay.edges WHERE amount > 50\" -o large.html")]
-pub(crate) struct Draw {
+pub(crate) struct DrawCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -45,7 +46,7 @@ pub(crate) struct Draw {
     version: Option<u64>,
 }
 
-impl Draw {
+impl DrawCommand {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         let ending = OutputFile::ending(&self.output);
         if !["svg", "html", "htm"].contains(&ending.as_str()) {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use indicatif::{HumanBytes, HumanCount, MultiProgress, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 use wendb::{Database, JobState};
 
-use crate::failure::harmless;
+use super::escape::escaped;
 
 /// Work that is over sooner gets no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -38,7 +38,7 @@ pub(crate) fn shown<T>(database: &Database, work: impl FnOnce() -> T) -> T {
 }
 
 /// A stage or a job, as it is now.
-struct Line {
+struct BarState {
     /// Whether it is a job, and its number.
     id: (bool, u64),
     name: String,
@@ -47,9 +47,9 @@ struct Line {
     total: u64,
 }
 
-fn lines(database: &Database) -> impl Iterator<Item = Line> {
+fn bar_states(database: &Database) -> impl Iterator<Item = BarState> {
     let stages = database.activities().into_iter();
-    let stages = stages.map(|stage| Line {
+    let stages = stages.map(|stage| BarState {
         id: (false, stage.id),
         name: stage.name,
         unit: stage.unit,
@@ -57,7 +57,7 @@ fn lines(database: &Database) -> impl Iterator<Item = Line> {
         total: stage.total,
     });
     let jobs = database.jobs().into_iter().filter(|job| matches!(job.state, JobState::Running | JobState::Waiting));
-    stages.chain(jobs.map(|job| Line {
+    stages.chain(jobs.map(|job| BarState {
         id: (true, job.id),
         name: format!("{} of {}", job.function, job.graph),
         unit: "%",
@@ -69,19 +69,19 @@ fn lines(database: &Database) -> impl Iterator<Item = Line> {
 fn watch(database: &Database, done: &Receiver<()>) {
     let (mut bars, mut wait) = (HashMap::new(), PATIENCE);
     while done.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
-        let now: Vec<Line> = lines(database).collect();
-        bars.retain(|id, _| now.iter().any(|line| line.id == *id));
-        for line in &now {
-            let bar = bars.entry(line.id).or_insert_with(|| bar(line));
-            bar.set_position(line.done);
+        let now: Vec<BarState> = bar_states(database).collect();
+        bars.retain(|id, _| now.iter().any(|bar_state| bar_state.id == *id));
+        for bar_state in &now {
+            let bar = bars.entry(bar_state.id).or_insert_with(|| bar(bar_state));
+            bar.set_position(bar_state.done);
             bar.tick();
         }
         wait = TICK;
     }
 }
 
-fn bar(line: &Line) -> ProgressBar {
-    let unit = line.unit;
+fn bar(bar_state: &BarState) -> ProgressBar {
+    let unit = bar_state.unit;
     let pace = move |state: &ProgressState, out: &mut dyn std::fmt::Write| {
         let rate = match unit {
             _ if state.per_sec() < 1.0 || !state.per_sec().is_finite() => return,
@@ -92,12 +92,12 @@ fn bar(line: &Line) -> ProgressBar {
         let _ = write!(out, "{rate}/s, {:#} left", indicatif::HumanDuration(state.eta()));
     };
     let template =
-        if line.total == 0 { "{spinner} {msg}, {elapsed}" } else { "{msg} [{wide_bar}] {percent:>3}% {pace:30}" };
+        if bar_state.total == 0 { "{spinner} {msg}, {elapsed}" } else { "{msg} [{wide_bar}] {percent:>3}% {pace:30}" };
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::hidden().with_style(style.with_key("pace", pace).progress_chars("=> "));
-    let bar = bar.with_message(console::truncate_str(&harmless(&line.name), 36, "…").into_owned());
-    bar.set_length(line.total);
-    bar.set_position(line.done);
+    let bar = bar.with_message(console::truncate_str(&escaped(&bar_state.name), 36, "…").into_owned());
+    bar.set_length(bar_state.total);
+    bar.set_position(bar_state.done);
     bar.reset_eta();
     BARS.add(bar.with_finish(ProgressFinish::AndClear))
 }

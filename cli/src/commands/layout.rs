@@ -94,7 +94,7 @@ fn separator(text: &str) -> Result<char, &'static str> {
 }
 
 /// Applies one setter of a builder, if there is a value for it.
-pub(crate) trait Given: Sized {
+pub(crate) trait SetIfGiven: Sized {
     fn given<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
         match value {
             Some(value) => set(self, value),
@@ -107,7 +107,7 @@ pub(crate) trait Given: Sized {
     }
 }
 
-impl<T> Given for T {}
+impl<T> SetIfGiven for T {}
 
 impl LayoutFlags {
     pub(crate) fn into_layout(self) -> Layout {

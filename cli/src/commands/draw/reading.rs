@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use wendb::datafusion::common::ScalarValue;
 
-use super::Draw;
+use super::DrawCommand;
 use super::picture::{Details, Picture};
 use crate::failure::Failure;
-use crate::runner::{Runner, Texts};
+use crate::runner::{Runner, TextRows};
 
 /// Beyond these, nothing could be read in the picture.
 const MAX_VERTICES: usize = 1000;
@@ -17,11 +17,11 @@ const PATH_COLUMNS: [&str; 5] = ["source", "target", "path", "cycle", "walk"];
 /// With more edges, their labels would cover each other.
 const MAX_LABELS: usize = 60;
 
-type Row = [Option<String>];
+type TextRow = [Option<String>];
 
-pub(super) fn picture(runner: &Runner, draw: &Draw) -> Result<Picture, Failure> {
+pub(super) fn picture(runner: &Runner, draw: &DrawCommand) -> Result<Picture, Failure> {
     let rows = all_rows(runner, &draw.command, &[])?;
-    let graph = Graph::find(runner, draw)?;
+    let graph = QueriedGraph::find(runner, draw)?;
     let needed = || {
         graph.as_ref().filter(|graph| !graph.may_differ).ok_or_else(|| {
             let flag = if graph.is_some() {
@@ -61,7 +61,7 @@ pub(super) fn picture(runner: &Runner, draw: &Draw) -> Result<Picture, Failure> 
     check_size(&picture)?;
     picture.is_undirected =
         graph.as_ref().map_or(Ok(false), |graph| runner.is_directed(&graph.name).map(|directed| !directed))?;
-    let weight = graph.as_ref().map(Graph::weight_column).transpose()?;
+    let weight = graph.as_ref().map(QueriedGraph::weight_column).transpose()?;
     label_edges(&mut picture, draw.label.as_deref(), weight)?;
     Ok(picture)
 }
@@ -74,28 +74,28 @@ fn check_size(picture: &Picture) -> Result<(), Failure> {
     if picture.vertices.len() > MAX_VERTICES { Err(too_large(MAX_VERTICES, "vertices")) } else { Ok(()) }
 }
 
-fn all_rows(runner: &Runner, sql: &str, parameters: &[ScalarValue]) -> Result<Texts, Failure> {
+fn all_rows(runner: &Runner, sql: &str, parameters: &[ScalarValue]) -> Result<TextRows, Failure> {
     Some(runner.texts(sql, parameters, MAX_ROWS + 1)?)
         .filter(|texts| texts.rows.len() <= MAX_ROWS)
         .ok_or_else(|| too_large(MAX_ROWS, "rows or edges"))
 }
 
-fn details(texts: &Texts, row: &Row, left_out: &[&str]) -> Details {
+fn details(texts: &TextRows, row: &TextRow, left_out: &[&str]) -> Details {
     let cells = texts.names.iter().zip(row).filter(|(name, _)| !left_out.contains(&name.as_str()));
     cells.filter_map(|(name, cell)| Some((name.clone(), cell.clone()?))).collect()
 }
 
-fn ends<'a>(texts: &Texts, row: &'a Row) -> Option<[&'a str; 2]> {
+fn ends<'a>(texts: &TextRows, row: &'a TextRow) -> Option<[&'a str; 2]> {
     Some([row[texts.column("src")?].as_deref()?, row[texts.column("dst")?].as_deref()?])
 }
 
-fn add_edges(picture: &mut Picture, texts: &Texts) {
+fn add_edges(picture: &mut Picture, texts: &TextRows) {
     for (ends, row) in texts.rows.iter().filter_map(|row| Some((ends(texts, row)?, row))) {
         picture.add_edge(ends, details(texts, row, &["src", "dst"]));
     }
 }
 
-fn add_vertices(picture: &mut Picture, texts: &Texts, vertex: usize) {
+fn add_vertices(picture: &mut Picture, texts: &TextRows, vertex: usize) {
     for (key, row) in texts.rows.iter().filter_map(|row| Some((row[vertex].as_deref()?, row))) {
         let place = picture.vertex(key);
         picture.vertices[place].details = details(texts, row, &[&texts.names[vertex]]);
@@ -104,7 +104,7 @@ fn add_vertices(picture: &mut Picture, texts: &Texts, vertex: usize) {
 }
 
 /// An edge that is `stored` is drawn the way that it leads, though a path may take it backwards.
-fn add_paths(picture: &mut Picture, texts: &Texts, [step, vertex]: [usize; 2], stored: Option<&Texts>) {
+fn add_paths(picture: &mut Picture, texts: &TextRows, [step, vertex]: [usize; 2], stored: Option<&TextRows>) {
     let by_id: HashMap<_, _> = stored.iter().flat_map(|stored| &stored.rows).map(|row| (&row[0], row)).collect();
     let mut paths = BTreeMap::<Vec<_>, BTreeMap<i64, _>>::new();
     for row in &texts.rows {
@@ -161,7 +161,7 @@ fn label_edges(picture: &mut Picture, asked: Option<&str>, weight: Option<Option
 }
 
 /// The graph that the query is about.
-struct Graph<'a> {
+struct QueriedGraph<'a> {
     runner: &'a Runner,
     name: String,
     version: Option<u64>,
@@ -169,8 +169,8 @@ struct Graph<'a> {
     may_differ: bool,
 }
 
-impl<'a> Graph<'a> {
-    fn find(runner: &'a Runner, draw: &Draw) -> wendb::Result<Option<Self>> {
+impl<'a> QueriedGraph<'a> {
+    fn find(runner: &'a Runner, draw: &DrawCommand) -> wendb::Result<Option<Self>> {
         let query = draw.command.to_lowercase().replace(|letter: char| letter.is_whitespace() || letter == '"', "");
         let is_named = |name: &String| {
             let name = name.to_lowercase().replace(char::is_whitespace, "");
@@ -199,7 +199,7 @@ impl<'a> Graph<'a> {
     }
 
     /// The edges that have one of `values` in each of `columns`.
-    fn edges(&self, columns: &[&str], values: Vec<ScalarValue>) -> Result<Texts, Failure> {
+    fn edges(&self, columns: &[&str], values: Vec<ScalarValue>) -> Result<TextRows, Failure> {
         let list: String = (0..values.len()).map(|nth| format!("${}, ", nth + 2)).collect();
         let list = list.strip_suffix(", ").unwrap_or("NULL");
         let condition = columns.iter().map(|column| format!("{column} IN ({list})")).collect::<Vec<_>>().join(" AND ");
@@ -208,14 +208,14 @@ impl<'a> Graph<'a> {
         all_rows(self.runner, &sql, &[vec![self.name.as_str().into()], values].concat())
     }
 
-    fn edges_by_id(&self, texts: &Texts, id: usize) -> Result<Texts, Failure> {
+    fn edges_by_id(&self, texts: &TextRows, id: usize) -> Result<TextRows, Failure> {
         self.edges(
             &["edge_id"],
             texts.rows.iter().filter_map(|row| row[id].as_ref()?.parse::<i64>().ok()).map(Into::into).collect(),
         )
     }
 
-    fn edges_among(&self, picture: &Picture) -> Result<Texts, Failure> {
+    fn edges_among(&self, picture: &Picture) -> Result<TextRows, Failure> {
         let columns = self.runner.columns(&self.name, "vertices")?;
         let typed = picture
             .vertices

@@ -6,9 +6,9 @@ use std::time::Instant;
 use clap::Args;
 use wendb::Options;
 
-use crate::failure::{Failure, say};
-use crate::layout::{Given, LayoutFlags};
-use crate::progress;
+use super::layout::{LayoutFlags, SetIfGiven};
+use crate::failure::Failure;
+use crate::terminal::{progress, say};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -17,7 +17,7 @@ Examples:
   wendb import map.db roads USA-road-d.NY.gr.gz
   wendb import mail.db mail messages.txt --columns src,dst,ts
   wendb import bank.db pay export.csv --time booked --date-order dmy --skip-bad-rows rejects.csv")]
-pub(crate) struct Import {
+pub(crate) struct ImportCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -46,7 +46,7 @@ pub(crate) struct Import {
     layout: LayoutFlags,
 }
 
-impl Import {
+impl ImportCommand {
     pub(crate) fn run(self, options: &Options) -> Result<(), Failure> {
         let started = Instant::now();
         let database = options.open(&self.database)?;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use wendb_formats::write::Escaped;
 
 use super::geometry::Point;
-use super::picture::{Details, Edge, Picture, Vertex, label, label_width};
+use super::picture::{Details, DrawnEdge, DrawnVertex, Picture, label, label_width};
 
 const MARGIN: f64 = 24.0;
 /// Between the middles of parallel edges.
@@ -26,7 +26,7 @@ pub(super) fn document(picture: &Picture, centres: &[Point]) -> String {
         picture.vertices.iter().zip(centres).map(|(vertex, centre)| [*centre, vertex.reach()]).collect();
     let mut corners: Vec<Point> =
         boxes.iter().flat_map(|[centre, reach]| [*centre - *reach, *centre + *reach]).collect();
-    let pair = |edge: &Edge| (edge.ends[0].min(edge.ends[1]), edge.ends[0].max(edge.ends[1]));
+    let pair = |edge: &DrawnEdge| (edge.ends[0].min(edge.ends[1]), edge.ends[0].max(edge.ends[1]));
     let mut bundles = HashMap::<_, [usize; 2]>::new();
     picture.edges.iter().for_each(|edge| bundles.entry(pair(edge)).or_default()[1] += 1);
 
@@ -58,7 +58,7 @@ pub(super) fn document(picture: &Picture, centres: &[Point]) -> String {
     )
 }
 
-fn vertex_box(vertex: &Vertex, [centre, reach]: [Point; 2]) -> String {
+fn vertex_box(vertex: &DrawnVertex, [centre, reach]: [Point; 2]) -> String {
     let (class, corner, size) =
         (if vertex.is_marked { "vertex marked" } else { "vertex" }, centre - reach, reach * 2.0);
     let shape = format!(

@@ -7,8 +7,9 @@ use clap::Args;
 use wendb::{Options, RowStream};
 use wendb_formats::write::{self, Csv, ExportFormat, GraphMl, OutputFile};
 
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
 use crate::runner::Runner;
+use crate::terminal::say;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -16,7 +17,7 @@ Examples:
   wendb export ledger.db pay payments.csv --vertices accounts.csv
   wendb export ledger.db pay monday.parquet --version 7
   wendb export ledger.db pay payments.graphml")]
-pub(crate) struct Export {
+pub(crate) struct ExportCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -35,7 +36,7 @@ pub(crate) struct Export {
     for_spreadsheet: bool,
 }
 
-impl Export {
+impl ExportCommand {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         let is_graphml = OutputFile::ending(&self.file) == "graphml" && !self.for_spreadsheet;
         let edge_format = (!is_graphml).then(|| self.format(&self.file)).transpose()?;

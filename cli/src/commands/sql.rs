@@ -3,23 +3,18 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, IsTerminal};
 use std::path::PathBuf;
-use std::time::Instant;
 
 use clap::Args;
-use futures::TryStreamExt;
-use indicatif::HumanCount;
-use serde_json::json;
-use wendb::datafusion::sql::sqlparser::dialect::GenericDialect;
-use wendb::datafusion::sql::sqlparser::keywords::Keyword;
-use wendb::datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use wendb::{Database, ErrorKind, Options, Session};
 use wendb_formats::write::Csv;
 use wendb_sql_udf::Script;
 
-use crate::failure::{Failure, say};
-use crate::output::{Format, Printed, Printer, Style};
+use crate::failure::Failure;
+use crate::output::{OutputFormat, Style};
 use crate::runner::Runner;
 use crate::shell::Shell;
+use crate::statement::{StatementOutcome, count, statement};
+use crate::terminal::say;
 
 /// Statements, and how their rows are printed.
 #[derive(Args)]
@@ -41,7 +36,7 @@ pub struct Sql {
     file: Option<PathBuf>,
     /// How rows are printed
     #[arg(long, default_value = "table")]
-    format: Format,
+    format: OutputFormat,
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     for_spreadsheet: bool,
@@ -53,14 +48,6 @@ pub struct Sql {
     pub stats: bool,
 }
 
-/// What a statement did.
-pub(crate) enum Done {
-    Query(Printed),
-    /// With the number of rows that it was to.
-    Changed(u64),
-    Other,
-}
-
 impl Sql {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         self.run_in(|| Ok(self.open(options).map(|database| (database.session(), database))?))
@@ -68,7 +55,7 @@ impl Sql {
 
     /// Runs the statements in the session that `open` gives.
     pub fn run_in(&self, open: impl FnOnce() -> Result<(Session, Database), Failure>) -> Result<(), Failure> {
-        if self.for_spreadsheet && self.format == Format::Json {
+        if self.for_spreadsheet && self.format == OutputFormat::Json {
             return Err(Failure::Error("--for-spreadsheet is only for CSV; give --format csv".to_owned()));
         }
         let source = self.file.as_ref().map_or("standard input".to_owned(), |path| path.display().to_string());
@@ -85,7 +72,7 @@ impl Sql {
         match script {
             Some(input) => each_statement(input, unreadable, |sql| {
                 match runner.wait(statement(&runner.session, &sql, style, self.stats)) {
-                    Ok(Done::Changed(rows)) if io::stderr().is_terminal() => {
+                    Ok(StatementOutcome::Changed(rows)) if io::stderr().is_terminal() => {
                         say(format_args!("{} changed", count(rows)))
                     }
                     // Nobody wants the rest of these rows, but later statements may write.
@@ -134,45 +121,4 @@ fn each_statement(
         is_first = false;
     }
     script.finish().map_or(Ok(()), run)
-}
-
-/// Runs a statement and prints its rows.
-pub(crate) async fn statement(session: &Session, sql: &str, style: Style, has_stats: bool) -> Result<Done, Failure> {
-    let started = Instant::now();
-    let mut rows = session.stream(sql, &[]).await?;
-    let mut printer = (!rows.schema().fields().is_empty()).then(|| Printer::new(style, rows.schema()));
-    while let Some(batch) = rows.try_next().await? {
-        printer.as_mut().map_or(Ok(()), |printer| printer.print(&batch))?;
-        // A query whose rows are always ready would otherwise never see a Ctrl-C.
-        tokio::task::consume_budget().await;
-    }
-    rows.notes().iter().for_each(|note| say(format_args!("note: {note}")));
-    let done = match printer {
-        Some(printer) => Done::Query(printer.finish()?),
-        None if rows.changed() > 0 || changes_rows(sql) => Done::Changed(rows.changed()),
-        None => Done::Other,
-    };
-    if has_stats {
-        let stats = rows.stats();
-        say(json!({
-                "seconds": started.elapsed().as_secs_f64(),
-                "mode": stats.mode(),
-                "io": stats.io.map(|io| io.to_string()),
-                "blocks_read": stats.blocks_read,
-                "bytes_read": stats.bytes_read,
-                "vertices_expanded": stats.vertices_expanded,
-                "edges_scanned": stats.edges_scanned}));
-    }
-    Ok(done)
-}
-
-/// Whether a statement that gave no columns is an insert, an update or a delete, though it may have found no row.
-fn changes_rows(sql: &str) -> bool {
-    let tokens = Tokenizer::new(&GenericDialect, sql).tokenize().unwrap_or_default();
-    let first = tokens.iter().find_map(|token| if let Token::Word(word) = token { Some(word.keyword) } else { None });
-    matches!(first, Some(Keyword::INSERT | Keyword::UPDATE | Keyword::DELETE | Keyword::WITH | Keyword::EXECUTE))
-}
-
-pub(crate) fn count(rows: u64) -> String {
-    format!("{} row{}", HumanCount(rows), if rows == 1 { "" } else { "s" })
 }

@@ -1,5 +1,7 @@
 //! Prints the rows of a query on standard output.
 
+mod table;
+
 use std::io::{self, IsTerminal, Write};
 
 use clap::ValueEnum;
@@ -8,9 +10,9 @@ use wendb::arrow::datatypes::Schema;
 use wendb_formats::write::{Csv, json_lines};
 use wendb_storage::rows::slices;
 
-use crate::failure::{Failure, is_control};
-use crate::progress;
-use crate::table::Table;
+use crate::failure::Failure;
+use crate::terminal::{is_control, progress};
+use table::TextTable;
 
 /// A table is aligned over at least this many rows at a time. A longer result becomes several tables.
 const TABLE_ROWS: usize = 10_000;
@@ -20,7 +22,7 @@ const TABLE_BYTES: usize = 8 << 20;
 const SHOWN_ROWS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(crate) enum Format {
+pub(crate) enum OutputFormat {
     /// Aligned columns
     Table,
     /// With a header; NULL is an empty cell, and empty text is ""
@@ -33,7 +35,7 @@ pub(crate) enum Format {
 /// How rows are printed.
 #[derive(Clone, Copy)]
 pub(crate) struct Style {
-    pub(crate) format: Format,
+    pub(crate) format: OutputFormat,
     pub(crate) csv: Csv,
     /// Whether a table is cut to the size of a screen.
     pub(crate) truncates: bool,
@@ -48,7 +50,7 @@ pub(crate) struct Printed {
 
 pub(crate) struct Printer {
     style: Style,
-    table: Table,
+    table: TextTable,
     /// Until it has been printed.
     header: Option<String>,
     printed: Printed,
@@ -59,7 +61,7 @@ impl Printer {
         let truncates = style.truncates && schema.index_of("plan_type").is_err();
         Self {
             style: Style { truncates, ..style },
-            table: Table::new(schema),
+            table: TextTable::new(schema),
             header: Some(style.csv.header(schema)),
             printed: Printed::default(),
         }
@@ -72,13 +74,13 @@ impl Printer {
     fn print_slice(&mut self, batch: &RecordBatch) -> Result<(), Failure> {
         self.printed.rows += batch.num_rows();
         match self.style.format {
-            Format::Csv => print(&(self.header.take().unwrap_or_default() + &self.style.csv.rows(batch)?)),
-            Format::Json => print(&String::from_utf8_lossy(&json_lines(batch)?)),
-            Format::Table if self.style.truncates => {
+            OutputFormat::Csv => print(&(self.header.take().unwrap_or_default() + &self.style.csv.rows(batch)?)),
+            OutputFormat::Json => print(&String::from_utf8_lossy(&json_lines(batch)?)),
+            OutputFormat::Table if self.style.truncates => {
                 self.printed.is_truncated = self.printed.rows > SHOWN_ROWS;
                 Ok(self.table.push(&batch.slice(0, batch.num_rows().min(SHOWN_ROWS - self.table.len())))?)
             }
-            Format::Table => {
+            OutputFormat::Table => {
                 self.table.push(batch)?;
                 let is_full = self.table.len() >= TABLE_ROWS || self.table.bytes() >= TABLE_BYTES;
                 if is_full { self.print_table() } else { Ok(()) }
@@ -89,8 +91,8 @@ impl Printer {
     /// A query with no rows still gets its header.
     pub(crate) fn finish(mut self) -> Result<Printed, Failure> {
         match (self.style.format, &self.header) {
-            (Format::Csv, Some(header)) => print(header)?,
-            (Format::Table, header) if header.is_some() || self.table.len() > 0 => self.print_table()?,
+            (OutputFormat::Csv, Some(header)) => print(header)?,
+            (OutputFormat::Table, header) if header.is_some() || self.table.len() > 0 => self.print_table()?,
             _ => {}
         }
         Ok(self.printed)

@@ -8,9 +8,10 @@ use std::time::Duration;
 use clap::Args;
 use wendb::{Ingested, Options};
 
-use crate::failure::{Failure, say};
-use crate::import::note_rejects;
-use crate::layout::{Given, LayoutFlags};
+use super::import::note_rejects;
+use super::layout::{LayoutFlags, SetIfGiven};
+use crate::failure::Failure;
+use crate::terminal::say;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -19,7 +20,7 @@ Each commit prints {\"version\":7,\"position\":7000} once it is durable.
 Examples:
   wendb ingest ledger.db pay payments.csv --stream payments --follow
   producer | wendb ingest ledger.db pay --stream feed --position offset --op op")]
-pub(crate) struct Ingest {
+pub(crate) struct IngestCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -53,7 +54,7 @@ pub(crate) struct Ingest {
     layout: LayoutFlags,
 }
 
-impl Ingest {
+impl IngestCommand {
     pub(crate) fn run(self, options: &Options) -> Result<(), Failure> {
         let ingest = options.open(&self.database)?.ingest(&self.graph, self.file).layout(self.layout.into_layout());
         let mut commits = (ingest.batch(self.batch.get()).max_delay(self.max_delay))

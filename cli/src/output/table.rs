@@ -5,7 +5,8 @@ use wendb::arrow::array::RecordBatch;
 use wendb::arrow::datatypes::Schema;
 use wendb_formats::write::CellTexts;
 
-use crate::failure::{Failure, harmless};
+use crate::failure::Failure;
+use crate::terminal::escaped;
 
 /// No column is cut to less than this. Those that then do not fit are left out.
 const LEAST_WIDTH: usize = 12;
@@ -14,31 +15,31 @@ const FRAME: usize = 3;
 /// The text leaves in pieces of about this size, since one wide cell pads every row.
 const PIECE_BYTES: usize = 1 << 20;
 
-pub(crate) struct Table {
+pub(super) struct TextTable {
     names: Vec<String>,
     is_numeric: Vec<bool>,
     rows: Vec<Vec<String>>,
     bytes: usize,
 }
 
-impl Table {
-    pub(crate) fn new(schema: &Schema) -> Self {
+impl TextTable {
+    pub(super) fn new(schema: &Schema) -> Self {
         let column =
-            |field: &wendb::arrow::datatypes::FieldRef| (harmless(field.name()), field.data_type().is_numeric());
+            |field: &wendb::arrow::datatypes::FieldRef| (escaped(field.name()), field.data_type().is_numeric());
         let (names, is_numeric) = schema.fields().iter().map(column).unzip();
         Self { names, is_numeric, rows: Vec::new(), bytes: 0 }
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.rows.len()
     }
 
     /// About the memory that the rows take.
-    pub(crate) fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         self.bytes
     }
 
-    pub(crate) fn push(&mut self, batch: &RecordBatch) -> wendb::Result<()> {
+    pub(super) fn push(&mut self, batch: &RecordBatch) -> wendb::Result<()> {
         let (texts, mut cells) = (CellTexts::new(batch)?, Vec::new());
         // A query's plan is meant to be read on several lines.
         let is_plan = self.names == ["plan_type", "plan"];
@@ -52,16 +53,16 @@ impl Table {
                         .skip(1)
                         .flat_map(str::lines)
                         .zip(texts().take(1).chain(std::iter::repeat("")))
-                        .map(|(line, kind)| vec![harmless(kind), harmless(line)]),
+                        .map(|(line, kind)| vec![escaped(kind), escaped(line)]),
                 ),
-                false => self.rows.push(texts().map(harmless).collect()),
+                false => self.rows.push(texts().map(escaped).collect()),
             }
         }
         Ok(())
     }
 
     /// Takes the rows out, and prints them no wider than `screen`. Returns whether anything had to be cut for that.
-    pub(crate) fn render(
+    pub(super) fn render(
         &mut self,
         screen: usize,
         print: impl Fn(&str) -> Result<(), Failure>,

@@ -5,17 +5,18 @@ use std::path::PathBuf;
 use clap::Args;
 use wendb::Options;
 
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
+use crate::terminal::say;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  wendb check ledger.db")]
-pub(crate) struct Check {
+pub(crate) struct CheckCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
 }
 
-impl Check {
+impl CheckCommand {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         let damage = options.read_only(true).open(&self.database)?.check()?;
         damage.iter().for_each(say);
@@ -29,7 +30,7 @@ impl Check {
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  wendb backup ledger.db ledger-monday.db")]
-pub(crate) struct Backup {
+pub(crate) struct BackupCommand {
     /// The database's directory
     #[arg(value_name = "DB")]
     database: PathBuf,
@@ -37,7 +38,7 @@ pub(crate) struct Backup {
     target: PathBuf,
 }
 
-impl Backup {
+impl BackupCommand {
     pub(crate) fn run(self, options: Options) -> Result<(), Failure> {
         options.read_only(true).open(&self.database)?.backup(&self.target)?;
         say(format_args!("copied {} to {}", self.database.display(), self.target.display()));
