@@ -31,12 +31,12 @@ pub(crate) fn commit(database: &Database, graph: &Graph, edges: impl IntoIterato
 }
 
 /// A session that is asked synchronously.
-pub(crate) struct Sql {
+pub(crate) struct BlockingSession {
     session: Session,
     runtime: Runtime,
 }
 
-impl Sql {
+impl BlockingSession {
     pub(crate) fn new(database: &Database) -> Result<Self> {
         Ok(Self { session: database.session(), runtime: Runtime::new()? })
     }
@@ -70,7 +70,7 @@ impl Sql {
 
 /// Pairs of a random vertex of `g` that has a way out, and one that has a way in. The keys must be integers.
 pub(crate) fn random_pairs(database: &Database, count: usize) -> Result<Vec<[i64; 2]>> {
-    let (sql, mut random) = (Sql::new(database)?, Rng::with_seed(1));
+    let (sql, mut random) = (BlockingSession::new(database)?, Rng::with_seed(1));
     let keys = |degree: &str| {
         sql.integers(&format!("SELECT vertex FROM degrees('g') WHERE {degree} > 0 ORDER BY 1")).map(|[keys]| keys)
     };

@@ -1,24 +1,18 @@
 //! wendb's benchmarks. Each prints a Markdown table, and exits with status 1 if it misses a target.
 
-mod commits;
-mod filters;
 mod graphs;
 mod kronecker;
-mod models;
-mod overlay;
+mod memory;
 mod peers;
 mod placement;
 mod process;
 mod pruning;
-mod python;
-mod refresh;
+mod queries;
 mod roads;
-mod scale;
 mod soak;
-mod stream;
-mod text_keys;
 mod timing;
 mod widths;
+mod writes;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -46,7 +40,7 @@ enum Benchmark {
     /// Run paths, kernels and an import beside other systems
     Peers(peers::Peers),
     /// Import and analyse a Kronecker graph that is far larger than the memory budget
-    Scale(scale::Scale),
+    Scale(memory::scale::Scale),
     /// Import 2 million text keys with a budget of 64 MiB
     TextKeys,
     /// Work on keys and values of 60 KB, and on 4,000 columns, with a budget of 64 MiB
@@ -54,19 +48,19 @@ enum Benchmark {
     /// Commit one edge at a time, beside a bare append and fdatasync
     Commits,
     /// Stream 20 million edges in commits of 1,000, beside SQLite
-    Stream(stream::Stream),
+    Stream(writes::stream::StreamBenchmark),
     /// Query a graph that has 5% of its edges in the overlay
     Overlay,
     /// Search for paths with each part of a path index, and with none
     Pruning(pruning::Pruning),
     /// Plot the latency of path queries while a stream changes the graph, with refreshes and without
-    Refresh(refresh::Refresh),
+    Refresh(queries::refresh::Refresh),
     /// Find components, paged, under each of the three programming models
-    Models(models::Models),
+    Models(queries::models::Models),
     /// Search and analyse under filters, and find cycles through a hub
     Filters,
     /// Query and import from Python, beside the same from Rust and from Parquet
-    Python(python::Python),
+    Python(queries::python::Python),
     /// Place a graph on a modelled tree of 16 hosts, beside hashing
     Placement(placement::Placing),
     /// Write, query, compact, vacuum and back up all at once, beside a second process, against a model
@@ -79,15 +73,15 @@ fn main() -> Result<ExitCode> {
     let is_met = match benchmark {
         Benchmark::Peers(peers) => peers.run(dir.path())?,
         Benchmark::Scale(scale) => scale.run(dir.path())?,
-        Benchmark::TextKeys => text_keys::run(dir.path())?,
+        Benchmark::TextKeys => memory::text_keys::run(dir.path())?,
         Benchmark::Widths => widths::run(dir.path())?,
-        Benchmark::Commits => commits::run(dir.path())?,
+        Benchmark::Commits => writes::commits::run(dir.path())?,
         Benchmark::Stream(stream) => stream.run(dir.path())?,
-        Benchmark::Overlay => overlay::run(dir.path())?,
+        Benchmark::Overlay => writes::overlay::run(dir.path())?,
         Benchmark::Pruning(pruning) => pruning.run(dir.path())?,
         Benchmark::Refresh(refresh) => refresh.run(dir.path())?,
         Benchmark::Models(models) => models.run(dir.path())?,
-        Benchmark::Filters => filters::run(dir.path())?,
+        Benchmark::Filters => queries::filters::run(dir.path())?,
         Benchmark::Python(python) => python.run(dir.path())?,
         Benchmark::Placement(placing) => placing.run(dir.path())?,
         Benchmark::Soak(soak) => soak.run(dir.path())?,

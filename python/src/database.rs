@@ -8,17 +8,17 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::{Result, invalid};
-use crate::held::{Held, Resource};
-use crate::home::Home;
+use crate::handle::{Resource, ResourceHandle};
+use crate::runtime::DatabaseRuntime;
 use crate::session::Session;
 use crate::transaction::Transaction;
-use crate::warnings::Unheard;
+use crate::warnings::PendingWarnings;
 use crate::writer::Writer;
 
 impl Resource for wendb::Database {}
 
 #[pyclass(frozen, module = "wendb._native")]
-pub(crate) struct Database(Held<wendb::Database>);
+pub(crate) struct Database(ResourceHandle<wendb::Database>);
 
 #[pymethods]
 impl Database {
@@ -31,8 +31,8 @@ impl Database {
         threads: Option<usize>,
         io: &str,
     ) -> Result<Self> {
-        let unheard = Unheard::default();
-        let listener = unheard.clone();
+        let warnings = PendingWarnings::default();
+        let listener = warnings.clone();
         let options = wendb::Database::options().on_background_error(move |error| listener.add(error));
         let mut options = options.read_only(read_only).io(io.parse()?);
         if let Some(size) = memory {
@@ -44,21 +44,22 @@ impl Database {
         let options = threads.into_iter().fold(options, wendb::Options::threads);
         py.detach(|| {
             let database = options.open(path)?;
-            Held::new(&Home::new(threads, unheard)?, database).map(Self)
+            ResourceHandle::new(&DatabaseRuntime::new(threads, warnings)?, database).map(Self)
         })
     }
 
     fn close(&self, py: Python<'_>) -> PyResult<()> {
-        py.detach(|| self.0.home.close());
-        if self.0.home.is_inherited() { Ok(()) } else { self.0.home.unheard.warn(py) }
+        py.detach(|| self.0.runtime.close());
+        if self.0.runtime.is_inherited() { Ok(()) } else { self.0.runtime.warnings.warn(py) }
     }
 
     fn session(&self, py: Python<'_>) -> Result<Session> {
-        Held::new(&self.0.home, self.0.with(py, |database| Ok(std::sync::Arc::new(database.session())))?).map(Session)
+        ResourceHandle::new(&self.0.runtime, self.0.with(py, |database| Ok(std::sync::Arc::new(database.session())))?)
+            .map(Session)
     }
 
     fn begin(&self, py: Python<'_>) -> Result<Transaction> {
-        Held::new(&self.0.home, self.0.briefly(py, |database| Ok(database.begin()))?).map(Transaction)
+        ResourceHandle::new(&self.0.runtime, self.0.briefly(py, |database| Ok(database.begin()))?).map(Transaction)
     }
 
     fn writer(
@@ -72,7 +73,7 @@ impl Database {
     ) -> Result<Writer> {
         let options = self.0.with(py, |database| database.graph(graph))?.writer().batch(batch).max_delay(max_delay);
         let options = stream.into_iter().fold(options.strict(strict), wendb::WriterOptions::stream);
-        Writer::new(&self.0.home, graph, self.0.start(|_| Box::pin(async { Ok(options.start().await?) }))?.wait(py)?)
+        Writer::new(&self.0.runtime, graph, self.0.start(|_| Box::pin(async { Ok(options.start().await?) }))?.wait(py)?)
     }
 
     fn position(&self, py: Python<'_>, stream: &str) -> Result<Option<i64>> {
@@ -111,7 +112,7 @@ impl Database {
         py: Python<'_>,
         work: impl FnOnce(&mut wendb::Database, &wendb::Cancel) -> wendb::Result<R> + Send + 'static,
     ) -> Result<R> {
-        let own = Held::new(&self.0.home, self.0.with(py, |database| Ok(database.clone()))?)?;
+        let own = ResourceHandle::new(&self.0.runtime, self.0.with(py, |database| Ok(database.clone()))?)?;
         own.start_blocking(work)?.wait(py)
     }
 }

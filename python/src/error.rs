@@ -3,44 +3,44 @@
 use pyo3::prelude::*;
 use wendb::ErrorKind;
 
-pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
+pub(crate) type Result<T, E = NativeError> = std::result::Result<T, E>;
 
 #[derive(Debug)]
-pub(crate) enum Failure {
+pub(crate) enum NativeError {
     Wendb(wendb::Error),
     Closed(&'static str),
     Python(PyErr),
 }
 
-pub(crate) fn invalid(message: impl Into<String>) -> Failure {
+pub(crate) fn invalid(message: impl Into<String>) -> NativeError {
     wendb::Error::new(ErrorKind::InvalidInput, message).into()
 }
 
-impl From<wendb::Error> for Failure {
+impl From<wendb::Error> for NativeError {
     fn from(error: wendb::Error) -> Self {
         Self::Wendb(error)
     }
 }
 
-impl From<wendb::arrow::error::ArrowError> for Failure {
+impl From<wendb::arrow::error::ArrowError> for NativeError {
     fn from(error: wendb::arrow::error::ArrowError) -> Self {
         invalid(error.to_string())
     }
 }
 
-impl From<wendb::datafusion::error::DataFusionError> for Failure {
+impl From<wendb::datafusion::error::DataFusionError> for NativeError {
     fn from(error: wendb::datafusion::error::DataFusionError) -> Self {
         invalid(error.strip_backtrace())
     }
 }
 
-impl From<PyErr> for Failure {
+impl From<PyErr> for NativeError {
     fn from(error: PyErr) -> Self {
         Self::Python(error)
     }
 }
 
-impl std::fmt::Display for Failure {
+impl std::fmt::Display for NativeError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Wendb(error) => error.fmt(f),
@@ -50,12 +50,12 @@ impl std::fmt::Display for Failure {
     }
 }
 
-impl From<Failure> for PyErr {
-    fn from(failure: Failure) -> Self {
+impl From<NativeError> for PyErr {
+    fn from(failure: NativeError) -> Self {
         let class = match failure {
-            Failure::Python(error) => return error,
-            Failure::Closed(_) => "ClosedError",
-            Failure::Wendb(ref error) => match error.kind() {
+            NativeError::Python(error) => return error,
+            NativeError::Closed(_) => "ClosedError",
+            NativeError::Wendb(ref error) => match error.kind() {
                 ErrorKind::InvalidInput => "InvalidInputError",
                 ErrorKind::NotFound => "NotFoundError",
                 ErrorKind::AlreadyExists => "AlreadyExistsError",

@@ -5,9 +5,9 @@
 mod database;
 mod error;
 mod from_python;
-mod held;
-mod home;
+mod handle;
 mod import;
+mod runtime;
 mod session;
 mod streams;
 mod table;
@@ -21,8 +21,8 @@ mod _native {
     #[pymodule_export]
     use crate::{
         database::Database,
-        session::{Cursor, Session},
-        table::Table,
+        session::{ResultCursor, Session},
+        table::MemoryTable,
         transaction::Transaction,
         writer::Writer,
     };

@@ -10,36 +10,36 @@ use wendb::RowStream;
 use wendb::arrow::array::RecordBatch;
 use wendb::arrow::datatypes::SchemaRef;
 
-use crate::error::{Failure, Result};
+use crate::error::{NativeError, Result};
 use crate::from_python::scalars;
-use crate::held::{Held, Resource, Running};
+use crate::handle::{Resource, ResourceHandle, RunningTask};
 use crate::streams::export_stream;
-use crate::table::{Outcome, Table};
+use crate::table::{MemoryTable, StatementResult};
 
 impl Resource for Arc<wendb::Session> {}
 
 #[pyclass(frozen, module = "wendb._native")]
-pub(crate) struct Session(pub(crate) Held<Arc<wendb::Session>>);
+pub(crate) struct Session(pub(crate) ResourceHandle<Arc<wendb::Session>>);
 
 #[pymethods]
 impl Session {
     /// The rows, and how many a write was to.
-    fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<Outcome> {
-        self.0.home.enter(py)?;
+    fn sql(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<StatementResult> {
+        self.0.runtime.enter(py)?;
         let values = scalars(&parameters)?;
         let running = self.0.start(|session| Box::pin(async move { Ok(session.sql_with(&sql, &values).await?) }));
-        running?.wait(py).map(|rows| Table::of_rows(&rows))
+        running?.wait(py).map(|rows| MemoryTable::of_rows(&rows))
     }
 
-    fn stream(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<Cursor> {
-        self.0.home.enter(py)?;
+    fn stream(&self, py: Python<'_>, sql: String, parameters: Vec<Bound<'_, PyAny>>) -> Result<ResultCursor> {
+        self.0.runtime.enter(py)?;
         let values = scalars(&parameters)?;
         let rows =
             self.0.start(|session| Box::pin(async move { Ok(session.stream(&sql, &values).await?) }))?.wait(py)?;
-        Ok(Cursor {
+        Ok(ResultCursor {
             is_read: Arc::default(),
             schema: SchemaRef::clone(rows.schema()),
-            rows: Arc::new(Held::new(&self.0.home, rows)?),
+            rows: Arc::new(ResourceHandle::new(&self.0.runtime, rows)?),
         })
     }
 
@@ -47,7 +47,7 @@ impl Session {
         self.0.briefly(py, |session| Ok(session.is_in_transaction()))
     }
 
-    fn register(&self, py: Python<'_>, name: &str, table: &Table) -> Result<()> {
+    fn register(&self, py: Python<'_>, name: &str, table: &MemoryTable) -> Result<()> {
         self.0.with(py, |session| session.register(name, SchemaRef::clone(&table.schema), table.batches.clone()))
     }
 
@@ -61,36 +61,36 @@ impl Resource for RowStream {
 }
 
 /// The rows of a running query.
-#[pyclass(frozen, module = "wendb._native")]
-pub(crate) struct Cursor {
+#[pyclass(frozen, name = "Cursor", module = "wendb._native")]
+pub(crate) struct ResultCursor {
     schema: SchemaRef,
-    rows: Arc<Held<RowStream>>,
+    rows: Arc<ResourceHandle<RowStream>>,
     /// Whether anyone has asked for a batch.
     is_read: Arc<AtomicBool>,
 }
 
-fn next_batch(rows: &Held<RowStream>) -> Result<Running<Option<RecordBatch>>> {
+fn next_batch(rows: &ResourceHandle<RowStream>) -> Result<RunningTask<Option<RecordBatch>>> {
     rows.start(|rows| Box::pin(async { Ok(rows.try_next().await?) }))
 }
 
 #[pymethods]
-impl Cursor {
+impl ResultCursor {
     fn columns(&self) -> Vec<String> {
-        Table { schema: SchemaRef::clone(&self.schema), batches: Vec::new() }.columns()
+        MemoryTable { schema: SchemaRef::clone(&self.schema), batches: Vec::new() }.columns()
     }
 
-    fn next(&self, py: Python<'_>) -> Result<Option<Table>> {
+    fn next(&self, py: Python<'_>) -> Result<Option<MemoryTable>> {
         self.is_read.store(true, Relaxed);
         let batch = next_batch(&self.rows)?.wait(py).inspect_err(|_| self.close(py))?;
-        Ok(batch.map(|batch| Table { schema: SchemaRef::clone(&self.schema), batches: vec![batch] }))
+        Ok(batch.map(|batch| MemoryTable { schema: SchemaRef::clone(&self.schema), batches: vec![batch] }))
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyCapsule>> {
         // A consumer may want only the schema, so the rows are claimed with the first batch.
         let (rows, mut unclaimed) = (Arc::clone(&self.rows), Some(Arc::clone(&self.is_read)));
         let next = move || match unclaimed.take().is_some_and(|is_read| is_read.swap(true, Relaxed)) {
-            true => Some(Err(Failure::Closed("a stream can be read only once; use sql() for rows to read again"))),
-            false => next_batch(&rows).and_then(Running::join).transpose(),
+            true => Some(Err(NativeError::Closed("a stream can be read only once; use sql() for rows to read again"))),
+            false => next_batch(&rows).and_then(RunningTask::join).transpose(),
         };
         export_stream(py, &self.schema, std::iter::from_fn(next))
     }

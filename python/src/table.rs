@@ -12,23 +12,23 @@ use crate::streams::{export_stream, import_stream};
 use crate::{from_python, to_python};
 
 /// A statement's rows, how many rows it changed, and its notes.
-pub(crate) type Outcome = (Table, u64, Vec<String>);
+pub(crate) type StatementResult = (MemoryTable, u64, Vec<String>);
 
-#[pyclass(frozen, module = "wendb._native")]
-pub(crate) struct Table {
+#[pyclass(frozen, name = "Table", module = "wendb._native")]
+pub(crate) struct MemoryTable {
     pub(crate) schema: SchemaRef,
     pub(crate) batches: Vec<RecordBatch>,
 }
 
-impl Table {
-    pub(crate) fn of_rows(rows: &wendb::Rows) -> Outcome {
+impl MemoryTable {
+    pub(crate) fn of_rows(rows: &wendb::Rows) -> StatementResult {
         let table = Self { schema: SchemaRef::clone(rows.schema()), batches: rows.batches().to_vec() };
         (table, rows.changed(), rows.notes().to_vec())
     }
 }
 
 #[pymethods]
-impl Table {
+impl MemoryTable {
     #[staticmethod]
     fn from_arrow(py: Python<'_>, source: &Bound<'_, PyAny>) -> Result<Self> {
         let reader = import_stream(source)?;

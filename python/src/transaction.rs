@@ -6,19 +6,19 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use wendb::EdgeId;
 
-use crate::error::{Failure, Result};
+use crate::error::{NativeError, Result};
 use crate::from_python;
-use crate::held::{Held, Resource};
+use crate::handle::{Resource, ResourceHandle};
 use crate::session::Session;
 use crate::streams::import_stream;
-use crate::table::{Outcome, Table};
+use crate::table::{MemoryTable, StatementResult};
 
 impl Resource for wendb::Transaction {
     const ENDED: &'static str = "the transaction has ended";
 }
 
 #[pyclass(frozen, module = "wendb._native")]
-pub(crate) struct Transaction(pub(crate) Held<wendb::Transaction>);
+pub(crate) struct Transaction(pub(crate) ResourceHandle<wendb::Transaction>);
 
 #[pymethods]
 impl Transaction {
@@ -70,15 +70,15 @@ impl Transaction {
         session: &Session,
         sql: String,
         parameters: Vec<Bound<'_, PyAny>>,
-    ) -> Result<Outcome> {
+    ) -> Result<StatementResult> {
         let (values, session) =
             (from_python::scalars(&parameters)?, session.0.briefly(py, |session| Ok(Arc::clone(session)))?);
         let running = self.0.start(|own| Box::pin(async move { Ok(session.sql_in(own, &sql, &values).await?) }));
-        running?.wait(py).map(|rows| Table::of_rows(&rows))
+        running?.wait(py).map(|rows| MemoryTable::of_rows(&rows))
     }
 
     fn commit(&self, py: Python<'_>) -> Result<()> {
-        self.0.finish(py, |own| own.commit().map(drop))?.ok_or(Failure::Closed(wendb::Transaction::ENDED))
+        self.0.finish(py, |own| own.commit().map(drop))?.ok_or(NativeError::Closed(wendb::Transaction::ENDED))
     }
 
     fn rollback(&self, py: Python<'_>) {

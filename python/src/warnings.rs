@@ -7,9 +7,9 @@ use pyo3::prelude::*;
 
 /// Failures that wait for the next call from Python, since no other thread of ours may wait for the interpreter.
 #[derive(Clone, Default)]
-pub(crate) struct Unheard(Arc<Mutex<Vec<String>>>);
+pub(crate) struct PendingWarnings(Arc<Mutex<Vec<String>>>);
 
-impl Unheard {
+impl PendingWarnings {
     pub(crate) fn add(&self, error: &wendb::Error) {
         self.0.lock().push(error.to_string());
     }

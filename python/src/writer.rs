@@ -10,30 +10,30 @@ use wendb::Receipt;
 
 use crate::error::Result;
 use crate::from_python;
-use crate::held::{Held, Resource};
-use crate::home::Home;
-use crate::warnings::Unheard;
+use crate::handle::{Resource, ResourceHandle};
+use crate::runtime::DatabaseRuntime;
+use crate::warnings::PendingWarnings;
 
-struct Writing {
+struct OpenWriter {
     writer: wendb::Writer,
     last: Option<Receipt>,
     graph: String,
-    unheard: Unheard,
+    warnings: PendingWarnings,
 }
 
-impl Resource for Writing {
+impl Resource for OpenWriter {
     const ENDED: &'static str = "the writer is closed";
 
     fn end(self) {
         if let Err(error) = block_on(self.writer.close()) {
-            self.unheard.add(&error.at(format!("a writer of graph '{}' ended with edges unstored", self.graph)));
+            self.warnings.add(&error.at(format!("a writer of graph '{}' ended with edges unstored", self.graph)));
         }
     }
 }
 
 #[pyclass(frozen, module = "wendb._native")]
 pub(crate) struct Writer {
-    held: Held<Writing>,
+    handle: ResourceHandle<OpenWriter>,
     #[pyo3(get)]
     start_position: Option<i64>,
     /// It outlasts the writer.
@@ -41,10 +41,10 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn new(home: &Arc<Home>, graph: &str, writer: wendb::Writer) -> Result<Self> {
+    pub(crate) fn new(runtime: &Arc<DatabaseRuntime>, graph: &str, writer: wendb::Writer) -> Result<Self> {
         let start_position = writer.start_position();
-        let writing = Writing { writer, last: None, graph: graph.to_owned(), unheard: home.unheard.clone() };
-        Ok(Self { start_position, held: Held::new(home, writing)?, late_edges: AtomicU64::new(0) })
+        let writing = OpenWriter { writer, last: None, graph: graph.to_owned(), warnings: runtime.warnings.clone() };
+        Ok(Self { start_position, handle: ResourceHandle::new(runtime, writing)?, late_edges: AtomicU64::new(0) })
     }
 }
 
@@ -64,7 +64,7 @@ impl Writer {
         columns: &Bound<'_, PyDict>,
     ) -> Result<Option<String>> {
         let edge = from_python::edge(src, dst, columns)?;
-        self.held.with(src.py(), |Writing { writer, last, .. }| {
+        self.handle.with(src.py(), |OpenWriter { writer, last, .. }| {
             let receipt = match position {
                 Some(position) => block_on(writer.send_at(position, edge)),
                 None => block_on(writer.send(edge)),
@@ -75,12 +75,12 @@ impl Writer {
     }
 
     fn wait(&self, py: Python<'_>) -> Result<()> {
-        let last = self.held.with(py, |writing| Ok(writing.last.clone()))?;
+        let last = self.handle.with(py, |writing| Ok(writing.last.clone()))?;
         let Some(last) = last else { return Ok(()) };
-        self.held.start(|_| Box::pin(async { Ok(last.await.map(drop)?) }))?.wait(py)
+        self.handle.start(|_| Box::pin(async { Ok(last.await.map(drop)?) }))?.wait(py)
     }
 
     fn close(&self, py: Python<'_>) -> Result<()> {
-        self.held.finish(py, |writing| block_on(writing.writer.close())).map(drop)
+        self.handle.finish(py, |writing| block_on(writing.writer.close())).map(drop)
     }
 }

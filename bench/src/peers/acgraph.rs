@@ -3,9 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::paged::POOL_MIB;
-use super::subject::Subject;
-use super::{THREADS, Trial, Work, number_after};
+use super::dataset::Dataset;
+use super::{POOL_MIB, THREADS, Trial, Workload, number_after};
 use crate::Result;
 use crate::process::measure;
 
@@ -18,9 +17,9 @@ pub(super) struct AcGraph {
 }
 
 impl AcGraph {
-    pub(super) fn prepare(programs: &Path, subject: &Subject) -> Result<Self> {
+    pub(super) fn prepare(programs: &Path, dataset: &Dataset) -> Result<Self> {
         let (graphs, edges) =
-            (["directed", "undirected"].map(|name| subject.dir.join(name)), subject.edge_list(false)?);
+            (["directed", "undirected"].map(|name| dataset.dir.join(name)), dataset.edge_list(false)?);
         for (graph, flags) in graphs.iter().zip([&[][..], &["-u"]]) {
             let plain = graph.with_extension("csr");
             std::fs::create_dir(&plain)?;
@@ -32,8 +31,8 @@ impl AcGraph {
     }
 
     /// Also returns the bytes read.
-    pub(super) fn run(&self, work: Work, source: i64) -> Result<(Trial, u64)> {
-        let (name, graph) = if work == Work::Bfs { ("bfs", &self.graphs[0]) } else { ("wcc_lp", &self.graphs[1]) };
+    pub(super) fn run(&self, work: Workload, source: i64) -> Result<(Trial, u64)> {
+        let (name, graph) = if work == Workload::Bfs { ("bfs", &self.graphs[0]) } else { ("wcc_lp", &self.graphs[1]) };
         let source = u32::from_le_bytes(self.numbers.as_chunks().0[source as usize]);
         let flags = format!("-tn {THREADS} -cmb {POOL_MIB} -src {source}");
         let out = measure(Command::new(self.programs.join(name)).arg(graph).args(flags.split(' ')))?.out;

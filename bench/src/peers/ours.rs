@@ -2,10 +2,10 @@
 
 use wendb::{Database, IoMode, Key, Snapshot, VertexValues};
 
-use super::subject::Subject;
-use super::{THREADS, Trial, Work};
+use super::dataset::Dataset;
+use super::{THREADS, Trial, Workload};
 use crate::Result;
-use crate::graphs::{Sql, random_pairs};
+use crate::graphs::{BlockingSession, random_pairs};
 use crate::timing::timed;
 
 const PAIRS: usize = 200;
@@ -14,12 +14,12 @@ const SOURCES: usize = 5;
 pub(super) const REPEATS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Door {
+pub(super) enum Interface {
     Rust,
     Sql,
 }
 
-impl Door {
+impl Interface {
     pub(super) fn suffix(self) -> &'static str {
         if self == Self::Sql { ", SQL" } else { "" }
     }
@@ -27,24 +27,28 @@ impl Door {
 
 pub(super) struct Ours {
     snapshot: Snapshot,
-    sql: Sql,
+    sql: BlockingSession,
     pub(super) pairs: Vec<[i64; 2]>,
     pub(super) sources: Vec<i64>,
 }
 
 impl Ours {
     /// The peers have their graphs in memory, so ours is read once before anything is timed, with other pairs.
-    pub(super) fn open(subject: &Subject) -> Result<Self> {
+    pub(super) fn open(dataset: &Dataset) -> Result<Self> {
         let database =
-            Database::options().read_only(true).threads(THREADS).io(IoMode::Mmap).open(subject.database())?;
+            Database::options().read_only(true).threads(THREADS).io(IoMode::Mmap).open(dataset.database())?;
         let mut pairs = random_pairs(&database, 2 * PAIRS)?;
         let others = pairs.split_off(PAIRS);
         let sources = pairs.iter().take(SOURCES).map(|[source, _]| *source).collect();
-        let ours =
-            Self { snapshot: database.graph("g")?.snapshot(), sql: Sql::new(&database)?, pairs: others, sources };
+        let ours = Self {
+            snapshot: database.graph("g")?.snapshot(),
+            sql: BlockingSession::new(&database)?,
+            pairs: others,
+            sources,
+        };
         ours.sql.ask("SELECT count(*) FROM pagerank('g', iterations => 1, weighted => true)")?;
-        ours.paths(Work::Path, Door::Rust)?;
-        ours.paths(Work::Hops, Door::Rust)?;
+        ours.paths(Workload::Path, Interface::Rust)?;
+        ours.paths(Workload::Hops, Interface::Rust)?;
         Ok(Self { pairs, ..ours })
     }
 
@@ -53,19 +57,19 @@ impl Ours {
     }
 
     /// Each trial gives a whole path, with its keys and edge ids.
-    pub(super) fn paths(&self, work: Work, door: Door) -> Result<Vec<Trial>> {
+    pub(super) fn paths(&self, work: Workload, interface: Interface) -> Result<Vec<Trial>> {
         let trial = |&[source, target]: &[i64; 2]| {
             let query =
-                format!("SELECT * FROM shortest_path('g', {source}, {target}, weighted => {})", work == Work::Path);
+                format!("SELECT * FROM shortest_path('g', {source}, {target}, weighted => {})", work == Workload::Path);
             let (seconds, answer) = timed(|| -> Result<_> {
-                Ok(match door {
-                    Door::Rust => self
+                Ok(match interface {
+                    Interface::Rust => self
                         .snapshot
                         .shortest_path(source, target)
-                        .weighted(work == Work::Path)
+                        .weighted(work == Workload::Path)
                         .run()?
                         .map(|path| path.cost()),
-                    Door::Sql => Sql::last_float(&self.sql.ask(&query)?),
+                    Interface::Sql => BlockingSession::last_float(&self.sql.ask(&query)?),
                 })
             })?;
             Ok(Trial::new(seconds, answer))
@@ -73,9 +77,9 @@ impl Ours {
         self.pairs.iter().map(trial).collect()
     }
 
-    pub(super) fn kernel(&self, work: Work, door: Door, source: i64) -> Result<Vec<Trial>> {
+    pub(super) fn kernel(&self, work: Workload, interface: Interface, source: i64) -> Result<Vec<Trial>> {
         let trial = |_| {
-            if door == Door::Rust {
+            if interface == Interface::Rust {
                 kernel(&self.snapshot, work, source).map(|(trial, _)| trial)
             } else {
                 self.through_sql(work, source)
@@ -84,23 +88,23 @@ impl Ours {
         (0..REPEATS).map(trial).collect()
     }
 
-    fn through_sql(&self, work: Work, source: i64) -> Result<Trial> {
+    fn through_sql(&self, work: Workload, source: i64) -> Result<Trial> {
         let (call, answer) = match work {
-            Work::Bfs => (format!("bfs('g', {source})"), "count(*)"),
-            Work::Sssp => (format!("sssp('g', {source})"), "count(*)"),
-            Work::Wcc => ("wcc('g')".to_owned(), "count(DISTINCT component)"),
+            Workload::Bfs => (format!("bfs('g', {source})"), "count(*)"),
+            Workload::Sssp => (format!("sssp('g', {source})"), "count(*)"),
+            Workload::Wcc => ("wcc('g')".to_owned(), "count(DISTINCT component)"),
             _ => ("pagerank('g', iterations => 10)".to_owned(), "first_value(vertex ORDER BY score DESC)"),
         };
         let (seconds, _) = timed(|| self.sql.ask(&format!("SELECT * FROM {call}")))?;
         Ok(Trial::new(
             seconds,
-            Sql::last_float(&self.sql.ask(&format!("SELECT CAST({answer} AS DOUBLE) FROM {call}"))?),
+            BlockingSession::last_float(&self.sql.ask(&format!("SELECT CAST({answer} AS DOUBLE) FROM {call}"))?),
         ))
     }
 }
 
 /// A trial from Rust, and the bytes that it read.
-pub(super) fn kernel(snapshot: &Snapshot, work: Work, source: i64) -> Result<(Trial, u64)> {
+pub(super) fn kernel(snapshot: &Snapshot, work: Workload, source: i64) -> Result<(Trial, u64)> {
     fn trial<T>(
         run: impl FnOnce() -> wendb::Result<VertexValues<T>>,
         answer: impl Fn(&[(Key, T)]) -> Option<usize>,
@@ -112,9 +116,9 @@ pub(super) fn kernel(snapshot: &Snapshot, work: Work, source: i64) -> Result<(Tr
         Ok((Trial { seconds, answer: answer(&rows).map(|number| number as f64), total }, values.stats().bytes_read))
     }
     match work {
-        Work::Bfs => trial(|| snapshot.bfs(source).run(), |rows| Some(rows.len()), |hops| Some(f64::from(*hops))),
-        Work::Sssp => trial(|| snapshot.sssp(source).run(), |rows| Some(rows.len()), |cost| Some(*cost)),
-        Work::Wcc => {
+        Workload::Bfs => trial(|| snapshot.bfs(source).run(), |rows| Some(rows.len()), |hops| Some(f64::from(*hops))),
+        Workload::Sssp => trial(|| snapshot.sssp(source).run(), |rows| Some(rows.len()), |cost| Some(*cost)),
+        Workload::Wcc => {
             trial(|| snapshot.wcc().run(), |rows| Some(rows.iter().filter(|(key, name)| key == name).count()), |_| None)
         }
         // The rows are in the order of the keys, which count from 0.

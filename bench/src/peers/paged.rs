@@ -11,13 +11,12 @@ use wendb_catalog::{Access, Config};
 use wendb_storage::{BLOCK_BYTES, Counters, Side, Wants};
 
 use super::acgraph::AcGraph;
+use super::dataset::Dataset;
 use super::ours::{Ours, kernel};
-use super::subject::Subject;
-use super::{THREADS, Table, Work};
+use super::{POOL_MIB, ResultTable, THREADS, Workload};
 use crate::timing::{median, timed};
 use crate::{Result, verdict};
 
-pub(super) const POOL_MIB: usize = 8;
 const MOST_BYTES_PER_EDGE: f64 = 5.0;
 const SHARE_OF_DISK: f64 = 0.7;
 const ROUNDS: usize = 9;
@@ -27,14 +26,14 @@ const DIRECT: i32 = libc::O_DIRECT;
 #[cfg(not(target_os = "linux"))]
 const DIRECT: i32 = 0;
 
-pub(super) fn compare(subject: &Subject, acgraph: Option<&Path>, table: &mut Table) -> Result<()> {
+pub(super) fn compare(dataset: &Dataset, acgraph: Option<&Path>, table: &mut ResultTable) -> Result<()> {
     let open = |io| {
-        Database::options().read_only(true).threads(THREADS).io(io).buffer_pool(POOL_MIB << 20).open(subject.database())
+        Database::options().read_only(true).threads(THREADS).io(io).buffer_pool(POOL_MIB << 20).open(dataset.database())
     };
     let io = if open(IoMode::Uring).is_ok() { IoMode::Uring } else { IoMode::Pread };
     let (acgraph, sources) =
-        (acgraph.map(|programs| AcGraph::prepare(programs, subject)).transpose()?, Ours::open(subject)?.sources);
-    for work in [Work::Bfs, Work::Wcc] {
+        (acgraph.map(|programs| AcGraph::prepare(programs, dataset)).transpose()?, Ours::open(dataset)?.sources);
+    for work in [Workload::Bfs, Workload::Wcc] {
         let mut runs = [Vec::new(), Vec::new()];
         for source in &sources {
             runs[0].push(kernel(&open(io)?.graph("g")?.snapshot(), work, *source)?);
@@ -42,11 +41,11 @@ pub(super) fn compare(subject: &Subject, acgraph: Option<&Path>, table: &mut Tab
         }
         let [(ours, our_bytes), (theirs, their_bytes)] = runs.map(|runs| {
             runs.into_iter()
-                .map(|(trial, bytes)| (trial, bytes as f64 / subject.edges.len() as f64))
+                .map(|(trial, bytes)| (trial, bytes as f64 / dataset.edges.len() as f64))
                 .unzip::<_, _, Vec<_>, Vec<_>>()
         });
-        table.add(format!("{}, {}, paged", work.names().1, subject.name), &ours, ("ACGraph", &theirs), Some(1.5))?;
-        if work == Work::Bfs {
+        table.add(format!("{}, {}, paged", work.names().1, dataset.name), &ours, ("ACGraph", &theirs), Some(1.5))?;
+        if work == Workload::Bfs {
             let (ours, theirs) = (
                 median(our_bytes),
                 (!theirs.is_empty()).then(|| format!(", and ACGraph's {:.1}", median(their_bytes))),
@@ -64,9 +63,9 @@ pub(super) fn compare(subject: &Subject, acgraph: Option<&Path>, table: &mut Tab
 
     let mut rates = [Vec::new(), Vec::new()];
     for _ in 0..ROUNDS {
-        let (rate, bytes) = scan(subject, io)?;
+        let (rate, bytes) = scan(dataset, io)?;
         rates[0].push(rate);
-        rates[1].push(disk_rate(&subject.csv(), bytes)?);
+        rates[1].push(disk_rate(&dataset.csv(), bytes)?);
     }
     let [ours, disk] = rates.map(|rates| median(rates) / f64::from(1 << 20));
     let is_met = ours >= SHARE_OF_DISK * disk;
@@ -81,10 +80,10 @@ pub(super) fn compare(subject: &Subject, acgraph: Option<&Path>, table: &mut Tab
 }
 
 /// The bytes a second, and the bytes, of a pass over both sides that adds up every neighbour.
-fn scan(subject: &Subject, io: IoMode) -> Result<(f64, u64)> {
+fn scan(dataset: &Dataset, io: IoMode) -> Result<(f64, u64)> {
     let config = Config { access: Access::Read, io, buffer_pool: Some(POOL_MIB << 20), ..Config::default() };
     let (database, counters) =
-        (wendb_catalog::Database::open(&subject.database(), &config)?, Arc::<Counters>::default());
+        (wendb_catalog::Database::open(&dataset.database(), &config)?, Arc::<Counters>::default());
     let snapshot = database.state()?.graph("g")?.snapshot()?.counted_in(Arc::clone(&counters));
     let pass = |side| -> Result<()> {
         let (mut cursor, mut sum) = (snapshot.lists(side)?.cursor(Wants::default())?, 0_u32);

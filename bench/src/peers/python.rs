@@ -5,22 +5,22 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
+use super::dataset::Dataset;
 use super::ours::Ours;
-use super::subject::Subject;
-use super::{THREADS, Trial, Work, bytes_in};
+use super::{THREADS, Trial, Workload, bytes_in};
 use crate::Result;
 use crate::process::measure;
 
 const SCRIPT: &str = include_str!("../../peers/peers.py");
 
-pub(super) struct Report {
+pub(super) struct PeerReport {
     lines: Vec<Value>,
     /// The size of its database, if it made one.
     pub(super) bytes: u64,
 }
 
-impl Report {
-    pub(super) fn of(&self, work: Work) -> Vec<Trial> {
+impl PeerReport {
+    pub(super) fn of(&self, work: Workload) -> Vec<Trial> {
         let lines = self.lines.iter().filter(|line| line["work"] == work.names().0);
         lines
             .filter_map(|line| {
@@ -34,12 +34,12 @@ impl Report {
     }
 }
 
-pub(super) fn run(python: &Path, peer: &str, subject: &Subject, ours: &Ours, works: &[Work]) -> Result<Report> {
-    let dir = tempfile::tempdir_in(&subject.dir)?;
+pub(super) fn run(python: &Path, peer: &str, dataset: &Dataset, ours: &Ours, works: &[Workload]) -> Result<PeerReport> {
+    let dir = tempfile::tempdir_in(&dataset.dir)?;
     let job = json!({
         "peer": peer,
-        "edges": subject.csv().canonicalize()?.to_str(),
-        "vertices": subject.vertices,
+        "edges": dataset.csv().canonicalize()?.to_str(),
+        "vertices": dataset.vertices,
         "pairs": ours.pairs,
         "sources": ours.sources,
         "works": works.iter().map(|work| work.names().0).collect::<Vec<_>>(),
@@ -49,5 +49,5 @@ pub(super) fn run(python: &Path, peer: &str, subject: &Subject, ours: &Ours, wor
     let out = measure(Command::new(python).args(["-c", SCRIPT, &job.to_string()]))?.out;
     let lines = out.lines().map(serde_json::from_str).collect::<serde_json::Result<_>>()?;
     let database = dir.path().join("db");
-    Ok(Report { lines, bytes: if database.exists() { bytes_in(&database)? } else { 0 } })
+    Ok(PeerReport { lines, bytes: if database.exists() { bytes_in(&database)? } else { 0 } })
 }

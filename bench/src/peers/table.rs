@@ -29,14 +29,14 @@ impl Trial {
 }
 
 /// It prints its rows as they come.
-pub(super) struct Table {
+pub(super) struct ResultTable {
     /// The comparisons with a peer that have a target: the work, how many times as quick we are, and the target.
     bars: Vec<(String, f64, f64)>,
     notes: Vec<String>,
     is_met: bool,
 }
 
-impl Table {
+impl ResultTable {
     pub(super) fn new() -> Self {
         println!("| Work | wendb, ms | Beside | ms | Times as quick | Target |\n|---|---:|---|---:|---:|---|");
         Self { bars: Vec::new(), notes: Vec::new(), is_met: true }

@@ -7,21 +7,21 @@ use wendb::{Database, ErrorKind, Snapshot, Version};
 
 use super::model::{Model, Twin, VERTICES};
 use crate::Result;
-use crate::graphs::Sql;
+use crate::graphs::BlockingSession;
 
 /// How far back a check may look. It is further than a vacuum keeps.
 const LOOK_BACK: u64 = 120;
 const TARGETS: usize = 20;
 
 /// One of the graphs at some recent version, with its model.
-struct Subject {
+struct CheckedGraph {
     twin: Twin,
     snapshot: Snapshot,
     version: Version,
     model: Model,
 }
 
-impl Subject {
+impl CheckedGraph {
     fn pick(database: &Database, random: &mut Rng) -> Result<Self> {
         let twin = Twin::BOTH[random.usize(..2)];
         let graph = database.graph(twin.name())?;
@@ -45,27 +45,27 @@ impl Subject {
 }
 
 pub(super) fn paths(database: &Database, random: &mut Rng) -> Result<()> {
-    let (subject, source) = (Subject::pick(database, random)?, random.usize(..VERTICES));
-    let costs = subject.model.costs_from(source);
+    let (checked, source) = (CheckedGraph::pick(database, random)?, random.usize(..VERTICES));
+    let costs = checked.model.costs_from(source);
     (0..TARGETS).map(|_| random.usize(..VERTICES)).try_for_each(|target| {
-        let path = subject.snapshot.shortest_path(subject.twin.key(source), subject.twin.key(target)).run()?;
-        subject.expect(path.map(|path| path.cost()) == costs[target], &format!("the path from {source} to {target}"))
+        let path = checked.snapshot.shortest_path(checked.twin.key(source), checked.twin.key(target)).run()?;
+        checked.expect(path.map(|path| path.cost()) == costs[target], &format!("the path from {source} to {target}"))
     })
 }
 
 pub(super) fn analytics(database: &Database, random: &mut Rng) -> Result<()> {
-    let (subject, source) = (Subject::pick(database, random)?, random.usize(..VERTICES));
-    let key = |vertex| subject.twin.key(vertex);
-    let costs = subject.model.costs_from(source).into_iter().enumerate();
+    let (checked, source) = (CheckedGraph::pick(database, random)?, random.usize(..VERTICES));
+    let key = |vertex| checked.twin.key(vertex);
+    let costs = checked.model.costs_from(source).into_iter().enumerate();
     let costs = costs.filter_map(|(vertex, cost)| Some((key(vertex), cost?)));
-    subject.expect(costs.eq(subject.snapshot.sssp(key(source)).run()?.to_vec()?), &format!("sssp from {source}"))?;
-    let components = subject.model.components().into_iter().enumerate();
+    checked.expect(costs.eq(checked.snapshot.sssp(key(source)).run()?.to_vec()?), &format!("sssp from {source}"))?;
+    let components = checked.model.components().into_iter().enumerate();
     let components = components.map(|(vertex, least)| (key(vertex), key(least)));
-    subject.expect(components.eq(subject.snapshot.wcc().run()?.to_vec()?), "wcc")
+    checked.expect(components.eq(checked.snapshot.wcc().run()?.to_vec()?), "wcc")
 }
 
 /// One statement sees the same version of both graphs, since each commit changes both.
-pub(super) fn tables(sql: &Sql) -> Result<()> {
+pub(super) fn tables(sql: &BlockingSession) -> Result<()> {
     let sums = Twin::BOTH.map(Twin::name).map(|graph| {
         format!(
             "SELECT CAST((SELECT version FROM graphs() WHERE name = '{graph}') AS BIGINT), sum(edge_id * weight),

@@ -16,7 +16,7 @@ use fastrand::Rng;
 use wendb::{Database, ErrorKind, Graph, IoMode};
 
 use crate::Result;
-use crate::graphs::Sql;
+use crate::graphs::BlockingSession;
 use gauges::Gauges;
 use model::Twin;
 
@@ -36,7 +36,7 @@ pub(crate) struct Soak {
 }
 
 /// Work that a thread does over and over, with a pause of so many milliseconds between.
-struct Chore<'a>(&'static str, u64, &'a (dyn Fn(&mut Rng) -> Result<()> + Sync));
+struct PeriodicTask<'a>(&'static str, u64, &'a (dyn Fn(&mut Rng) -> Result<()> + Sync));
 
 impl Soak {
     pub(crate) fn run(&self, dir: &Path) -> Result<bool> {
@@ -57,19 +57,19 @@ impl Soak {
         let on_both = |work: fn(&Graph) -> wendb::Result<()>| {
             Ok(Twin::BOTH.iter().try_for_each(|twin| work(&database.graph(twin.name())?))?)
         };
-        let sql = Sql::new(&database)?;
-        let chores = [
-            Chore("commits", 10, &|_| writes::advance(&database)),
-            Chore("rival commits", 50, &|_| writes::advance(&database)),
-            Chore("paths", 100, &|random| checks::paths(&database, random)),
-            Chore("analytics", 300, &|random| checks::analytics(&database, random)),
-            Chore("tables", 1000, &|_| checks::tables(&sql)),
-            Chore("compactions", 7000, &|_| on_both(Graph::compact)),
-            Chore("refreshes", 11_000, &|_| on_both(Graph::refresh)),
-            Chore("vacuums", 5000, &|_| on_both(|graph| graph.vacuum(KEPT_VERSIONS))),
-            Chore("backups", 13_000, &|random| back_up(&database, &dir.join("backup"), random)),
+        let sql = BlockingSession::new(&database)?;
+        let tasks = [
+            PeriodicTask("commits", 10, &|_| writes::advance(&database)),
+            PeriodicTask("rival commits", 50, &|_| writes::advance(&database)),
+            PeriodicTask("paths", 100, &|random| checks::paths(&database, random)),
+            PeriodicTask("analytics", 300, &|random| checks::analytics(&database, random)),
+            PeriodicTask("tables", 1000, &|_| checks::tables(&sql)),
+            PeriodicTask("compactions", 7000, &|_| on_both(Graph::compact)),
+            PeriodicTask("refreshes", 11_000, &|_| on_both(Graph::refresh)),
+            PeriodicTask("vacuums", 5000, &|_| on_both(|graph| graph.vacuum(KEPT_VERSIONS))),
+            PeriodicTask("backups", 13_000, &|random| back_up(&database, &dir.join("backup"), random)),
         ];
-        let is_flat = self.keep_doing(&chores, "The writer", &path);
+        let is_flat = self.keep_doing(&tasks, "The writer", &path);
         if is_flat.is_err() {
             reader.kill()?;
         }
@@ -81,20 +81,20 @@ impl Soak {
     fn read(&self, path: &Path) -> Result<bool> {
         let options = Database::options().read_only(true).memory(BUDGET).buffer_pool(READER_POOL);
         let database = options.io(IoMode::Pread).open(path)?;
-        let sql = Sql::new(&database)?;
-        let chores = [
-            Chore("paths", 100, &|random| checks::paths(&database, random)),
-            Chore("analytics", 300, &|random| checks::analytics(&database, random)),
-            Chore("tables", 1000, &|_| checks::tables(&sql)),
+        let sql = BlockingSession::new(&database)?;
+        let tasks = [
+            PeriodicTask("paths", 100, &|random| checks::paths(&database, random)),
+            PeriodicTask("analytics", 300, &|random| checks::analytics(&database, random)),
+            PeriodicTask("tables", 1000, &|_| checks::tables(&sql)),
         ];
-        self.keep_doing(&chores, "The reader", path)
+        self.keep_doing(&tasks, "The reader", path)
     }
 
     /// Stops at the first failure. Returns whether the process stayed flat.
-    fn keep_doing(&self, chores: &[Chore<'_>], process: &str, path: &Path) -> Result<bool> {
+    fn keep_doing(&self, tasks: &[PeriodicTask<'_>], process: &str, path: &Path) -> Result<bool> {
         let (end, has_failed) = (Instant::now() + Duration::from_secs(self.seconds), AtomicBool::new(false));
         let goes_on = || Instant::now() < end && !has_failed.load(Relaxed);
-        let repeat = |Chore(name, pause, work): &Chore<'_>| -> Result<String> {
+        let repeat = |PeriodicTask(name, pause, work): &PeriodicTask<'_>| -> Result<String> {
             let (mut random, mut done, mut conflicts) = (Rng::with_seed(*pause), 0, 0);
             while goes_on() {
                 match work(&mut random) {
@@ -114,7 +114,7 @@ impl Soak {
         };
         let mut gauges = Gauges::default();
         let rows = thread::scope(|scope| {
-            let threads: Vec<_> = chores.iter().map(|chore| scope.spawn(|| repeat(chore))).collect();
+            let threads: Vec<_> = tasks.iter().map(|task| scope.spawn(|| repeat(task))).collect();
             while goes_on() {
                 gauges.read(path)?;
                 thread::sleep(Duration::from_secs(1));

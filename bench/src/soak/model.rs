@@ -42,7 +42,7 @@ impl Twin {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Edge {
+pub(super) struct ModelEdge {
     pub(super) id: EdgeId,
     pub(super) src: usize,
     pub(super) dst: usize,
@@ -50,12 +50,12 @@ pub(super) struct Edge {
 }
 
 /// The edges of a batch, as they are added.
-pub(super) fn batch(nth: u64) -> impl Iterator<Item = Edge> {
+pub(super) fn batch(nth: u64) -> impl Iterator<Item = ModelEdge> {
     let mut random = Rng::with_seed(nth);
     (1..=BATCH_EDGES).map(move |place| {
         let src = random.usize(..VERTICES);
         let dst = (src + VERTICES - REACH + random.usize(..=2 * REACH)) % VERTICES;
-        Edge { id: EdgeId(nth * BATCH_EDGES + place), src, dst, weight: random.u64(1..100) }
+        ModelEdge { id: EdgeId(nth * BATCH_EDGES + place), src, dst, weight: random.u64(1..100) }
     })
 }
 
@@ -64,19 +64,19 @@ pub(super) fn batches_at(version: Version) -> Range<u64> {
 }
 
 /// The edge that a version after the first makes heavier, as it then is.
-pub(super) fn surcharged_by(version: Version) -> impl Iterator<Item = Edge> {
-    batch(version.0 + WINDOW / 2).take(1).map(|edge| Edge { weight: edge.weight + SURCHARGE, ..edge })
+pub(super) fn surcharged_by(version: Version) -> impl Iterator<Item = ModelEdge> {
+    batch(version.0 + WINDOW / 2).take(1).map(|edge| ModelEdge { weight: edge.weight + SURCHARGE, ..edge })
 }
 
 /// A graph at one version.
 pub(super) struct Model {
     /// In order of id.
-    pub(super) edges: Vec<Edge>,
+    pub(super) edges: Vec<ModelEdge>,
 }
 
 impl Model {
     pub(super) fn at(version: Version) -> Self {
-        let mut edges: Vec<Edge> = batches_at(version).flat_map(batch).collect();
+        let mut edges: Vec<ModelEdge> = batches_at(version).flat_map(batch).collect();
         let (first, lately) = (edges[0].id.0, version.0.saturating_sub(WINDOW).max(2)..=version.0);
         for edge in lately.map(Version).flat_map(surcharged_by).filter(|edge| edge.id.0 >= first) {
             edges[(edge.id.0 - first) as usize] = edge;

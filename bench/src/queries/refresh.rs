@@ -8,7 +8,7 @@ use fastrand::Rng;
 use plotters::prelude::*;
 use wendb::Database;
 
-use crate::graphs::{self, Sql};
+use crate::graphs::{self, BlockingSession};
 use crate::roads::Roads;
 use crate::timing::{median, timed};
 use crate::{Result, verdict};
@@ -55,7 +55,8 @@ impl Refresh {
     /// Also returns the number of refreshes.
     fn stream(&self, dir: &Path, slowdown: &str) -> Result<(Series, u64)> {
         let database = Database::open(dir.join(slowdown))?;
-        let (graph, sql, mut random) = (self.roads.import(&database, dir)?, Sql::new(&database)?, Rng::with_seed(2));
+        let (graph, sql, mut random) =
+            (self.roads.import(&database, dir)?, BlockingSession::new(&database)?, Rng::with_seed(2));
         sql.ask(&format!("ALTER GRAPH g SET (refresh_slowdown = {slowdown})"))?;
         let (pairs, edges) = (graphs::random_pairs(&database, PAIRS)?, graph.snapshot().edge_count()?);
         let (started, mut series, mut changed) = (Instant::now(), Series::new(), 0);

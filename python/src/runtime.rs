@@ -8,29 +8,29 @@ use tokio::runtime::{self, Runtime};
 use tokio::sync::watch;
 use wendb::{Error, ErrorKind};
 
-use crate::error::{Failure, Result};
-use crate::warnings::Unheard;
+use crate::error::{NativeError, Result};
+use crate::warnings::PendingWarnings;
 
 /// DataFusion plans by recursion, which a Python thread's stack may be too small for.
 const STACK_BYTES: usize = 64 << 20;
-pub(crate) const CLOSED: Failure = Failure::Closed("the database is closed");
+pub(crate) const CLOSED: NativeError = NativeError::Closed("the database is closed");
 
-pub(crate) struct Home {
-    runtime: parking_lot::Mutex<Option<Runtime>>,
+pub(crate) struct DatabaseRuntime {
+    tokio: parking_lot::Mutex<Option<Runtime>>,
     pub(crate) spawner: runtime::Handle,
     pub(crate) is_closed: watch::Sender<bool>,
     /// Oldest first.
     slots: parking_lot::Mutex<Vec<Weak<dyn Close>>>,
     process: u32,
-    pub(crate) unheard: Unheard,
+    pub(crate) warnings: PendingWarnings,
 }
 
 pub(crate) trait Close: Send + Sync {
     fn close(&self);
 }
 
-impl Home {
-    pub(crate) fn new(threads: Option<usize>, unheard: Unheard) -> Result<Arc<Self>> {
+impl DatabaseRuntime {
+    pub(crate) fn new(threads: Option<usize>, warnings: PendingWarnings) -> Result<Arc<Self>> {
         let mut builder = runtime::Builder::new_multi_thread();
         // One more than a query can keep busy, to hear that it should stop.
         builder.worker_threads(threads.unwrap_or_else(|| available_parallelism().map_or(1, usize::from)).max(1) + 1);
@@ -40,11 +40,11 @@ impl Home {
         let runtime = runtime.map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start threads: {cause}")))?;
         Ok(Arc::new(Self {
             spawner: runtime.handle().clone(),
-            runtime: Some(runtime).into(),
+            tokio: Some(runtime).into(),
             is_closed: watch::Sender::new(false),
             slots: parking_lot::Mutex::default(),
             process: std::process::id(),
-            unheard,
+            warnings,
         }))
     }
 
@@ -59,7 +59,7 @@ impl Home {
 
     pub(crate) fn check(&self) -> Result<()> {
         if self.is_inherited() {
-            return Err(Failure::Closed("the database was opened before a fork; open it again in this process"));
+            return Err(NativeError::Closed("the database was opened before a fork; open it again in this process"));
         }
         if *self.is_closed.borrow() { Err(CLOSED) } else { Ok(()) }
     }
@@ -67,7 +67,7 @@ impl Home {
     /// Checks, and warns of what has failed since the last call. If a warning raises, the call has done nothing.
     pub(crate) fn enter(&self, py: Python<'_>) -> Result<()> {
         self.check()?;
-        Ok(self.unheard.warn(py)?)
+        Ok(self.warnings.warn(py)?)
     }
 
     /// A forked process has none of the threads.
@@ -80,7 +80,7 @@ impl Home {
         if self.is_inherited() {
             return;
         }
-        let mut runtime = self.runtime.lock();
+        let mut runtime = self.tokio.lock();
         self.is_closed.send_replace(true);
         let slots = std::mem::take(&mut *self.slots.lock());
         slots.iter().rev().filter_map(Weak::upgrade).for_each(|slot| slot.close());
@@ -89,9 +89,9 @@ impl Home {
 }
 
 /// The last owner may be any thread, even one of another runtime, where waiting is not allowed.
-impl Drop for Home {
+impl Drop for DatabaseRuntime {
     fn drop(&mut self) {
-        match self.runtime.get_mut().take() {
+        match self.tokio.get_mut().take() {
             runtime if self.is_inherited() => std::mem::forget(runtime),
             runtime => runtime.into_iter().for_each(Runtime::shutdown_background),
         }

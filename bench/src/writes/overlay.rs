@@ -4,7 +4,7 @@ use std::path::Path;
 
 use wendb::Database;
 
-use crate::graphs::{self, Sql};
+use crate::graphs::{self, BlockingSession};
 use crate::timing::in_turns;
 use crate::{Result, kronecker, verdict};
 
@@ -19,7 +19,7 @@ pub(crate) fn run(dir: &Path) -> Result<bool> {
         let (database, mut edges) = (Database::open(dir.join(is_compacted.to_string()))?, kronecker::edges(SCALE, 1));
         let commits = (total / 20).div_ceil(BATCH);
         let graph = graphs::import(&database, "g", dir, edges.by_ref().take(total - commits * BATCH))?;
-        let sql = Sql::new(&database)?;
+        let sql = BlockingSession::new(&database)?;
         (0..commits).try_for_each(|_| graphs::commit(&database, &graph, edges.by_ref().take(BATCH)))?;
         if is_compacted {
             graph.compact()?;

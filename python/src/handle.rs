@@ -9,8 +9,8 @@ use pyo3::prelude::*;
 use tokio::sync::{Mutex, watch};
 use wendb::{Cancel, Error, ErrorKind};
 
-use crate::error::{Failure, Result};
-use crate::home::{CLOSED, Close, Home};
+use crate::error::{NativeError, Result};
+use crate::runtime::{CLOSED, Close, DatabaseRuntime};
 
 /// How often a thread that waits looks for Ctrl-C.
 const TICK: Duration = Duration::from_millis(50);
@@ -30,22 +30,22 @@ impl<T: Resource> Close for Mutex<Option<T>> {
 }
 
 /// A resource that threads take turns at, until it ends or the database is closed.
-pub(crate) struct Held<T: Resource> {
-    pub(crate) home: Arc<Home>,
+pub(crate) struct ResourceHandle<T: Resource> {
+    pub(crate) runtime: Arc<DatabaseRuntime>,
     slot: Arc<Mutex<Option<T>>>,
 }
 
 /// Work on the database's threads.
-pub(crate) struct Running<R> {
+pub(crate) struct RunningTask<R> {
     outcome: mpsc::Receiver<Result<R>>,
     stop: watch::Sender<bool>,
 }
 
-impl<T: Resource> Held<T> {
-    pub(crate) fn new(home: &Arc<Home>, value: T) -> Result<Self> {
+impl<T: Resource> ResourceHandle<T> {
+    pub(crate) fn new(runtime: &Arc<DatabaseRuntime>, value: T) -> Result<Self> {
         let slot = Arc::new(Mutex::new(Some(value)));
-        home.keep_track_of(Arc::downgrade(&slot) as _)?;
-        Ok(Self { home: Arc::clone(home), slot })
+        runtime.keep_track_of(Arc::downgrade(&slot) as _)?;
+        Ok(Self { runtime: Arc::clone(runtime), slot })
     }
 
     /// Does work that ends by itself, while other Python threads run.
@@ -54,8 +54,8 @@ impl<T: Resource> Held<T> {
         py: Python<'_>,
         work: impl Send + FnOnce(&mut T) -> wendb::Result<R>,
     ) -> Result<R> {
-        self.home.enter(py)?;
-        py.detach(|| Ok(work(self.slot.blocking_lock().as_mut().ok_or(Failure::Closed(T::ENDED))?)?))
+        self.runtime.enter(py)?;
+        py.detach(|| Ok(work(self.slot.blocking_lock().as_mut().ok_or(NativeError::Closed(T::ENDED))?)?))
     }
 
     /// The same for work that is usually quicker than handing over the interpreter's lock.
@@ -64,9 +64,9 @@ impl<T: Resource> Held<T> {
         py: Python<'_>,
         work: impl Send + FnOnce(&mut T) -> wendb::Result<R>,
     ) -> Result<R> {
-        self.home.enter(py)?;
+        self.runtime.enter(py)?;
         match self.slot.try_lock() {
-            Ok(mut slot) => Ok(work(slot.as_mut().ok_or(Failure::Closed(T::ENDED))?)?),
+            Ok(mut slot) => Ok(work(slot.as_mut().ok_or(NativeError::Closed(T::ENDED))?)?),
             Err(_) => self.with(py, work),
         }
     }
@@ -77,7 +77,7 @@ impl<T: Resource> Held<T> {
         py: Python<'_>,
         work: impl Send + FnOnce(T) -> wendb::Result<R>,
     ) -> Result<Option<R>> {
-        self.home.check()?;
+        self.runtime.check()?;
         py.detach(|| Ok(self.slot.blocking_lock().take().map(work).transpose()?))
     }
 
@@ -85,10 +85,10 @@ impl<T: Resource> Held<T> {
     pub(crate) fn start<R: Send + 'static>(
         &self,
         work: impl for<'a> FnOnce(&'a mut T) -> futures::future::BoxFuture<'a, Result<R>> + Send + 'static,
-    ) -> Result<Running<R>> {
+    ) -> Result<RunningTask<R>> {
         let slot = Arc::clone(&self.slot);
         self.spawn(|stopped| async move {
-            let work = async { work(slot.lock().await.as_mut().ok_or(Failure::Closed(T::ENDED))?).await };
+            let work = async { work(slot.lock().await.as_mut().ok_or(NativeError::Closed(T::ENDED))?).await };
             tokio::select! { outcome = work => outcome, failure = stopped => Err(failure) }
         })
     }
@@ -97,11 +97,11 @@ impl<T: Resource> Held<T> {
     pub(crate) fn start_blocking<R: Send + 'static>(
         &self,
         work: impl FnOnce(&mut T, &Cancel) -> wendb::Result<R> + Send + 'static,
-    ) -> Result<Running<R>> {
+    ) -> Result<RunningTask<R>> {
         let (slot, cancel) = (Arc::clone(&self.slot), Cancel::new());
         self.spawn(|stopped| async move {
             let flag = cancel.clone();
-            let work = move || Ok(work(slot.blocking_lock().as_mut().ok_or(Failure::Closed(T::ENDED))?, &flag)?);
+            let work = move || Ok(work(slot.blocking_lock().as_mut().ok_or(NativeError::Closed(T::ENDED))?, &flag)?);
             let mut work = tokio::task::spawn_blocking(work).map(|outcome| outcome.unwrap_or_else(|_| Err(lost())));
             let failure = tokio::select! { outcome = &mut work => return outcome, failure = stopped => failure };
             cancel.cancel();
@@ -112,23 +112,23 @@ impl<T: Resource> Held<T> {
     /// `work` is given a future of the reason to stop.
     fn spawn<R: Send + 'static, F: Future<Output = Result<R>> + Send + 'static>(
         &self,
-        work: impl FnOnce(futures::future::BoxFuture<'static, Failure>) -> F,
-    ) -> Result<Running<R>> {
-        self.home.check()?;
+        work: impl FnOnce(futures::future::BoxFuture<'static, NativeError>) -> F,
+    ) -> Result<RunningTask<R>> {
+        self.runtime.check()?;
         let ((sender, outcome), (stop, mut is_stopped)) = (mpsc::channel(), watch::channel(false));
-        let mut is_closed = self.home.is_closed.subscribe();
+        let mut is_closed = self.runtime.is_closed.subscribe();
         let work = work(Box::pin(async move {
             let _ = tokio::select! { seen = is_closed.wait_for(|is| *is) => seen.is_ok(), seen = is_stopped.wait_for(|is| *is) => seen.is_ok() };
             CLOSED
         }));
-        self.home.spawner.spawn(async move { drop(sender.send(work.await)) });
-        Ok(Running { outcome, stop })
+        self.runtime.spawner.spawn(async move { drop(sender.send(work.await)) });
+        Ok(RunningTask { outcome, stop })
     }
 }
 
-impl<T: Resource> Drop for Held<T> {
+impl<T: Resource> Drop for ResourceHandle<T> {
     fn drop(&mut self) {
-        if self.home.is_inherited() {
+        if self.runtime.is_inherited() {
             std::mem::forget(Arc::clone(&self.slot));
         } else if let Ok(mut slot) = self.slot.try_lock() {
             slot.take().into_iter().for_each(T::end);
@@ -136,7 +136,7 @@ impl<T: Resource> Drop for Held<T> {
     }
 }
 
-impl<R: Send> Running<R> {
+impl<R: Send> RunningTask<R> {
     /// Waits while other Python threads run. An exception from a signal, such as Ctrl-C, stops the work.
     pub(crate) fn wait(self, py: Python<'_>) -> Result<R> {
         let Self { mut outcome, stop } = self;
@@ -160,6 +160,6 @@ impl<R: Send> Running<R> {
     }
 }
 
-fn lost() -> Failure {
+fn lost() -> NativeError {
     Error::new(ErrorKind::Internal, "internal error in wendb: work ended without an outcome").into()
 }

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use clap::Args;
 use wendb::Database;
 
-use crate::graphs::{self, Sql};
+use crate::graphs::{self, BlockingSession};
 use crate::timing::{median, timed};
 use crate::{Result, kronecker, verdict};
 
@@ -29,10 +29,10 @@ impl Python {
         kronecker::write_csv(&csv, kronecker::edges(SCALE, 1).take(edges as usize))?;
         Database::open(&path)?.import("g").file(&csv).run()?;
         let database = Database::options().read_only(true).open(&path)?;
-        let (sql, pairs) = (Sql::new(&database)?, graphs::random_pairs(&database, PAIRS)?);
+        let (sql, pairs) = (BlockingSession::new(&database)?, graphs::random_pairs(&database, PAIRS)?);
 
         let mut command = Command::new(&self.python);
-        command.args(["-c", include_str!("../python_package.py")]).args([path, dir.join("scratch"), csv]);
+        command.args(["-c", include_str!("../../python_package.py")]).args([path, dir.join("scratch"), csv]);
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         let (mut input, output) = child.stdin.take().zip(child.stdout.take()).ok_or("no pipe")?;
         let mut lines = BufReader::new(output).lines();

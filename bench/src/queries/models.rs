@@ -15,10 +15,10 @@ const SCALE: u32 = 20;
 const ROUNDS: usize = 5;
 
 /// The number of components, and the rounds that it took if there are any.
-type Found = (usize, Option<u64>);
-type Model = fn(&Context<'_>) -> wendb::Result<Found>;
+type ComponentCount = (usize, Option<u64>);
+type WccMethod = fn(&Context<'_>) -> wendb::Result<ComponentCount>;
 
-const MODELS: [(&str, Model); 3] = [
+const MODELS: [(&str, WccMethod); 3] = [
     ("asynchronous: least label", asynchronous),
     ("fragments: least label", fragments),
     ("lockstep: hook, jump, contract", lockstep),
@@ -80,9 +80,9 @@ fn run(snapshot: &Snapshot, rival: usize, components: usize) -> Result<(Option<u
 }
 
 /// Each vertex's label, which starts as its place in the order of the vertices.
-struct Labels(State<AtomicU32>);
+struct ComponentLabels(State<AtomicU32>);
 
-impl Labels {
+impl ComponentLabels {
     fn new(graph: &Context<'_>) -> wendb::Result<(Self, Vec<VertexId>)> {
         let (mut labels, mut all) = (graph.state(|_| AtomicU32::new(0))?, Vec::new());
         graph.for_each_vertex(|vertex, _| all.push(vertex))?;
@@ -116,7 +116,7 @@ impl Labels {
     }
 }
 
-impl AsyncProgram for Labels {
+impl AsyncProgram for ComponentLabels {
     type Message = u32;
     const WEIGHTED: bool = false;
 
@@ -129,7 +129,7 @@ impl AsyncProgram for Labels {
     }
 }
 
-impl FragmentProgram for Labels {
+impl FragmentProgram for ComponentLabels {
     type Message = u32;
     type Partial = ();
     type Output = u64;
@@ -156,18 +156,18 @@ impl FragmentProgram for Labels {
     }
 }
 
-fn asynchronous(graph: &Context<'_>) -> wendb::Result<Found> {
-    let (labels, all) = Labels::new(graph)?;
+fn asynchronous(graph: &Context<'_>) -> wendb::Result<ComponentCount> {
+    let (labels, all) = ComponentLabels::new(graph)?;
     graph.run_async(&labels, all.iter().copied()).map(|()| (labels.count(&all), None))
 }
 
-fn fragments(graph: &Context<'_>) -> wendb::Result<Found> {
-    let (labels, all) = Labels::new(graph)?;
+fn fragments(graph: &Context<'_>) -> wendb::Result<ComponentCount> {
+    let (labels, all) = ComponentLabels::new(graph)?;
     graph.run_fragments(&labels).map(|rounds| (labels.count(&all), Some(rounds)))
 }
 
 /// Shiloach and Vishkin's algorithm, as PrismX runs it.
-fn lockstep(graph: &Context<'_>) -> wendb::Result<Found> {
+fn lockstep(graph: &Context<'_>) -> wendb::Result<ComponentCount> {
     let (mut steps, mut roots) = (graph.lockstep()?, graph.state(|vertex| vertex)?);
     loop {
         let mut parents = graph.state(|vertex| roots[vertex])?;

@@ -17,7 +17,7 @@ const BUDGET_MIB: u64 = 512;
 const TARGET: f64 = 25.0;
 
 #[derive(Args)]
-pub(crate) struct Stream {
+pub(crate) struct StreamBenchmark {
     /// The commits that wendb makes
     #[arg(long, default_value_t = 20_000)]
     commits: usize,
@@ -26,7 +26,7 @@ pub(crate) struct Stream {
     sqlite_commits: usize,
 }
 
-impl Stream {
+impl StreamBenchmark {
     pub(crate) fn run(&self, dir: &Path) -> Result<bool> {
         let (ours, slowest) = timed(|| self.ours(&dir.join("db")))?;
         let peak = own_peak_bytes()? >> 20;

@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use wendb::Database;
 
 use crate::Result;
-use crate::graphs::Sql;
+use crate::graphs::BlockingSession;
 use crate::kronecker::{self, Edge};
 use crate::roads::Roads;
 
 pub(super) const ROAD: &str = "road";
 const SCALE: u32 = 20;
 
-pub(super) struct Subject {
+pub(super) struct Dataset {
     pub(super) name: &'static str,
     /// For its files, ours and the peers'.
     pub(super) dir: PathBuf,
@@ -23,7 +23,7 @@ pub(super) struct Subject {
     pub(super) vertices: usize,
 }
 
-impl Subject {
+impl Dataset {
     pub(super) fn kronecker(dir: &Path) -> Result<Self> {
         Self::new("Kronecker", dir, kronecker::edges(SCALE, 1).take((kronecker::EDGE_FACTOR << SCALE) as usize))
     }
@@ -32,7 +32,7 @@ impl Subject {
         let database = Database::open(dir.join("given"))?;
         roads.import(&database, dir)?;
         let [src, dst, weight] =
-            Sql::new(&database)?.integers("SELECT src, dst, weight FROM g.edges ORDER BY edge_id")?;
+            BlockingSession::new(&database)?.integers("SELECT src, dst, weight FROM g.edges ORDER BY edge_id")?;
         Self::new(ROAD, dir, (0..src.len()).map(|row| Edge { src: src[row], dst: dst[row], weight: weight[row] }))
     }
 
@@ -45,10 +45,10 @@ impl Subject {
         for end in edges.iter_mut().flat_map(|edge| [&mut edge.src, &mut edge.dst]) {
             *end = keys.partition_point(|key| key < end) as i64;
         }
-        let subject = Self { name, dir: dir.join(name), edges, vertices: keys.len() };
-        fs::create_dir(&subject.dir)?;
-        kronecker::write_csv(&subject.csv(), subject.edges.iter().copied())?;
-        Ok(subject)
+        let dataset = Self { name, dir: dir.join(name), edges, vertices: keys.len() };
+        fs::create_dir(&dataset.dir)?;
+        kronecker::write_csv(&dataset.csv(), dataset.edges.iter().copied())?;
+        Ok(dataset)
     }
 
     pub(super) fn csv(&self) -> PathBuf {

@@ -8,7 +8,7 @@ use std::path::Path;
 use fastrand::Rng;
 use wendb::{Database, IoMode, Query, Snapshot};
 
-use crate::graphs::{self, Sql};
+use crate::graphs::{self, BlockingSession};
 use crate::process::own_allocated_bytes;
 use crate::timing::{in_turns, median, timed};
 use crate::{Result, kronecker, verdict};
@@ -38,7 +38,7 @@ pub(crate) fn run(dir: &Path) -> Result<bool> {
     file.flush()?;
     let database = Database::open(&path)?;
     let graph = database.import("g").file(&csv).run()?.graph.snapshot();
-    let sql = Sql::new(&database)?;
+    let sql = BlockingSession::new(&database)?;
     let [bytes] = sql.integers("SELECT bytes FROM graphs()")?;
     let busiest = |condition| {
         let query = format!(
@@ -65,7 +65,7 @@ fn blocks(path: &Path, pairs: &[[i64; 2]], total: f64) -> Result<bool> {
     for (call, has_target) in queries {
         let (mut found, mut seconds, mut blocks) = (0, Vec::new(), Vec::new());
         for [source, target] in pairs {
-            let sql = Sql::new(&Database::options().read_only(true).io(IoMode::Pread).open(path)?)?;
+            let sql = BlockingSession::new(&Database::options().read_only(true).io(IoMode::Pread).open(path)?)?;
             index = sql.ask(&format!("SELECT path_cost('g', {source}, {source})"))?.stats().blocks_read;
             let call = call.replace("$s", &source.to_string()).replace("$t", &target.to_string());
             let (taken, rows) = timed(|| sql.ask(&format!("SELECT * FROM {call}")))?;
@@ -126,7 +126,7 @@ fn analytics(graph: &Snapshot, source: i64) -> Result<bool> {
     Ok(worst <= MOST_SLOWDOWN)
 }
 
-fn cycles(graph: &Snapshot, sql: &Sql, hub: i64) -> Result<bool> {
+fn cycles(graph: &Snapshot, sql: &BlockingSession, hub: i64) -> Result<bool> {
     let mut slowest: f64 = 0.0;
     for options in ["", ", time_ordered => true"] {
         let call = format!("cycles('g', {hub}, {CYCLE_HOPS}{options})");

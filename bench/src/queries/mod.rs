@@ -1,0 +1,6 @@
+//! How quick queries and analytics are.
+
+pub(crate) mod filters;
+pub(crate) mod models;
+pub(crate) mod python;
+pub(crate) mod refresh;
