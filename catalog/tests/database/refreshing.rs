@@ -61,7 +61,7 @@ impl Bench {
         transaction.commit().unwrap();
     }
 
-    /// Runs queries of the writer's own that take this long, and leaves the probes at the baseline.
+    /// Runs queries of the writer's own that take this long, and leaves the calibration searches at the baseline.
     fn query(&self, count: usize, millis: u64) {
         let state = self.database.state().unwrap();
         let view = state.graph("g").unwrap().path_view(self.database.workers()).unwrap();
@@ -144,7 +144,7 @@ fn an_outlier_brings_no_refresh_and_a_run_of_hard_queries_only_one() {
 }
 
 #[test]
-fn a_graph_that_is_mostly_new_is_refreshed_though_its_probes_are_as_quick() {
+fn a_graph_that_is_mostly_new_is_refreshed_though_its_calibration_searches_are_as_quick() {
     let bench = Bench::new(Settings::default());
     for (edges, refreshes) in [(900, 0), (2000, 1), (2000, 1), (1000, 2)] {
         let mut transaction = bench.database.begin().unwrap();
@@ -155,7 +155,7 @@ fn a_graph_that_is_mostly_new_is_refreshed_though_its_probes_are_as_quick() {
 }
 
 #[test]
-fn a_graph_rests_after_a_refresh() {
+fn a_graph_cools_down_after_a_refresh() {
     let bench = Bench::new(Settings::default());
     for millis in [20, 40] {
         bench.change();

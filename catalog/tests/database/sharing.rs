@@ -43,7 +43,7 @@ fn transfers_between_graphs_keep_their_total_for_every_reader() {
         let dir = tempfile::tempdir().unwrap();
         let database = with_graphs(dir.path(), &config);
         ["g", "h"].iter().for_each(|graph| commit(&database, graph, &Op::Insert(vec![edge(0, 1000.0)])).unwrap());
-        let follower = kind
+        let secondary = kind
             .allows_readers()
             .then(|| Database::open(dir.path(), &Config { access: Access::Read, ..config.clone() }).unwrap());
         let balances = |state: &wendb_catalog::State| {
@@ -58,7 +58,7 @@ fn transfers_between_graphs_keep_their_total_for_every_reader() {
         };
         let is_done = AtomicBool::new(false);
         thread::scope(|scope| {
-            for reader in [Some(&database), follower.as_ref()].into_iter().flatten() {
+            for reader in [Some(&database), secondary.as_ref()].into_iter().flatten() {
                 scope.spawn(|| {
                     while !is_done.load(Relaxed) {
                         assert_eq!(balances(&reader.state().unwrap()).iter().sum::<f64>(), 2000.0);
@@ -157,15 +157,15 @@ fn a_file_stays_until_no_snapshot_holds_it() {
         let (dir, config) = (tempfile::tempdir().unwrap(), Config { compacts_in_background: false, ..config });
         let database = with_graphs(dir.path(), &config);
         commit(&database, "g", &Op::Insert(vec![edge(1, 1.0), edge(2, 1.0)])).unwrap();
-        let follower = kind
+        let secondary = kind
             .allows_readers()
             .then(|| Database::open(dir.path(), &Config { access: Access::Read, ..config.clone() }).unwrap());
-        let mut holders: Vec<_> = [Some(&database), follower.as_ref()]
+        let mut holders: Vec<_> = [Some(&database), secondary.as_ref()]
             .into_iter()
             .flatten()
             .map(|database| database.begin().unwrap())
             .collect();
-        drop(follower);
+        drop(secondary);
         commit(&database, "g", &Op::Delete(vec![1])).unwrap();
         while let Some(mut holder) = holders.pop() {
             database.vacuum("g", NonZero::<u64>::MIN).unwrap();
@@ -180,13 +180,13 @@ fn a_file_stays_until_no_snapshot_holds_it() {
 }
 
 #[test]
-fn a_follower_reads_a_state_whose_file_went_before_it_looked() {
+fn a_secondary_reads_a_state_whose_file_went_before_it_looked() {
     for (_, config) in each_store().filter(|(kind, _)| kind.allows_readers()) {
         let dir = tempfile::tempdir().unwrap();
         let database = with_graphs(dir.path(), &config);
         commit(&database, "g", &Op::Insert(vec![edge(1, 1.0), edge(2, 1.0)])).unwrap();
-        let follower = Database::open(dir.path(), &Config { access: Access::Read, ..config }).unwrap();
-        let unopened = follower.state().unwrap();
+        let secondary = Database::open(dir.path(), &Config { access: Access::Read, ..config }).unwrap();
+        let unopened = secondary.state().unwrap();
         commit(&database, "g", &Op::Delete(vec![1])).unwrap();
         database.compact("g").unwrap();
         assert_eq!((graph_files(dir.path()), read(unopened.graph("g").unwrap()).unwrap().edges.len()), (2, 2));
