@@ -1,6 +1,6 @@
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint build dist wheel bench soak setup
+.PHONY: demo test lint format build dist wheel bench soak setup
 
 # Imports the sample of payments, and finds the cheapest way from ann to hal.
 demo: setup
@@ -14,8 +14,16 @@ test: setup
 	cargo test --locked -p wendb-cluster
 	scripts/python test
 
+# A macro declares the algorithms' modules, so `cargo fmt` does not find them.
+RUSTFMT_ALGORITHMS = rustfmt --edition 2024 engine/src/algorithms/*/*.rs
+
+format: setup
+	cargo fmt --all
+	$(RUSTFMT_ALGORITHMS)
+
 lint: setup
 	cargo fmt --all --check
+	$(RUSTFMT_ALGORITHMS) --check
 	cargo clippy --locked --workspace --all-targets --features sled -- --deny warnings
 	cargo clippy --locked -p wendb-catalog --no-default-features --features sled -- --deny warnings
 	RUSTDOCFLAGS="--deny warnings" cargo doc --locked --workspace --no-deps

@@ -1,11 +1,11 @@
 //! Opening a database.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use wendb_catalog::{Access, Config, Listener};
 
-use crate::{Activity, Error, Graph, GraphSpec, Import, Ingest, IoMode, JobInfo, Result, Session, Transaction};
+use crate::{Activity, Error, IoMode, JobInfo, Result};
 
 /// A directory of named graphs. Clones share it, and it closes when the last handle to it or into it is dropped.
 ///
@@ -25,36 +25,9 @@ impl Database {
         Options::default()
     }
 
-    /// The graph of this name, in any letter case.
-    pub fn graph(&self, name: &str) -> Result<Graph> {
-        Ok(Graph::new(self, self.0.state()?.graph(name)?))
-    }
-
-    /// Every graph, in order of name.
-    pub fn graphs(&self) -> Result<Vec<Graph>> {
-        Ok(self.0.state()?.graphs().map(|graph| Graph::new(self, graph)).collect())
-    }
-
-    /// Creates an empty graph, in a commit of its own.
-    pub fn create_graph(&self, name: &str, spec: GraphSpec) -> Result<Graph> {
-        let mut transaction = self.begin();
-        let graph = transaction.create_graph(name, spec)?;
-        transaction.commit().map(|_| graph)
-    }
-
-    /// Starts a transaction. If that fails, whatever is asked of it says why.
-    pub fn begin(&self) -> Transaction {
-        Transaction::new(self)
-    }
-
     /// The position that was last committed for a stream.
     pub fn position(&self, stream: &str) -> Result<Option<i64>> {
         Ok(self.0.state()?.streams().get(stream).map(|stream| stream.position))
-    }
-
-    /// Starts to describe the ingest of a stream; `-` is standard input.
-    pub fn ingest(&self, graph: &str, file: impl Into<PathBuf>) -> Ingest {
-        Ingest::new(self, graph, file.into())
     }
 
     /// Verifies every checksum and invariant. Returns the damage that it finds, which is none in a sound database.
@@ -67,11 +40,6 @@ impl Database {
         self.0.backup(target.as_ref())
     }
 
-    /// Starts to describe the import of a graph from files.
-    pub fn import(&self, graph: &str) -> Import {
-        Import::new(self, graph)
-    }
-
     /// This process's analytics that are running or waiting, and the last 100 that have ended.
     pub fn jobs(&self) -> Vec<JobInfo> {
         self.0.jobs().list()
@@ -80,11 +48,6 @@ impl Database {
     /// How far this process's imports, compactions and refreshes have come.
     pub fn activities(&self) -> Vec<Activity> {
         self.0.io().activities().list()
-    }
-
-    /// A new SQL session.
-    pub fn session(&self) -> Session {
-        Session::new(self)
     }
 }
 

@@ -8,7 +8,20 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use wendb_catalog::GraphState;
 use wendb_engine::PathView;
 
-use crate::{Database, Error, Key, Result, SketchStatus, Version, VersionInfo};
+use crate::database::Database;
+use crate::{Error, Key, Result, SketchStatus, Version, VersionInfo};
+
+impl Database {
+    /// The graph of this name, in any letter case.
+    pub fn graph(&self, name: &str) -> Result<Graph> {
+        Ok(Graph::new(self, self.0.state()?.graph(name)?))
+    }
+
+    /// Every graph, in order of name.
+    pub fn graphs(&self) -> Result<Vec<Graph>> {
+        Ok(self.0.state()?.graphs().map(|graph| Graph::new(self, graph)).collect())
+    }
+}
 
 /// A handle to whichever graph has a name.
 #[derive(Clone, Debug)]

@@ -25,26 +25,14 @@
 //! Everything is synchronous but SQL and the batching [`Writer`], which need a tokio runtime. An analytic
 //! can also be spawned as a [`Job`], and [`program`] is for writing your own.
 
-mod analytics;
-mod cycles;
+// The layers, lowest first: database, graph, then load, query and write, and then program and session.
 mod database;
-mod edge;
-mod edge_buffer;
 mod graph;
-mod import;
-mod ingest;
-mod job;
-mod layout;
-mod paths;
+mod load;
 pub mod program;
 mod query;
 mod session;
-mod similar_keys;
-mod spec;
-mod temporal;
-mod transaction;
-mod vertex_values;
-mod writer;
+mod write;
 
 /// The version of DataFusion that [`register`] takes a context of.
 pub use datafusion;
@@ -54,27 +42,15 @@ pub use datafusion::arrow;
 pub use datafusion::common::ScalarValue;
 pub use wendb_catalog::{JobInfo, JobState, SketchStatus, VersionInfo};
 pub use wendb_engine::Direction;
+pub use wendb_engine::declaration::VertexValues;
 pub use wendb_formats::{DateOrder, DecimalMark, EpochUnit, FileFormat};
 pub use wendb_sql_udf::RowStream;
 pub use wendb_storage::{Activity, Cancel, EdgeId, Error, ErrorKind, IoMode, Key, KeyType, Result, Stats, Version};
 
-pub use analytics::{
-    Betweenness, Bfs, Clustering, CoreNumbers, ForestEdge, IndependentSet, KCore, KhopCount, LabelPropagation, Matches,
-    PageRank, RandomWalks, Scc, Simulation, SpanningForest, Sssp, Triangles, Wcc,
-};
-pub use cycles::{Cycle, Cycles};
 pub use database::{Database, Options};
-pub use edge::{Edge, Values};
 pub use graph::{Graph, Snapshot};
-pub use import::{Import, Imported};
-pub use ingest::{Commits, Ingest, Ingested};
-pub use job::{Analytic, Job};
-pub use layout::Layout;
-pub use paths::{BestPath, KShortestPaths, Nearest, Neighbor, Neighbors, Path, PathCosts, Reached, Step};
-pub use query::{Query, TakesDirection, TakesWeight};
+pub use load::{Commits, Import, Imported, Ingest, Ingested, Layout};
+pub use query::algorithms::*;
+pub use query::{Analytic, Arrival, Job, PathCosts, Query, TakesDirection, TakesWeight, TimedPath, TimedStep};
 pub use session::{Rows, Session, install_repairs, register};
-pub use spec::GraphSpec;
-pub use temporal::{Arrival, TemporalPath, TemporalReach, TimedPath, TimedStep};
-pub use transaction::{Committed, Transaction};
-pub use vertex_values::VertexValues;
-pub use writer::{Receipt, Writer, WriterOptions};
+pub use write::{Committed, Edge, GraphSpec, Receipt, Transaction, Values, Writer, WriterOptions};

@@ -9,13 +9,22 @@ use datafusion::common::ScalarValue;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 
-use crate::{Database, Result, RowStream, Stats, Transaction};
+use crate::database::Database;
+use crate::write::Transaction;
+use crate::{Result, RowStream, Stats};
 
 /// Adds a database's tables and functions to the host's own DataFusion context.
 ///
 /// Each graph becomes a schema of the default catalog. The host's tables, planners and settings stay as they are.
 pub fn register(context: &SessionContext, database: &Database) -> Result<()> {
     wendb_sql_udf::register(context, &database.0)
+}
+
+impl Database {
+    /// A new SQL session.
+    pub fn session(&self) -> Session {
+        Session::new(self)
+    }
 }
 
 /// Runs SQL, one statement at a time. It keeps its own settings, views, prepared statements and transaction.
@@ -149,6 +158,8 @@ impl fmt::Display for Rows {
 
 /// Gives a host's context the repairs that keep wendb's own sessions from DataFusion's wrong answers. They apply to
 /// every query of the context, on any table. Those that change a statement as it is parsed cannot be installed.
+///
+/// Call it before any `PREPARE`, since DataFusion cannot carry prepared statements over.
 pub fn install_repairs(context: &SessionContext) {
     wendb_sql_udf::install_repairs(context);
 }

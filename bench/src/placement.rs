@@ -4,13 +4,14 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use clap::Args;
 use fastrand::Rng;
 use wendb::{Database, Graph};
 use wendb_catalog::{Access, Config};
-use wendb_engine::{Packet, PageRank, Placement, Rounds, Shards, Topology, View, pagerank};
+use wendb_engine::distributed::{self, Packet, Placement, Rounds, Shards, Topology};
+use wendb_engine::{RankSettings, Values, View, pagerank};
 use wendb_storage::{Side, VertexId, Wants, codec};
 
 use crate::roads::Roads;
@@ -54,14 +55,14 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
     let database =
         wendb_catalog::Database::open(&dir.join(name), &Config { access: Access::Read, ..Config::default() })?;
     let view = View { weighted: false, ..database.state()?.graph("g")?.view(database.workers())? };
-    let (settings, mut random) = (PageRank { iterations: Some(10), ..PageRank::default() }, Rng::with_seed(1));
+    let (settings, mut random) = (RankSettings { iterations: Some(10), ..RankSettings::default() }, Rng::with_seed(1));
     let hashed = Placement::of(HOSTS, (0..view.snapshot.vertex_bound()).map(|_| random.u16(..HOSTS)));
-    let (expected, mut figures) = (scores(&view, settings)?, Vec::new());
+    let (expected, mut figures) = (scores(&pagerank(&view, settings)?)?, Vec::new());
     let fitted = timed(|| Placement::fitted(&view, &tree()))?;
     for (label, (seconds, placement)) in [("hash", (0.0, hashed)), ("topology", fitted)] {
         let [uneven, cut, cost] = judge(&view, &placement.owners())?;
-        let parts = Arc::new(Metered { view: view.clone(), placement, bytes: Mutex::default() });
-        let found = scores(&View { shards: Some(Arc::clone(&parts) as _), ..view.clone() }, settings)?;
+        let parts = Metered { view: view.clone(), placement, bytes: Mutex::default() };
+        let found = scores(&distributed::pagerank(&view, &parts, settings)?)?;
         if found.len() != expected.len() || found.iter().zip(&expected).any(|(a, b)| (a - b).abs() > 1e-12) {
             return Err(format!("placed by {label}, PageRank on {name} is different").into());
         }
@@ -75,9 +76,9 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
     Ok(figures[1].0 <= MOST_UNEVEN && figures[1].1 < figures[0].1 && figures[1].2 < figures[0].2)
 }
 
-fn scores(view: &View, settings: PageRank) -> Result<Vec<f64>> {
+fn scores(values: &Values<f64>) -> Result<Vec<f64>> {
     let mut all = Vec::new();
-    pagerank(view, settings)?.rows(|_, scores| {
+    values.rows(|_, scores| {
         all.extend(scores);
         Ok(())
     })?;

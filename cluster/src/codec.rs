@@ -10,13 +10,15 @@ use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
-use wendb_sql_udf::{Recipe, internal_aggregate, internal_function};
+use wendb_sql_udf::{TaskDescriptor, internal_aggregate, internal_function};
 use wendb_storage::{Error, codec};
 
 use crate::errors::sent;
-use crate::scalar::{RemoteScalar, ScalarCall};
-use crate::site::Site;
-use crate::task::{Plan, TaskExec};
+use crate::exec::{Plan, RemoteScalar, ScalarCall, TaskExec};
+use crate::snapshot::Host;
+
+/// Plans hold their arguments, such as long lists of keys.
+pub(crate) const MESSAGE_BYTES: u32 = 64 << 20;
 
 /// No protobuf message starts with a zero. What follows it is the same only in the same release.
 const OURS: &[u8] = concat!("\0wendb ", env!("CARGO_PKG_VERSION"), "\0").as_bytes();
@@ -25,14 +27,14 @@ const OURS: &[u8] = concat!("\0wendb ", env!("CARGO_PKG_VERSION"), "\0").as_byte
 pub(crate) struct Codec {
     ballista: BallistaPhysicalExtensionCodec,
     /// On an executor.
-    site: Option<Arc<Site>>,
+    local_host: Option<Arc<Host>>,
     /// On a client, its query's.
     directory: PathBuf,
 }
 
 impl Codec {
-    pub(crate) fn at(site: Arc<Site>) -> Self {
-        Self { site: Some(site), ..Self::default() }
+    pub(crate) fn at(local_host: Arc<Host>) -> Self {
+        Self { local_host: Some(local_host), ..Self::default() }
     }
 
     pub(crate) fn for_query(directory: PathBuf) -> Self {
@@ -59,9 +61,11 @@ impl PhysicalExtensionCodec for Codec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
         match (ours(bytes)?, inputs) {
-            (Some(task), [input]) => {
-                Ok(TaskExec::plan(Arc::new(codec::decode(task).map_err(sent)?), Arc::clone(input), self.site.clone()))
-            }
+            (Some(task), [input]) => Ok(TaskExec::plan(
+                Arc::new(codec::decode(task).map_err(sent)?),
+                Arc::clone(input),
+                self.local_host.clone(),
+            )),
             _ => self.ballista.try_decode(bytes, inputs, context, converter),
         }
     }
@@ -81,7 +85,7 @@ impl PhysicalExtensionCodec for Codec {
 
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
         match ours(bytes)? {
-            Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.site.clone()).into())),
+            Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.local_host.clone()).into())),
             None => internal_function(name)
                 .map_or_else(|| self.ballista.try_decode_udf(name, bytes), |function| Ok(Arc::new(function))),
         }
@@ -92,13 +96,15 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_encode_udf(&self, function: &ScalarUDF, bytes: &mut Vec<u8>) -> Result<()> {
-        let call = match (function.inner().downcast_ref::<RemoteScalar>(), Recipe::of_scalar(function).map_err(sent)?) {
-            (Some(remote), _) => remote.encoded.clone(),
-            (_, Some(recipe)) => {
-                codec::encode(&ScalarCall { directory: self.directory.clone(), recipe }).map_err(sent)?
-            }
-            _ => return self.ballista.try_encode_udf(function, bytes),
-        };
+        let call =
+            match (function.inner().downcast_ref::<RemoteScalar>(), TaskDescriptor::of_scalar(function).map_err(sent)?)
+            {
+                (Some(remote), _) => remote.encoded.clone(),
+                (_, Some(descriptor)) => {
+                    codec::encode(&ScalarCall { directory: self.directory.clone(), descriptor }).map_err(sent)?
+                }
+                _ => return self.ballista.try_encode_udf(function, bytes),
+            };
         bytes.extend([OURS, &call].concat());
         Ok(())
     }

@@ -3,21 +3,14 @@
 //! The client plans a query as `wendb sql` would, pins the state that it reads, and swaps the leaves of the plan for
 //! tasks that executors can run on that state.
 
-mod address;
+// The layers, lowest first: errors, snapshot, exec, codec and placement, client, and commands.
 mod client;
 mod codec;
+mod commands;
 mod errors;
-mod executor;
-mod local;
-mod pin;
-mod policy;
-mod rewrite;
-mod rounds;
-mod scalar;
-mod scheduler;
-mod site;
-mod sql;
-mod task;
+mod exec;
+mod placement;
+mod snapshot;
 
 use std::process::ExitCode;
 
@@ -46,12 +39,12 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the scheduler, which gives tasks to executors
-    Scheduler(scheduler::Scheduler),
+    Scheduler(commands::Scheduler),
     /// Run an executor, which reads databases and does tasks
-    Executor(executor::Executor),
+    Executor(commands::Executor),
     /// Run read-only SQL on a cluster
     #[command(after_help = "Example:\n  wendb-cluster sql ledger.db --local 2 -c \"EXPLAIN SELECT * FROM wcc('pay')\"")]
-    Sql(sql::Sql),
+    Sql(commands::Sql),
 }
 
 fn main() -> ExitCode {

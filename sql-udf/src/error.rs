@@ -5,27 +5,25 @@ use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::parser::ParserError;
 use wendb_storage::{Error, ErrorKind, Result};
 
-use crate::compat::is_stand_in;
-
 const SAME_NAME: &str =
     "; two calls that differ only in casts or brackets get one name, so work one's argument out in an inner query";
 
 pub(crate) trait IntoDataFusion<T> {
-    fn theirs(self) -> datafusion::error::Result<T>;
+    fn or_datafusion(self) -> datafusion::error::Result<T>;
 }
 
 impl<T> IntoDataFusion<T> for Result<T> {
-    fn theirs(self) -> datafusion::error::Result<T> {
+    fn or_datafusion(self) -> datafusion::error::Result<T> {
         self.map_err(|error| DataFusionError::External(Box::new(error)))
     }
 }
 
 pub(crate) trait FromDataFusion<T> {
-    fn ours(self) -> Result<T>;
+    fn or_wendb(self) -> Result<T>;
 }
 
 impl<T> FromDataFusion<T> for datafusion::error::Result<T> {
-    fn ours(self) -> Result<T> {
+    fn or_wendb(self) -> Result<T> {
         self.map_err(|error| ours(&error))
     }
 }
@@ -49,7 +47,7 @@ fn translate(error: &DataFusionError) -> Error {
         DataFusionError::Plan(cause) => (ErrorKind::InvalidInput, unplanned(plain(cause))),
         DataFusionError::Execution(cause) => (ErrorKind::InvalidInput, plain(cause)),
         DataFusionError::NotImplemented(cause) => (ErrorKind::Unsupported, refusal(&plain(cause))),
-        DataFusionError::SchemaError(cause, _) => (ErrorKind::InvalidInput, misnamed(cause)),
+        DataFusionError::SchemaError(cause, _) => (ErrorKind::InvalidInput, error.strip_backtrace() + remedy(cause)),
         DataFusionError::IoError(_) | DataFusionError::ObjectStore(_) => (ErrorKind::Io, error.strip_backtrace()),
         DataFusionError::Internal(_) | DataFusionError::ExecutionJoin(_) => {
             return Error::internal(error.strip_backtrace());
@@ -87,17 +85,6 @@ fn unplanned(cause: String) -> String {
         Some(start) => cause[start..].to_owned(),
         None => cause,
     }
-}
-
-fn misnamed(cause: &SchemaError) -> String {
-    let message = match cause {
-        SchemaError::FieldNotFound { field, valid_fields } => {
-            let valid_fields = valid_fields.iter().filter(|column| !is_stand_in(column)).cloned().collect();
-            SchemaError::FieldNotFound { field: field.clone(), valid_fields }.to_string()
-        }
-        other => other.to_string(),
-    };
-    format!("Schema error: {message}{}", remedy(cause))
 }
 
 /// For the errors about names whose cause DataFusion's message hides.

@@ -10,38 +10,28 @@ use datafusion::common::{ScalarValue, TableReference};
 use datafusion::datasource::{MemTable, ViewTable};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SessionState, SessionStateBuilder};
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
 use tokio::sync::Mutex;
 use wendb_catalog::{Database, Transaction};
 use wendb_storage::{Error, ErrorKind, Result};
 
+use crate::context::{Scope, StateSource, config};
 use crate::error::FromDataFusion;
-use crate::execute::blocking;
-use crate::file_table::SchemaWithFiles;
-use crate::memory::BudgetPool;
-use crate::planner::Planner;
-use crate::scope::{Scope, Source};
-use crate::statements::parse::parse;
+use crate::exec::{BudgetPool, Remote, blocking};
+use crate::host;
+use crate::plan::Planner;
+use crate::statements::parser::parse;
 use crate::statements::prepared::Templates;
-use crate::statements::{Command, Write, passed_on};
-use crate::{Remote, RowStream};
+use crate::statements::{Command, RowStream, Write, delegated};
+use crate::tables::SchemaWithFiles;
 
 const PIN_TRIES: usize = 8;
-
-/// The settings that decide what our SQL means.
-pub(crate) fn config() -> SessionConfig {
-    let mut config = SessionConfig::new();
-    config.options_mut().sql_parser.map_string_types_to_utf8view = false;
-    // The first rows of an ordered view are the ones that its user means.
-    config.options_mut().sql_parser.enable_subquery_sort_elimination = false;
-    config
-}
 
 /// Runs SQL. It keeps its own settings, views, prepared statements and transaction.
 pub struct Session {
     context: SessionContext,
-    source: Arc<Source>,
+    source: Arc<StateSource>,
     transaction: Mutex<Status>,
     templates: Templates,
     remote: Option<Arc<dyn Remote>>,
@@ -85,15 +75,15 @@ impl Session {
 
         // A list of files that was kept would hide the new ones from an external table.
         let runtime = RuntimeEnvBuilder::new().with_object_list_cache_limit(0);
-        let runtime = runtime.with_memory_pool(Arc::new(BudgetPool::new(budget))).build_arc().ours()?;
+        let runtime = runtime.with_memory_pool(Arc::new(BudgetPool::new(budget))).build_arc().or_wendb()?;
         let (context, catalog) = (SessionContext::new_with_config_rt(config, runtime), MemoryCatalogProvider::new());
         catalog
             .register_schema(&schema_name, Arc::new(SchemaWithFiles::new(database.workers().clone(), budget.clone())))
-            .ours()?;
+            .or_wendb()?;
         context.register_catalog(catalog_name, Arc::new(catalog));
-        let source = Arc::new(Source::new(database.clone(), &context));
-        crate::register_source(&context, &source)?;
-        crate::install_repairs(&context);
+        let source = host::new_source(database, &context);
+        host::register_source(&context, &source)?;
+        host::install_repairs(&context);
         Ok(Self { context, source, transaction: Mutex::default(), templates: Templates::default(), remote: None })
     }
 
@@ -149,12 +139,12 @@ impl Session {
                 drop(status);
                 // Another process may compact a graph between the planning of a query and the pinning of its state.
                 for _ in 0..self.remote.as_ref().map_or(0, |_| PIN_TRIES) {
-                    match self.pass_on(Statement::clone(&statement), state.clone(), parameters).await {
+                    match self.delegate(Statement::clone(&statement), state.clone(), parameters).await {
                         Err(error) if error.kind() == ErrorKind::Conflict => {}
                         outcome => return outcome,
                     }
                 }
-                return self.pass_on(*statement, state, parameters).await;
+                return self.delegate(*statement, state, parameters).await;
             }
             (_, Status::Inside(_)) => {
                 return Err(Error::invalid("that cannot run inside a transaction; end it with COMMIT or ROLLBACK"));
@@ -204,7 +194,7 @@ impl Session {
         self.resume(&mut loan.status, taken).await?;
         match command {
             Command::Write(write) => self.write(write, &mut loan.status, state, parameters).await,
-            Command::Other(query) => self.pass_on(*query, state, parameters).await,
+            Command::Other(query) => self.delegate(*query, state, parameters).await,
             _ => Err(Error::internal("a statement has changed its kind")),
         }
     }
@@ -219,9 +209,9 @@ impl Session {
             let rows = self.context.read_table(Arc::new(MemTable::try_new(schema, vec![batches])?))?;
             Ok(ViewTable::new(rows.into_unoptimized_plan(), None))
         };
-        let table = rows.map(view).transpose().ours()?;
-        let was_used = self.context.deregister_table(reference.clone()).ours()?.is_some();
-        table.map(|table| self.context.register_table(reference, Arc::new(table))).transpose().ours()?;
+        let table = rows.map(view).transpose().or_wendb()?;
+        let was_used = self.context.deregister_table(reference.clone()).or_wendb()?.is_some();
+        table.map(|table| self.context.register_table(reference, Arc::new(table))).transpose().or_wendb()?;
         Ok(was_used)
     }
 
@@ -295,13 +285,13 @@ impl Session {
         Ok(RowStream::done(changed, counters).with_notes(notes))
     }
 
-    async fn pass_on(
+    async fn delegate(
         &self,
         statement: Statement,
         state: SessionState,
         parameters: &[ScalarValue],
     ) -> Result<RowStream> {
         let planner = self.planner(state, self.source.state()?, parameters)?;
-        passed_on::run(statement, planner, &self.context, &self.source.database).await
+        delegated::run(statement, planner, &self.context, &self.source.database).await
     }
 }

@@ -102,3 +102,25 @@ fn a_host_keeps_its_tables_functions_and_settings() {
     assert_eq!(context.state().session_id(), "the host's");
     assert!(Arc::ptr_eq(&runtime, &context.runtime_env()) && Arc::ptr_eq(&planner, context.state().query_planner()));
 }
+
+#[test]
+fn a_host_keeps_its_functions_that_have_the_names_of_built_in_ones() {
+    let (context, first) = (plain_context(), Arc::new(|arguments: &[ColumnarValue]| Ok(arguments[0].clone())));
+    for name in ["length", "pow", "today", "char_length"] {
+        let first = Arc::clone(&first);
+        context.register_udf(create_udf(name, vec![DataType::Int64], DataType::Int64, Volatility::Immutable, first));
+    }
+    wendb::install_repairs(&context);
+    assert_eq!(ask(&context, "SELECT length(77), pow(77), today(77), char_length(77)").unwrap(), "77 77 77 77");
+}
+
+#[test]
+fn a_host_can_still_plan_a_merge() {
+    let context = plain_context();
+    wendb::install_repairs(&context);
+    for table in ["a", "b"] {
+        ask(&context, &format!("CREATE TABLE {table} (i BIGINT)")).unwrap();
+    }
+    let merge = "MERGE INTO a USING b ON a.i = b.i WHEN MATCHED THEN DELETE";
+    mentions(ask(&context, merge).unwrap_err(), &["MERGE INTO not supported for"]);
+}

@@ -7,7 +7,7 @@ use arrow::datatypes::{Float64Type, Int64Type};
 use fastrand::Rng;
 use wendb_catalog::GraphState;
 use wendb_engine::{
-    Direction, Goal, PageRank, PathFinder, Value, Values, View, Workers, bfs, degrees, pagerank, sssp, wcc,
+    Direction, Goal, PathFinder, RankSettings, Value, Values, View, Workers, bfs, degrees, pagerank, sssp, wcc,
 };
 use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Key, Partition, Result};
@@ -98,7 +98,7 @@ pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, rand
     let scores = by_key(
         pagerank(
             &View { weighted: is_weighted, ..view.view.clone() },
-            PageRank { iterations: Some(2), ..PageRank::default() },
+            RankSettings { iterations: Some(2), ..RankSettings::default() },
         ),
         |score| score,
     );

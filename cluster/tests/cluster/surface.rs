@@ -1,8 +1,8 @@
 //! The flags that scripts may rely on, against their listing in `api/`.
 
-#[path = "../../../tests/flags.rs"]
+#[path = "../../../tests/project/flags.rs"]
 mod flags;
-#[path = "../../../tests/listing.rs"]
+#[path = "../../../tests/project/listing.rs"]
 mod listing;
 
 #[test]

@@ -20,7 +20,7 @@ const VERTEX_BYTES: usize = 48;
 const NOTHING: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Algorithm {
+pub(super) enum Kernel {
     /// The word is the hops.
     Hops { source: u32, most: u64 },
     /// The bits of the cost.
@@ -31,7 +31,7 @@ pub(crate) enum Algorithm {
     PageRank { vertices: u64, damping: f64, iterations: u64, least_change: Option<f64> },
 }
 
-impl Algorithm {
+impl Kernel {
     pub(super) fn most_rounds(self) -> Option<u64> {
         if let Self::PageRank { iterations, .. } = self { Some(iterations.saturating_add(1)) } else { None }
     }
@@ -58,13 +58,13 @@ impl Algorithm {
 /// An algorithm, and where the vertices are.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rounds {
-    algorithm: Algorithm,
+    kernel: Kernel,
     placement: Placement,
 }
 
 impl Rounds {
-    pub(super) fn new(algorithm: Algorithm, placement: Placement) -> Self {
-        Self { algorithm, placement }
+    pub(super) fn new(kernel: Kernel, placement: Placement) -> Self {
+        Self { kernel, placement }
     }
 
     /// How many parts there are.
@@ -77,9 +77,9 @@ impl Rounds {
         if round > 0 && inbox.iter().all(Packet::is_final) {
             return Ok(inbox);
         }
-        let view = &match self.algorithm {
-            Algorithm::Components => view.unweighted(Direction::Both),
-            Algorithm::Hops { .. } => view.unweighted(view.direction),
+        let view = &match self.kernel {
+            Kernel::Components => view.unweighted(Direction::Both),
+            Kernel::Hops { .. } => view.unweighted(view.direction),
             _ => view.clone(),
         };
         view.expect_state(VERTEX_BYTES)?;
@@ -91,22 +91,22 @@ impl Rounds {
         inbox.sort_by_key(|packet| packet.from);
         let (words, reader) = (self.gather(view, &inbox)?, Reader::new(view, &sides, view.wants())?);
         let mut shard = Shard { plan: self, view, part, owners, words, reader, inbox: &inbox, outbox: Vec::new() };
-        match self.algorithm {
-            Algorithm::PageRank { vertices, damping, iterations, least_change } => {
+        match self.kernel {
+            Kernel::PageRank { vertices, damping, iterations, least_change } => {
                 shard.rank(round, (vertices as f64, damping), round == iterations, least_change)?
             }
             _ => shard.spread(round)?,
         }
         let state = shard.words.entries.iter().zip(0..).map(|(word, vertex)| (VertexId(vertex), *word));
-        let own = state
-            .filter(|(vertex, word)| shard.owners[vertex.index()] == part && *word != self.algorithm.blank(*vertex));
+        let own =
+            state.filter(|(vertex, word)| shard.owners[vertex.index()] == part && *word != self.kernel.blank(*vertex));
         shard.outbox.extend(packed((part, &shard.owners), own, Body::State));
         Ok(shard.outbox)
     }
 
     /// The states among some packets.
     pub(super) fn gather(&self, view: &View, packets: &[Packet]) -> Result<State<u64>> {
-        let mut words = State::new(view, |vertex| self.algorithm.blank(vertex))?;
+        let mut words = State::new(view, |vertex| self.kernel.blank(vertex))?;
         for packet in packets {
             if let Body::State(state) = &packet.body {
                 state.iter().for_each(|(vertex, word)| words[vertex] = word);
@@ -159,15 +159,15 @@ impl<'a> Shard<'a> {
     }
 
     fn spread(&mut self, round: u64) -> Result<()> {
-        let (algorithm, part) = (self.plan.algorithm, self.part);
-        let mut queue: BinaryHeap<Reverse<(u64, VertexId)>> = match algorithm {
-            Algorithm::Components if round == 0 => {
+        let (kernel, part) = (self.plan.kernel, self.part);
+        let mut queue: BinaryHeap<Reverse<(u64, VertexId)>> = match kernel {
+            Kernel::Components if round == 0 => {
                 self.own_vertices().into_iter().map(|vertex| Reverse((vertex.0.into(), vertex))).collect()
             }
             _ => BinaryHeap::new(),
         };
-        let source = match algorithm {
-            Algorithm::Hops { source, .. } | Algorithm::Costs { source, .. } if round == 0 => Some(VertexId(source)),
+        let source = match kernel {
+            Kernel::Hops { source, .. } | Kernel::Costs { source, .. } if round == 0 => Some(VertexId(source)),
             _ => None,
         };
         let (mail, Self { view, owners, words, reader, .. }) = (self.mail(), &mut *self);
@@ -182,11 +182,11 @@ impl<'a> Shard<'a> {
         while let Some(Reverse((word, vertex))) = queue.pop() {
             if word == words[vertex] {
                 view.cancel.check()?;
-                reader.edges(vertex, |to, weight| offer(words, &mut queue, (to, algorithm.extended(word, weight))))?;
+                reader.edges(vertex, |to, weight| offer(words, &mut queue, (to, kernel.extended(word, weight))))?;
             }
         }
         let others = (0..).map(VertexId).zip(words.entries.iter().copied());
-        let news = others.filter(|(vertex, word)| owners[vertex.index()] != part && *word != algorithm.blank(*vertex));
+        let news = others.filter(|(vertex, word)| owners[vertex.index()] != part && *word != kernel.blank(*vertex));
         self.outbox = packed((part, owners), news, Body::Mail);
         Ok(())
     }

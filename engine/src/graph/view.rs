@@ -1,7 +1,6 @@
 //! A snapshot as one run of an algorithm sees it.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use arrow::array::Array;
 use wendb_storage::rows::{BATCH_BYTES, cuts};
@@ -11,7 +10,6 @@ use wendb_storage::{
 };
 
 use super::direction::Direction;
-use crate::distributed::Shards;
 use crate::runtime::{Progress, Workers};
 use wendb_storage::Cancel;
 
@@ -30,8 +28,6 @@ pub struct View {
     pub cancel: Cancel,
     /// Where the run says how far it has come.
     pub progress: Progress,
-    /// Runs the algorithms that can be run in parts.
-    pub shards: Option<Arc<dyn Shards>>,
 }
 
 impl View {
@@ -44,7 +40,6 @@ impl View {
             workers,
             cancel: Cancel::default(),
             progress: Progress::default(),
-            shards: None,
         }
     }
 

@@ -6,7 +6,7 @@ use wendb_storage::{Result, Side, VertexId};
 
 use crate::algorithms::traversal::sssp::sssp;
 use crate::graph::{Direction, Metric, State, Values, View};
-use crate::paths::index::landmarks::{CHUNK_ROWS, LANES, Landmarks, Row, TOP};
+use crate::paths::index::landmarks::{CHUNK_ROWS, LANES, Landmarks, Potentials, TOP};
 use crate::paths::index::{Part, PathIndex};
 
 /// Chooses each landmark as far as can be from those before, and puts the rows in the path index. `start` is any vertex
@@ -36,9 +36,10 @@ pub(super) fn build(view: &View, path_index: &PathIndex, metric: Metric, start: 
     })?;
     drop(from_start);
 
-    let mut memory = view.snapshot.budget().reserve(nearest.entries.len() * size_of::<Row>(), "a graph's bounds")?;
-    let mut chunks: Vec<Vec<Row>> =
-        nearest.entries.chunks(CHUNK_ROWS).map(|some| vec![Row::default(); some.len()]).collect();
+    let mut memory =
+        view.snapshot.budget().reserve(nearest.entries.len() * size_of::<Potentials>(), "a graph's bounds")?;
+    let mut chunks: Vec<Vec<Potentials>> =
+        nearest.entries.chunks(CHUNK_ROWS).map(|some| vec![Potentials::default(); some.len()]).collect();
     let ways: &[Direction] = if landmarks.is_two_way { &[Direction::Both] } else { &[Direction::In, Direction::Out] };
     for first_lane in (0..LANES).step_by(ways.len()) {
         let landmark = vertices().max_by_key(|vertex| nearest.entries[vertex.index()]).unwrap_or(start);

@@ -2,9 +2,9 @@
 
 use wendb_storage::{Renumbering, Result};
 
-use crate::algorithms::centrality::pagerank::{PageRank, iterate, pagerank};
+use crate::algorithms::centrality::pagerank::{RankSettings, iterate, pagerank};
 use crate::graph::{State, View};
-use crate::paths::index::{CHUNK_WORDS, Part, PathIndex, least_score};
+use crate::paths::index::{CHUNK_WORDS, DAMPING, Part, PathIndex, least_score};
 
 /// Gem finds that more rounds choose no better a sketch.
 const ROUNDS: u64 = 10;
@@ -27,13 +27,13 @@ impl Scores {
     /// Runs PageRank, from `start` if there is one.
     pub(super) fn compute(view: &View, start: Option<Self>) -> Result<Self> {
         let view = View { weighted: false, ..view.clone() };
-        let settings = PageRank { tolerance: TOLERANCE, ..PageRank::default() };
+        let settings = RankSettings { damping: DAMPING, tolerance: TOLERANCE, iterations: None };
         let values = match start {
             Some(Self(start)) => {
                 let total: f64 = start.entries.iter().copied().map(f64::from).sum();
                 iterate(&view, settings, ROUNDS, move |vertex| f64::from(start.entries[vertex.index()]) / total)?
             }
-            None => pagerank(&view, PageRank { iterations: Some(ROUNDS), ..settings })?,
+            None => pagerank(&view, RankSettings { iterations: Some(ROUNDS), ..settings })?,
         };
         State::new(&view, |vertex| values.get(vertex).unwrap_or(0.0) as f32).map(Self)
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use wendb_engine::{
-    Direction, PageRank, State, View, Workers, betweenness, clustering, core_numbers, independent_set, k_core,
+    Direction, RankSettings, State, View, Workers, betweenness, clustering, core_numbers, independent_set, k_core,
     khop_count, label_propagation, personalized_pagerank, random_walks, scc, simulation, spanning_forest, triangles,
 };
 
@@ -172,8 +172,12 @@ fn personalized_pagerank_matches_round_for_round_and_meets_its_tolerance() {
         let vertices: Vec<_> = sources.iter().map(|key| case.vertex(*key)).collect();
         let error = |iterations, rounds| {
             let found = case.by_key(
-                &personalized_pagerank(&case.view, &vertices, PageRank { damping: 0.7, tolerance: 1e-3, iterations })
-                    .unwrap(),
+                &personalized_pagerank(
+                    &case.view,
+                    &vertices,
+                    RankSettings { damping: 0.7, tolerance: 1e-3, iterations },
+                )
+                .unwrap(),
                 |score| score,
             );
             let expected = definitions::personalized_pagerank(&arcs, &sources, 0.7, rounds);

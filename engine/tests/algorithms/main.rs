@@ -13,7 +13,7 @@ mod shards;
 use std::collections::BTreeMap;
 
 use graphs::{Case, cases};
-use wendb_engine::{Hop, PageRank, bfs, degrees, neighbors, pagerank, sssp, wcc};
+use wendb_engine::{Hop, RankSettings, bfs, degrees, neighbors, pagerank, sssp, wcc};
 use wendb_storage::ErrorKind;
 
 #[test]
@@ -61,8 +61,8 @@ fn pagerank_matches_round_for_round_and_meets_its_tolerance() {
             assert!(found.keys().eq(expected.keys()), "{case}");
             found.values().zip(expected.values()).map(|(a, b)| (a - b).abs()).sum::<f64>()
         };
-        let settings = PageRank { damping: 0.7, tolerance: 1e-3, iterations: None };
-        assert!(error(PageRank { iterations: Some(3), ..settings }, 3) < 1e-12, "{case}");
+        let settings = RankSettings { damping: 0.7, tolerance: 1e-3, iterations: None };
+        assert!(error(RankSettings { iterations: Some(3), ..settings }, 3) < 1e-12, "{case}");
         assert!(error(settings, 40) < 1e-3, "{case}");
     }
 }
@@ -106,7 +106,7 @@ fn a_cancelled_run_stops_and_gives_back_its_memory() {
             [
                 bfs(&case.view, source, None).err(),
                 wcc(&case.view).err(),
-                pagerank(&case.view, PageRank::default()).err(),
+                pagerank(&case.view, RankSettings::default()).err(),
             ]
         };
         assert!(run_all().iter().all(Option::is_none), "{case}");

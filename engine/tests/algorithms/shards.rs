@@ -1,9 +1,9 @@
 //! The algorithms in rounds over parts, and the placement of those parts.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use wendb_engine::{Packet, PageRank, Placement, Rounds, Shards, Topology, View, bfs, pagerank, sssp, wcc};
+use wendb_engine::distributed::{self, Packet, Placement, Rounds, Shards, Topology};
+use wendb_engine::{RankSettings, View};
 use wendb_storage::{Result, Side, VertexId, codec};
 
 use crate::graphs::{cases, small_cases};
@@ -42,7 +42,11 @@ fn rounds_give_the_serial_answers_wherever_the_vertices_are() {
             true => Placement::of(parts, (0..count).map(|_| case.random.u16(..parts))),
             false => Placement::fitted(&case.view, &racks(&[parts.into(), 2])).unwrap(),
         };
-        let view = View { shards: Some(Arc::new(InTurn(case.view.clone(), placement))), ..case.view.clone() };
+        let (view, shards) = (case.view.clone(), InTurn(case.view.clone(), placement));
+        let bfs = |view, source, most| distributed::bfs(view, &shards, source, most);
+        let sssp = |view, source, most| distributed::sssp(view, &shards, source, most);
+        let wcc = |view| distributed::wcc(view, &shards);
+        let pagerank = |view, settings| distributed::pagerank(view, &shards, settings);
         let source = case.any_key();
         for limit in [None, Some(2_u8)] {
             let [hops, costs] = [false, case.view.weighted].map(|weighted| {
@@ -57,7 +61,7 @@ fn rounds_give_the_serial_answers_wherever_the_vertices_are() {
         let components = case.by_key(&wcc(&view).unwrap(), |vertex| case.key(vertex));
         assert_eq!(components, serial::components(&case.keys, &case.edges), "{case}");
         for (iterations, rounds, tolerance) in [(Some(0), 0, 1e-12), (Some(3), 3, 1e-12), (None, 40, 1e-3)] {
-            let found = pagerank(&view, PageRank { damping: 0.7, tolerance, iterations }).unwrap();
+            let found = pagerank(&view, RankSettings { damping: 0.7, tolerance, iterations }).unwrap();
             let found = case.by_key(&found, |score| score);
             let expected = serial::pagerank(&case.keys, &case.arcs(case.view.weighted), 0.7, rounds);
             assert!(found.keys().eq(expected.keys()), "{case}");

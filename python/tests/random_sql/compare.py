@@ -139,5 +139,6 @@ def sort_key(value):
     if isinstance(value, list | tuple):
         return 1, [sort_key(part) for part in value]
     if isinstance(value, float | Decimal | int):
-        return (3, 0) if math.isnan(value) else (2, value)
+        # A DECIMAL and the DOUBLE that stands for it must come at the same place.
+        return (3, 0) if math.isnan(value) else (2, value if isinstance(value, int) else float(f"{value:.12e}"))
     return 4, value.isoformat() if isinstance(value, datetime.date) else repr(value)

@@ -5,9 +5,13 @@ mod internal;
 mod names;
 mod numbers;
 mod optimizer;
+pub(crate) mod parameters;
 mod physical;
+pub(crate) mod recursion;
+mod statement;
 mod subqueries;
 mod syntax;
+pub(crate) mod text_keys;
 mod types;
 mod windows;
 
@@ -21,10 +25,8 @@ use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, ScalarUDF};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::sql::sqlparser::ast;
 
-pub(crate) use names::rewrite_named;
-pub(crate) use syntax::{
-    BareNames, call, clauses, hide_star, is_stand_in, needs_left_column, restore_star, with_left_columns,
-};
+pub(crate) use statement::plan_statement;
+pub(crate) use syntax::{clauses, fold_names};
 
 /// Puts the repairs into a session that has DataFusion's own rules.
 pub(crate) fn install(mut session: SessionStateBuilder) -> SessionStateBuilder {

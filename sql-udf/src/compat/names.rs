@@ -5,7 +5,7 @@ use datafusion::common::{DFSchema, DFSchemaRef, JoinType};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::logical_expr::{DmlStatement, Expr, LogicalPlan, WriteOp};
 
 /// Applies `rewrite` to each of the node's expressions as a whole.
 pub(crate) fn rewrite_named(
@@ -29,6 +29,12 @@ pub(super) fn input_columns(plan: &LogicalPlan) -> Result<DFSchemaRef> {
     Ok(match (plan, &plan.inputs()[..]) {
         (LogicalPlan::TableScan(scan), _) if !scan.filters.is_empty() => {
             DFSchema::try_from_qualified_schema(scan.table_name.clone(), &scan.source.schema())?.into()
+        }
+        // Only a host's context runs it.
+        (LogicalPlan::Dml(merge @ DmlStatement { op: WriteOp::MergeInto(_), .. }), [source]) => {
+            let mut columns = DFSchema::try_from_qualified_schema(merge.table_name.clone(), &merge.target.schema())?;
+            columns.merge(source.schema());
+            columns.into()
         }
         (LogicalPlan::Join(join), _) if join.on.is_empty() && join.filter.is_none() => DFSchema::empty().into(),
         // Merging them for each of many joins would take long.

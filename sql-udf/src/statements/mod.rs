@@ -1,16 +1,18 @@
 //! Statements. wendb runs those that change graphs and those about transactions, and passes the others on.
 
-mod change;
-mod define;
+mod ddl;
+pub(crate) mod delegated;
+mod dml;
 mod options;
-pub(crate) mod parse;
-pub(crate) mod passed_on;
+pub(crate) mod parser;
 pub(crate) mod prepared;
-mod rows;
+mod result;
 mod values;
+mod write;
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ColumnDef, Expr, Query};
+pub use result::RowStream;
 use wendb_catalog::Table;
 
 #[derive(Clone)]
@@ -36,7 +38,7 @@ pub(crate) enum Write {
     Drop { graph: String, if_exists: bool },
     Set { graph: String, options: Vec<(String, Expr)> },
     AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
-    Rows(Box<change::Change>),
+    Rows(Box<dml::Change>),
 }
 
 #[derive(Clone)]

@@ -10,16 +10,16 @@ use datafusion::sql::sqlparser::ast::Expr;
 use wendb_catalog::Settings;
 use wendb_storage::{Error, Result, cast_exactly, suggestion};
 
-use crate::planner::Planner;
+use crate::plan::Planner;
 
 /// Those that can be changed later.
 pub(super) const SETTINGS: [&str; 3] = ["keep_versions", "refresh_slowdown", "refresh_latency"];
 /// Those that cannot.
 pub(super) const SHAPE: [&str; 3] = ["weight", "time", "directed"];
 
-pub(super) struct Options(Vec<(String, ScalarValue)>);
+pub(super) struct GraphOptions(Vec<(String, ScalarValue)>);
 
-impl Options {
+impl GraphOptions {
     pub(super) fn new(given: &[(String, Expr)], known: &[&str], planner: &Planner) -> Result<Self> {
         let mut options = Self(Vec::new());
         for (name, value) in given {

@@ -12,7 +12,7 @@ use wendb_storage::{Error, ErrorKind, Result, cast_for_column, suggestion};
 
 use super::Command;
 use crate::error::FromDataFusion;
-use crate::planner::Planner;
+use crate::plan::Planner;
 
 /// What a session is asked to do.
 pub(crate) enum Request {
@@ -78,9 +78,9 @@ impl Template {
         let typed = |(place, value): (usize, &Expr)| {
             let value = planner.constant(value)?;
             let Some(declared) = self.types.get(place) else { return Ok(value) };
-            let cast = cast_for_column(&value.to_array().ours()?, &planner.data_type(declared)?);
+            let cast = cast_for_column(&value.to_array().or_wendb()?, &planner.data_type(declared)?);
             let cast = cast.map_err(|misfit| misfit.error.at(format!("${}", place + 1)))?;
-            ScalarValue::try_from_array(&cast, 0).ours()
+            ScalarValue::try_from_array(&cast, 0).or_wendb()
         };
         let values = values.iter().enumerate().map(typed).collect::<Result<_>>()?;
         Ok((self.command, values))

@@ -11,12 +11,12 @@ use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast::{Expr, Query, SetExpr};
 use wendb_storage::Result;
 
-use super::rows::Target;
+use super::write::TargetTable;
 use crate::error::FromDataFusion;
-use crate::planner::Planner;
+use crate::plan::Planner;
 
 /// `None` unless the query is plain `VALUES`, and every cell a constant.
-pub(super) fn constant_rows(query: &Query, target: &Target, planner: &Planner) -> Result<Option<RecordBatch>> {
+pub(super) fn constant_rows(query: &Query, target: &TargetTable, planner: &Planner) -> Result<Option<RecordBatch>> {
     let SetExpr::Values(values) = &*query.body else { return Ok(None) };
     if query.with.is_some()
         || query.order_by.is_some()
@@ -40,7 +40,7 @@ pub(super) fn constant_rows(query: &Query, target: &Target, planner: &Planner) -
         };
         let alike = cells.chunk_by(|a, b| a.data_type() == b.data_type());
         let parts = alike
-            .map(|cells| target.cast(&ScalarValue::iter_to_array(cells.iter().cloned()).ours()?, field))
+            .map(|cells| target.cast(&ScalarValue::iter_to_array(cells.iter().cloned()).or_wendb()?, field))
             .collect::<Result<Vec<_>>>()?;
         columns.push((field.name(), concat(&parts.iter().map(Arc::as_ref).collect::<Vec<&dyn Array>>())?));
     }

@@ -8,9 +8,34 @@ use std::sync::atomic::Ordering::Relaxed;
 use portable_atomic::AtomicF64;
 use wendb_storage::{Error, Result, VertexId, Wants};
 
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Direction, Reader, State, Values, View};
 use crate::models::Parallel;
 use crate::runtime::random::of_key;
+
+declare! {
+    /// How often each vertex lies on the shortest paths between others. For each pair of other vertices, a vertex scores
+    /// the share of their shortest paths that pass through it. Paths are measured in hops, and repeated edges count once.
+    /// Where edges lead both ways, a pair counts once. The cost is one search from every source.
+    job betweenness() -> VertexValues<f64> as Betweenness;
+    takes Direction;
+    options {
+        /// The scores are estimated from this many random sources.
+        samples: Count,
+        /// The same seed, keys and edge ids give the same result.
+        seed: Count = 0,
+    }
+    columns vertex: Key, score: Double;
+    example "SELECT vertex, round(score, 1) AS score FROM betweenness('pay') ORDER BY score DESC, vertex LIMIT 3";
+}
+
+impl Algorithm for Betweenness {
+    type Output = VertexValues<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(betweenness(&context.view, self.samples, self.seed)?))
+    }
+}
 
 /// The score of each vertex. With `samples`, it is estimated from that many sources, which the seed chooses.
 pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<Values<f64>> {

@@ -5,12 +5,54 @@
 
 use wendb_storage::{Edges, Error, Lists, Result, VertexId};
 
-use crate::distributed;
-use crate::distributed::Algorithm;
+use crate::declaration::{Algorithm, Arguments, Context, Declared, VertexValues, declare};
 use crate::graph::{Direction, FixedLists, State, Values, View, check_out_weight};
 use crate::models::scan;
 use crate::paths::PathView;
-use crate::paths::index::DAMPING;
+
+declare! {
+    /// The PageRank of each vertex. The scores sum to 1. Parallel edges each count, and the score of a vertex that no edge
+    /// leaves is spread evenly over all vertices. A loop counts once, also when edges are followed both ways. With
+    /// `weighted => true`, a vertex passes its score on in proportion to the weights of its edges.
+    job pagerank() -> VertexValues<f64> as PageRank;
+    takes Direction, WeightsOnRequest;
+    options {
+        /// The chance of following an edge, rather than jumping.
+        damping: Number = 0.85,
+        /// The most that the errors of all scores may add up to.
+        tolerance: Number = 1e-6,
+        /// Exactly this many rounds are run, whatever the tolerance.
+        iterations as rounds: Count,
+    }
+    sql_options {
+        /// `true` gives the [stored scores](paths.md#stored-pagerank) at once. No other option may be given with it.
+        cached: Boolean,
+    }
+    columns vertex: Key, score: Double;
+    example "SELECT vertex, round(score, 3) AS score FROM pagerank('pay') ORDER BY score DESC LIMIT 3";
+}
+
+impl Algorithm for PageRank {
+    type Output = VertexValues<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        if self.cached != Some(true) {
+            return Ok(context.values(pagerank(&context.view, self.settings())?));
+        }
+        if let Some(option) = context.arguments.names().find(|name| *name != "cached") {
+            return Err(Error::invalid(format!(
+                "pagerank: the stored scores do not depend on '{option}'; give it or cached => true, not both"
+            )));
+        }
+        Ok(context.values(cached_pagerank(&context.view)?))
+    }
+}
+
+impl PageRank {
+    pub(crate) fn settings(&self) -> RankSettings {
+        RankSettings { damping: self.damping, tolerance: self.tolerance, iterations: self.iterations }
+    }
+}
 
 /// From this many rounds on, a copy of the lists pays for itself.
 const COPY_ROUNDS: u64 = 4;
@@ -20,7 +62,7 @@ const NO_VERTEX: f64 = -1.0;
 
 /// The settings of [`pagerank`].
 #[derive(Clone, Copy, Debug)]
-pub struct PageRank {
+pub struct RankSettings {
     /// The chance of following an edge rather than jumping anywhere.
     pub damping: f64,
     /// The most that the scores may differ from the exact ones, added up.
@@ -29,15 +71,16 @@ pub struct PageRank {
     pub iterations: Option<u64>,
 }
 
-impl Default for PageRank {
+impl Default for RankSettings {
+    #[expect(clippy::expect_used, reason = "only a missing argument fails, and it has none")]
     fn default() -> Self {
-        Self { damping: DAMPING, tolerance: 1e-6, iterations: None }
+        PageRank::of(&Arguments::default()).expect("the declared defaults").settings()
     }
 }
 
-impl PageRank {
+impl RankSettings {
     /// The most rounds to run. The error starts below 2, and each round multiplies it by the damping or less.
-    pub(super) fn rounds(&self) -> Result<u64> {
+    pub(crate) fn rounds(&self) -> Result<u64> {
         let Self { damping, tolerance, iterations } = *self;
         if !(0.0..1.0).contains(&damping) {
             return Err(Error::invalid(format!("damping must be at least 0 and below 1, not {damping}")));
@@ -50,16 +93,8 @@ impl PageRank {
 }
 
 /// The score of each vertex. They sum to 1.
-pub fn pagerank(view: &View, settings: PageRank) -> Result<Values<f64>> {
+pub fn pagerank(view: &View, settings: RankSettings) -> Result<Values<f64>> {
     let vertices = view.snapshot.shown_vertex_count()? as u64;
-    if let Some(parts) = &view.shards {
-        view.refuse_negative_weights()?;
-        let least_change =
-            settings.iterations.is_none().then(|| settings.tolerance * (1.0 - settings.damping) / settings.damping);
-        let algorithm =
-            Algorithm::PageRank { vertices, damping: settings.damping, iterations: settings.rounds()?, least_change };
-        return Ok(distributed::run(view, parts.as_ref(), algorithm)?.into_values(view, f64::from_bits));
-    }
     let even = 1.0 / vertices as f64;
     view.workers.pool().install(|| iterate(view, settings, settings.rounds()?, |_| even))
 }
@@ -69,14 +104,14 @@ pub fn cached_pagerank(view: &PathView) -> Result<Values<f64>> {
     match view.usable_index().map(|index| index.scores(view)) {
         // After a failure, a later index may have replaced this one.
         Some(outcome) if outcome.is_ok() || view.usable_index().is_some() => outcome,
-        _ => pagerank(&view.unweighted(Direction::Out), PageRank::default()),
+        _ => pagerank(&view.unweighted(Direction::Out), RankSettings::default()),
     }
 }
 
 /// Runs at most `rounds` rounds from the scores that `start` gives, which sum to 1.
 pub(crate) fn iterate(
     view: &View,
-    settings: PageRank,
+    settings: RankSettings,
     rounds: u64,
     start: impl Fn(VertexId) -> f64 + Send + Sync,
 ) -> Result<Values<f64>> {

@@ -9,12 +9,32 @@ use std::sync::atomic::Ordering::Relaxed;
 use portable_atomic::AtomicF64;
 use wendb_storage::{Error, Result, VertexId};
 
-use super::pagerank::PageRank;
+use super::pagerank::{PageRank, RankSettings};
+use crate::declaration::{Algorithm, Context, Declared, VertexValues, declare};
 use crate::graph::{State, Values, View};
 use crate::models::Parallel;
 
+declare! {
+    /// PageRank in which every jump leads to the source, which may be one key or several. The score of a vertex that no edge
+    /// leaves goes there too. Only vertices with a score above 0 are in the result. A higher `tolerance` reads less of the
+    /// graph.
+    job personalized_pagerank(source as sources: Keys) -> VertexValues<f64> as PersonalizedPageRank like PageRank;
+    columns vertex: Key, score: Double;
+    example "SELECT vertex, round(score, 3) AS score FROM personalized_pagerank('pay', ['ann', 'ivy'])\nORDER BY score DESC LIMIT 3";
+}
+
+impl Algorithm for PersonalizedPageRank {
+    type Output = VertexValues<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let sources = self.source.iter().map(|key| context.vertex(key)).collect::<Result<Vec<_>>>()?;
+        let settings = PageRank::of(context.arguments)?.settings();
+        Ok(context.values(personalized_pagerank(&context.view, &sources, settings)?))
+    }
+}
+
 /// The scores that are above 0. They sum to 1.
-pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: PageRank) -> Result<Values<f64>> {
+pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: RankSettings) -> Result<Values<f64>> {
     let (rounds, damping) = (settings.rounds()?, settings.damping);
     let mut holders = sources.to_vec();
     holders.sort_unstable();

@@ -5,10 +5,48 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use wendb_storage::{Result, VertexId, Wants};
+use wendb_storage::{Key, Result, VertexId, Wants};
 
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, VertexValues, declare};
 use crate::graph::{Direction, State, Values, View};
 use crate::models::Parallel;
+
+declare! {
+    /// For each vertex, the greatest k for which the vertex is in `k_core`.
+    job core_numbers() -> VertexValues<u32> as CoreNumbers;
+    columns vertex: Key, core: Int;
+    example "SELECT * FROM core_numbers('pay') ORDER BY core DESC, vertex LIMIT 3";
+}
+
+impl Algorithm for CoreNumbers {
+    type Output = VertexValues<u32>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(core_numbers(&context.view)?))
+    }
+}
+
+declare! {
+    /// The largest set of vertices that each have at least `k` neighbours in the set. Direction, repeated edges and loops
+    /// are ignored.
+    job k_core(k: Count) -> Vec<Key> as KCore;
+    columns vertex: Key;
+    example "SELECT count(*) AS vertices FROM k_core('pay', 2)";
+}
+
+impl Algorithm for KCore {
+    type Output = Vec<Key>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        k_core(&context.view, self.k)?.members()
+    }
+}
+
+impl TableFunction for KCore {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        k_core(&context.view, self.k)?.rows(|keys, _| out.push([keys]))
+    }
+}
 
 /// For each vertex, the greatest k whose k-core has it.
 pub fn core_numbers(view: &View) -> Result<Values<u32>> {

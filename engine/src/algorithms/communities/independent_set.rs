@@ -3,11 +3,37 @@
 //! It is the set that taking the vertices greedily in a seeded order would give, found in lockstep (Luby): a vertex
 //! joins once no undecided neighbour comes before it. An edge is contracted as soon as one of its ends is decided.
 
-use wendb_storage::Result;
+use wendb_storage::{Key, Result};
 
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare};
 use crate::graph::{Direction, State, Values, View};
 use crate::models::Lockstep;
 use crate::runtime::random::of_key;
+
+declare! {
+    /// A set of vertices of which no two are neighbours, and to which no vertex can be added. Loops are ignored.
+    job independent_set() -> Vec<Key> as IndependentSet;
+    options {
+        /// The same seed, keys and edge ids give the same result.
+        seed: Count = 0,
+    }
+    columns vertex: Key;
+    example "SELECT * FROM independent_set('pay', seed => 7) ORDER BY vertex";
+}
+
+impl Algorithm for IndependentSet {
+    type Output = Vec<Key>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        independent_set(&context.view, self.seed)?.members()
+    }
+}
+
+impl TableFunction for IndependentSet {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        independent_set(&context.view, self.seed)?.rows(|keys, _| out.push([keys]))
+    }
+}
 
 /// Of two things that are written about a vertex, the later here counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

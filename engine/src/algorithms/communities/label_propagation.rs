@@ -6,10 +6,32 @@
 use std::cmp::Reverse;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use wendb_storage::{Result, VertexId, Wants};
+use wendb_storage::{Key, Result, VertexId, Wants};
 
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Direction, State, Values, View};
 use crate::models::Parallel;
+
+declare! {
+    /// The community of each vertex, by label propagation (CDLP in LDBC Graphalytics). In each round a vertex takes the
+    /// commonest label among its neighbours, and in a tie the smallest. Loops and repeated edges are ignored. In a directed
+    /// graph, a neighbour with edges both ways counts twice.
+    job label_propagation() -> VertexValues<Key> as LabelPropagation;
+    options {
+        /// The number of rounds.
+        iterations as rounds: Count = 10,
+    }
+    columns vertex: Key, label: Key;
+    example "SELECT * FROM label_propagation('pay', iterations => 5) ORDER BY vertex LIMIT 4";
+}
+
+impl Algorithm for LabelPropagation {
+    type Output = VertexValues<Key>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(label_propagation(&context.view, self.iterations)?))
+    }
+}
 
 /// Each vertex's label after `rounds` rounds.
 pub fn label_propagation(view: &View, rounds: u64) -> Result<Values<VertexId>> {

@@ -8,8 +8,41 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use wendb_storage::{Reservation, Result, VertexId, Wants};
 
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Direction, Reader, State, Values, View};
 use crate::models::Parallel;
+
+declare! {
+    /// The number of triangles that each vertex is in. Direction, repeated edges and loops are ignored.
+    job triangles() -> VertexValues<u64> as Triangles;
+    columns vertex: Key, triangles: Int;
+    example "SELECT sum(triangles) / 3 AS triangles FROM triangles('pay')";
+}
+
+impl Algorithm for Triangles {
+    type Output = VertexValues<u64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(triangles(&context.view)?))
+    }
+}
+
+declare! {
+    /// The local clustering coefficient of each vertex (LCC in LDBC Graphalytics). That is the number of edges among its
+    /// neighbours, divided by the number that there could be. It is 0 for a vertex with fewer than two neighbours. Repeated
+    /// edges and loops are ignored.
+    job clustering() -> VertexValues<f64> as Clustering;
+    columns vertex: Key, coefficient: Double;
+    example "SELECT round(avg(coefficient), 3) AS mean FROM clustering('pay')";
+}
+
+impl Algorithm for Clustering {
+    type Output = VertexValues<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(clustering(&context.view)?))
+    }
+}
 
 /// The number of triangles that each vertex is in.
 pub fn triangles(view: &View) -> Result<Values<u64>> {

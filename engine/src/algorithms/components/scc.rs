@@ -8,12 +8,29 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use wendb_storage::{Result, VertexId, Wants};
+use wendb_storage::{Key, Result, VertexId, Wants};
 
 use super::wcc::{named_by_smallest_key, wcc};
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Direction, State, Values, View};
 use crate::models::{Fragment, FragmentProgram, Parallel, run_fragments};
 use crate::runtime::random::mix;
+
+declare! {
+    /// The strongly connected component of each vertex: the vertices that all reach each other. A component is named by its
+    /// smallest key.
+    job scc() -> VertexValues<Key> as Scc;
+    columns vertex: Key, component: Key;
+    example "SELECT component, count(*) AS vertices FROM scc('pay') GROUP BY component ORDER BY component";
+}
+
+impl Algorithm for Scc {
+    type Output = VertexValues<Key>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(scc(&context.view)?))
+    }
+}
 
 /// Two vertices. If they are the same, the class is that vertex's component.
 type Class = [u32; 2];

@@ -5,21 +5,76 @@
 
 use std::sync::atomic::AtomicU32;
 
-use wendb_storage::{EdgeId, Reservation, Result, VertexId};
+use wendb_storage::{EdgeId, Key, Reservation, Result, VertexId};
 
 use super::wcc::Forest;
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare, doubles, ints};
 use crate::graph::{State, View, key_batches};
 use crate::models::{Link, Lockstep};
 
+declare! {
+    /// The edges of a spanning forest of least weight, in order of id, with direction ignored. Of two edges with the same
+    /// weight, the smaller `edge_id` is preferred. Weights may be negative.
+    job spanning_forest() -> Vec<ForestEdge> as SpanningForest;
+    takes Weights;
+    columns edge_id: Int, src: Key, dst: Key, weight: Double;
+    exports ForestEdge;
+    example "SELECT count(*) AS edges, round(sum(weight), 2) AS total FROM spanning_forest('pay')";
+}
+
+/// An edge of a spanning forest.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ForestEdge {
+    /// Its id.
+    pub edge_id: EdgeId,
+    /// Its source.
+    pub src: Key,
+    /// Its destination.
+    pub dst: Key,
+    /// Its weight.
+    pub weight: f64,
+}
+
+impl Algorithm for SpanningForest {
+    type Output = Vec<ForestEdge>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let mut all = Vec::new();
+        for edges in spanning_forest(&context.view)?.batches() {
+            let ends = context.keys(edges.iter().flat_map(|(_, src, dst, _)| [*src, *dst]))?;
+            for ((edge_id, _, _, weight), [src, dst]) in edges.into_iter().zip(ends.as_chunks().0.iter().cloned()) {
+                all.push(ForestEdge { edge_id, src, dst, weight });
+            }
+        }
+        Ok(all)
+    }
+}
+
+impl TableFunction for SpanningForest {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let (forest, mut keys) = (spanning_forest(&context.view)?, context.view.snapshot.keys(true)?);
+        forest.batches().try_for_each(|edges| {
+            let (sources, targets): (Vec<_>, Vec<_>) = edges.iter().map(|(_, src, dst, _)| (*src, *dst)).unzip();
+            out.push([
+                ints(edges.iter().map(|(id, ..)| id.0)),
+                keys.of(&sources)?,
+                keys.of(&targets)?,
+                doubles(edges.iter().map(|(.., weight)| *weight).collect()),
+            ])
+        })
+    }
+}
+
 /// The edges of a forest.
-pub struct SpanningForest {
+pub struct ForestEdges {
     links: Vec<Link>,
     /// The length of each batch.
     batches: Vec<usize>,
     _memory: Reservation,
 }
 
-impl SpanningForest {
+impl ForestEdges {
     /// The id, source, destination and weight of each, in order of id, in batches.
     pub fn batches(&self) -> impl Iterator<Item = Vec<(EdgeId, VertexId, VertexId, f64)>> {
         let mut rest = &self.links[..];
@@ -31,7 +86,7 @@ impl SpanningForest {
 const NO_LINK: Link = Link { src: VertexId(0), dst: VertexId(0), weight: f64::INFINITY, id: EdgeId(0) };
 
 /// Weights may be negative.
-pub fn spanning_forest(view: &View) -> Result<SpanningForest> {
+pub fn spanning_forest(view: &View) -> Result<ForestEdges> {
     view.expect_state(2 * size_of::<Link>() + 24)?;
     let count = view.snapshot.vertex_count();
     let (_memory, mut links) =
@@ -67,5 +122,5 @@ pub fn spanning_forest(view: &View) -> Result<SpanningForest> {
     for links in links.chunks(wendb_storage::BATCH_ROWS) {
         batches.extend(key_batches(&view.snapshot, links, |link| [link.src, link.dst])?.iter().map(|cut| cut.len()));
     }
-    Ok(SpanningForest { links, batches, _memory })
+    Ok(ForestEdges { links, batches, _memory })
 }

@@ -10,12 +10,26 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use rayon::prelude::*;
-use wendb_storage::{Result, Side, VertexId, Wants};
+use wendb_storage::{Key, Result, Side, VertexId, Wants};
 
-use crate::distributed;
-use crate::distributed::Algorithm;
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Direction, PARALLEL_ENTRIES, State, Value, Values, View};
 use crate::models::{Parallel, scan};
+
+declare! {
+    /// The connected component of each vertex, with direction ignored. A component is named by its smallest key.
+    job wcc() -> VertexValues<Key> as Wcc;
+    columns vertex: Key, component: Key;
+    example "SELECT component, count(*) AS vertices FROM wcc('pay') GROUP BY component ORDER BY component";
+}
+
+impl Algorithm for Wcc {
+    type Output = VertexValues<Key>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(wcc(&context.view)?))
+    }
+}
 
 /// From this mean degree on, a vertex is first hooked to so many neighbours.
 const DENSE: u64 = 6;
@@ -26,10 +40,6 @@ const SAMPLE: usize = 255;
 /// For each vertex, the one with the smallest key in its component.
 pub fn wcc(view: &View) -> Result<Values<VertexId>> {
     view.expect_state(8)?;
-    if let Some(parts) = &view.shards {
-        let least = distributed::run(view, parts.as_ref(), Algorithm::Components)?;
-        return named_by_smallest_key(view, State::new(view, |vertex| VertexId(least[vertex] as u32))?);
-    }
     view.workers.pool().install(|| {
         let (parents, snapshot) = (State::new(view, |vertex| AtomicU32::new(vertex.0))?, &view.snapshot);
         let forest = Forest(&parents.entries);
@@ -83,7 +93,7 @@ fn join_by_sample(view: &View, forest: &Forest<'_>) -> Result<()> {
 }
 
 /// Names each group of vertices that have the same root, which is one of them. A number that is no vertex has its own.
-pub(super) fn named_by_smallest_key(view: &View, mut roots: State<VertexId>) -> Result<Values<VertexId>> {
+pub(crate) fn named_by_smallest_key(view: &View, mut roots: State<VertexId>) -> Result<Values<VertexId>> {
     let (mut names, pool) = (State::new(view, |_| VertexId(u32::MAX))?, view.workers.pool());
     let mut unnamed = roots.entries.iter().zip(0..).filter(|(root, vertex)| root.0 == *vertex).count();
     // The first of a group in key order leaves its name with the root.

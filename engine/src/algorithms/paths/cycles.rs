@@ -4,13 +4,89 @@
 //! left, the nearest first, and that have not proved to be dead ends. It holds the lists along one path, so its memory
 //! does not grow with what it has found.
 
+use std::iter::{once, repeat_n};
 use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
-use wendb_storage::{BATCH_ROWS, Reservation, Result, Time, VertexId};
+use wendb_storage::{BATCH_ROWS, EdgeId, Key, Reservation, Result, Time, VertexId};
 
+use super::temporal::hop_columns;
+use crate::declaration::{Algorithm, Context, Declared, RowSink, TableFunction, declare, ints};
 use crate::graph::{Direction, View, key_batches};
 use crate::paths::temporal::{BlockedSet, HopBound, TemporalCursor, TimedHop, Window};
+
+declare! {
+    /// The cycles of at most `max_hops` edges that lead from the vertex back to it and repeat no other vertex. They are
+    /// numbered from 1. Step 0 and the last step are both the vertex.
+    ///
+    /// A loop is a cycle, and parallel edges make distinct cycles. Where edges lead both ways, a cycle takes no edge twice,
+    /// and is given in only one of its two directions. There may be very many cycles, so they are found as they are read,
+    /// and `LIMIT` ends the search.
+    lookup cycles(vertex: Key, max_hops: Count) -> Vec<Cycle> as Cycles;
+    takes Direction;
+    options {
+        /// Whether each edge of a cycle must be no earlier than the edge before it, as in `temporal_path`.
+        time_ordered as is_time_ordered: Boolean = false,
+    }
+    columns cycle: Int, step: Int, vertex: Key, edge_id: Int;
+    exports Cycle;
+    example "SELECT * FROM cycles('pay', 'ann', 5, time_ordered => true) LIMIT 100";
+}
+
+/// A way from a vertex back to it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cycle {
+    /// In order. The first and the last are the same.
+    pub vertices: Vec<Key>,
+    /// The edge from each of those to the next.
+    pub edge_ids: Vec<EdgeId>,
+}
+
+impl Algorithm for Cycles {
+    type Output = Vec<Cycle>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let mut found = Vec::new();
+        self.try_for_each(context, |cycle| {
+            found.push(cycle);
+            ControlFlow::Continue(())
+        })?;
+        Ok(found)
+    }
+}
+
+impl TableFunction for Cycles {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let view = self.view(context).map_err(|error| error.at(Self::DECLARATION.usage()))?;
+        let (start, mut keys, mut numbers) = (context.vertex(&self.vertex)?, view.snapshot.keys(false)?, 1..);
+        cycles(&view, start, self.max_hops, |found| {
+            let cycle = ints(found.iter().zip(&mut numbers).flat_map(|(hops, nth)| repeat_n(nth, 1 + hops.len())));
+            let [step, vertex, edge] = hop_columns(&mut keys, start, &found)?;
+            out.push([cycle, step, vertex, edge]).map(ControlFlow::Continue)
+        })
+    }
+}
+
+impl Cycles {
+    /// Passes each cycle as it is found, until `visit` breaks.
+    pub fn try_for_each(&self, context: &Context<'_>, mut visit: impl FnMut(Cycle) -> ControlFlow<()>) -> Result<()> {
+        let (view, start) = (self.view(context)?, context.vertex(&self.vertex)?);
+        cycles(&view, start, self.max_hops, |found| {
+            let vertices = found.iter().flat_map(|hops| once(start).chain(hops.iter().map(|hop| hop.to)));
+            let mut keys = context.keys(vertices)?.into_iter();
+            Ok(found.iter().try_for_each(|hops| {
+                let vertices = keys.by_ref().take(1 + hops.len()).collect();
+                visit(Cycle { vertices, edge_ids: hops.iter().map(|hop| hop.edge).collect() })
+            }))
+        })
+    }
+
+    fn view(&self, context: &Context<'_>) -> Result<View> {
+        let view = View::clone(&context.view);
+        if self.time_ordered { view.timed() } else { Ok(view) }
+    }
+}
 
 /// Cycles that have been found are passed on after at most this many more edges have been read.
 const PATIENCE: u64 = 1 << 16;
@@ -29,7 +105,7 @@ pub fn cycles(
     let mut search = Search {
         start,
         max_hops,
-        legs: TemporalCursor::new(view, &view.forward()?, Window::WHOLE, true)?,
+        cursor: TemporalCursor::new(view, &view.forward()?, Window::WHOLE, true)?,
         hop_bound: HopBound::new(view, start, max_hops, Window::WHOLE)?,
         path: Vec::new(),
         on_path: HashSet::new(),
@@ -41,7 +117,7 @@ pub fn cycles(
     };
     search.open(start, Time::NONE)?;
     let mut visit = |found: Vec<Vec<TimedHop>>| {
-        let cuts = key_batches(&view.snapshot, &found, |legs| legs.iter().map(|hop| hop.to).chain([start]))?;
+        let cuts = key_batches(&view.snapshot, &found, |hops| hops.iter().map(|hop| hop.to).chain([start]))?;
         let mut found = found.into_iter();
         for cut in cuts {
             if visit(found.by_ref().take(cut.len()).collect())?.is_break() {
@@ -75,7 +151,7 @@ fn is_chosen_sense(cycle: &[TimedHop]) -> bool {
 struct Search<'a> {
     start: VertexId,
     max_hops: u32,
-    legs: TemporalCursor<'a>,
+    cursor: TemporalCursor<'a>,
     hop_bound: HopBound<'a>,
     path: Vec<TimedHop>,
     on_path: HashSet<VertexId>,
@@ -132,7 +208,7 @@ impl Search<'_> {
     /// Lists the choices at the end of the path.
     fn open(&mut self, vertex: VertexId, time: Time) -> Result<()> {
         let (hops_left, first) = (self.max_hops - self.path.len() as u32, self.choices.len());
-        let edges = if hops_left == 1 { 0 } else { self.legs.degree(vertex) };
+        let edges = if hops_left == 1 { 0 } else { self.cursor.degree(vertex) };
         self.forks.push(Fork { first_choice: first, blocked: self.blocked.count(), has_closed: false });
         self.work += 1 + edges;
         self.hop_bound.keep_up(edges)?;
@@ -146,9 +222,9 @@ impl Search<'_> {
             }
         };
         if hops_left == 1 {
-            self.legs.between(vertex, self.start, keep)?
+            self.cursor.between(vertex, self.start, keep)?
         } else {
-            self.legs.from(vertex, keep)?
+            self.cursor.from(vertex, keep)?
         }
         self.choices[first..].sort_unstable_by_key(|(rest, hop)| std::cmp::Reverse((*rest, hop.time, hop.edge)));
         Ok(())

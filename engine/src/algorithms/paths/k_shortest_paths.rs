@@ -9,10 +9,50 @@ use std::iter::once;
 
 use wendb_storage::{EdgeId, Result, Wants};
 
+use super::best_path::{Path, cost_so_far, path_columns};
 use super::many_pairs::Pair;
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare, ints};
 use crate::graph::{Hop, Reader};
 use crate::paths::PathView;
 use crate::paths::search::{Detour, Goal, PathFinder};
+
+declare! {
+    /// The `k` cheapest paths that repeat no vertex, cheapest first and numbered from 1, in steps like those of
+    /// `shortest_path`. Parallel edges make distinct paths. Each path costs one search for every edge of the path before it.
+    search k_shortest_paths(source: Key, target: Key, k as count: Count) -> Vec<Path> as KShortestPaths;
+    takes Direction, Weights;
+    options {
+        /// Only paths of at most this many edges count.
+        max_hops as hops: Count,
+    }
+    columns path: Int, step: Int, vertex: Key, edge_id: Int, weight: Double, cost: Double;
+    example "SELECT path, string_agg(vertex, ' ' ORDER BY step) AS vertices, round(max(cost), 2) AS cost\nFROM k_shortest_paths('pay', 'ann', 'hal', 3) GROUP BY path ORDER BY path";
+}
+
+impl Algorithm for KShortestPaths {
+    type Output = Vec<Path>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let (ends, mut paths) = ([context.vertex(&self.source)?, context.vertex(&self.target)?], Vec::new());
+        k_shortest_paths(&context.view, ends, self.k, self.max_hops, |hops| {
+            Path::new(context, ends[0], hops).map(|path| paths.push(path))
+        })?;
+        paths.iter_mut().for_each(|path| path.stats = context.stats());
+        Ok(paths)
+    }
+}
+
+impl TableFunction for KShortestPaths {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let ends = [context.vertex(&self.source)?, context.vertex(&self.target)?];
+        let (mut keys, mut path) = (context.view.snapshot.keys(false)?, 0);
+        k_shortest_paths(&context.view, ends, self.k, self.max_hops, |hops| {
+            path += 1;
+            let steps = path_columns(&mut keys, &[(ends[0], hops)], cost_so_far)?;
+            out.push(once(ints(std::iter::repeat_n(path, 1 + hops.len()))).chain(steps).collect::<Vec<_>>())
+        })
+    }
+}
 
 /// The best path of a set.
 struct Candidate {

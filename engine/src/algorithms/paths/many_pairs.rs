@@ -5,14 +5,71 @@
 //! one whole search, and a search for each pair. Results leave in rounds, and so need not fit in memory.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use arrow::array::{ArrayRef, BooleanArray, Float64Array};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 use rayon::prelude::*;
-use wendb_storage::{ErrorKind, Result, VertexId};
+use wendb_storage::{ErrorKind, Key, Result, VertexId};
 
+use crate::declaration::{Algorithm, Context, declare};
 use crate::paths::PathView;
 use crate::paths::search::{Goal, PathFinder, Route, SharedTree};
+
+declare! {
+    /// The cost of the cheapest path from the source to the target. It is NULL if there is no path, or a key is unknown. In
+    /// SQL the keys may differ from row to row, and rows that share an end share a search.
+    search path_cost(source: Key, target: Key) -> Option<f64> as PathCost;
+    takes Direction, Weights;
+    options {
+        /// Only paths of at most this many edges count.
+        max_hops as hops: Count,
+    }
+    scalar Float64, Cheapest, cost_column;
+    example "SELECT id, path_cost('pay', 'ann', id) AS cost FROM pay.vertices ORDER BY id LIMIT 4";
+}
+
+impl Algorithm for PathCost {
+    type Output = Option<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        one_cost(context, [&self.source, &self.target], PairSearch::new(Goal::Cheapest, self.max_hops))
+    }
+}
+
+fn cost_column(costs: Vec<Option<f64>>) -> ArrayRef {
+    Arc::new(Float64Array::from(costs))
+}
+
+declare! {
+    /// Whether any path leads from the source to the target. It is false if a key is unknown. In SQL the keys may differ
+    /// from row to row.
+    search reachable(source: Key, target: Key) -> bool as Reachable;
+    takes Direction;
+    options {
+        /// Only paths of at most this many edges count.
+        max_hops as hops: Count,
+    }
+    scalar Boolean, Any, has_path_column;
+    example "SELECT id FROM pay.vertices WHERE NOT reachable('pay', 'ann', id) ORDER BY id";
+}
+
+impl Algorithm for Reachable {
+    type Output = bool;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(one_cost(context, [&self.source, &self.target], PairSearch::new(Goal::Any, self.max_hops))?.is_some())
+    }
+}
+
+fn has_path_column(costs: Vec<Option<f64>>) -> ArrayRef {
+    Arc::new(costs.iter().map(|cost| Some(cost.is_some())).collect::<BooleanArray>())
+}
+
+fn one_cost(context: &Context<'_>, ends: [&Key; 2], search: PairSearch) -> Result<Option<f64>> {
+    Ok(search.costs_by_key(&context.view, &[ends.map(Key::clone)])?.pop().flatten())
+}
 
 /// A thread's results of one round have about this many edges.
 const ROUND_EDGES: usize = 1 << 15;
@@ -106,6 +163,13 @@ impl PairSearch {
                 return Ok(());
             }
         }
+    }
+
+    /// The cost of the path between each two keys. An unknown key has none.
+    pub fn costs_by_key(&self, view: &PathView, pairs: &[[Key; 2]]) -> Result<Vec<Option<f64>>> {
+        let mut keys = view.snapshot.keys(false)?;
+        let mut find = |[source, target]: [Key; 2]| Ok(keys.vertex(source)?.zip(keys.vertex(target)?).map(Into::into));
+        self.costs(view, &pairs.iter().map(|pair| find(pair.clone())).collect::<Result<Vec<_>>>()?)
     }
 
     /// The cost of each pair's path.

@@ -2,11 +2,53 @@
 //!
 //! One tree of the [path search](crate::paths::search), grown until it has enough and all that tie with the last.
 
-use wendb_storage::{Key, Result, VertexId};
+use wendb_storage::rows::{BATCH_BYTES, cuts};
+use wendb_storage::{BATCH_ROWS, Key, Result, VertexId};
 
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare, doubles};
 use crate::graph::{Metric, key_batches};
 use crate::paths::PathView;
 use crate::paths::search::{Action, Best, Relaxer, SearchContext, Tree};
+
+declare! {
+    /// The `k` vertices that are cheapest to reach from the source, cheapest first, without the source. In a tie, the smaller
+    /// key comes first.
+    search nearest(source: Key, k as count: Count) -> Vec<Reached> as Nearest;
+    takes Direction, Weights;
+    columns vertex: Key, cost: Double;
+    exports Reached;
+    example "SELECT * FROM nearest('pay', 'ann', 3)";
+}
+
+/// A vertex that a search has come to.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reached {
+    /// Its key.
+    pub vertex: Key,
+    /// The cost of the cheapest path to it.
+    pub cost: f64,
+}
+
+impl Algorithm for Nearest {
+    type Output = Vec<Reached>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let found = nearest(&context.view, context.vertex(&self.source)?, self.k)?;
+        Ok(found.into_iter().map(|(vertex, cost)| Reached { vertex, cost }).collect())
+    }
+}
+
+impl TableFunction for Nearest {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let found = nearest(&context.view, context.vertex(&self.source)?, self.k)?;
+        let batches = cuts(found.chunks(1).map(text_bytes), BATCH_BYTES);
+        batches.into_iter().flat_map(|batch| found[batch].chunks(BATCH_ROWS)).try_for_each(|rows| {
+            let keys = Key::column(rows.iter().map(|(key, _)| key), context.view.snapshot.schema().key_type);
+            out.push([keys, doubles(rows.iter().map(|(_, cost)| *cost).collect())])
+        })
+    }
+}
 
 /// What a vertex that is found costs, beside the text of its key.
 const ROW_BYTES: usize = 96;

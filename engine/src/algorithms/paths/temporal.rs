@@ -6,12 +6,139 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::iter::once;
+use std::sync::Arc;
 
+use arrow::array::{ArrayRef, Int64Array};
 use hashbrown::HashMap;
-use wendb_storage::{BATCH_ROWS, Error, Reservation, Result, Time, VertexId};
+use wendb_storage::{BATCH_ROWS, EdgeId, Error, Key, Keys, Reservation, Result, Stats, Time, VertexId};
 
+use crate::declaration::{Algorithm, Context, Declared, RowSink, TableFunction, declare, ints};
 use crate::graph::{View, key_batches};
 use crate::paths::temporal::{HopBound, TemporalCursor, TimedHop, Window};
+
+declare! {
+    /// The path that arrives first, among those on which each edge is no earlier than the edge before it. The graph needs a
+    /// time column, and an edge whose time is NULL is never taken. Step 0 is the source, with no edge and no time.
+    ///
+    /// With `direction => 'in'` the search goes back to where money could have come from. Each edge is then no later than
+    /// the edge before it, and the best path is the one that left last.
+    lookup temporal_path(source: Key, target: Key) -> Option<TimedPath> as TemporalPath;
+    takes Direction;
+    options {
+        /// No edge from before this time is taken. It is a number if the graph's times are numbers. Otherwise it is a
+        /// timestamp, a date, or text such as `'2024-03-04 10:30:00'`.
+        since as time: EdgeTime,
+        /// No edge from after this time is taken.
+        until as time: EdgeTime,
+        /// Only paths of at most this many edges count.
+        max_hops as hops: Count,
+    }
+    columns step: Int, vertex: Key, edge_id: Int, time: EdgeTime;
+    example "SELECT * FROM temporal_path('pay', 'ann', 'hal', since => '2024-03-01 10:00:00')";
+}
+
+/// A path in time order. The crate `wendb` makes values of its times.
+pub struct TimedEdges {
+    /// The source, then each vertex in turn.
+    pub vertices: Vec<Key>,
+    /// The edge from each of those to the next.
+    pub edges: Vec<EdgeId>,
+    /// The time of each edge.
+    pub times: ArrayRef,
+    /// What it took to find.
+    pub stats: Stats,
+}
+
+impl Algorithm for TemporalPath {
+    type Output = Option<TimedEdges>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let (view, window) = timed(context, [&self.since, &self.until])?;
+        let ends = [context.vertex(&self.source)?, context.vertex(&self.target)?];
+        let Some(hops) = temporal_path(&view, ends, window, self.max_hops)? else { return Ok(None) };
+        Ok(Some(TimedEdges {
+            vertices: context.keys(once(ends[0]).chain(hops.iter().map(|hop| hop.to)))?,
+            edges: hops.iter().map(|hop| hop.edge).collect(),
+            times: time_column(&view, hops.iter().map(|hop| hop.time))?,
+            stats: context.stats(),
+        }))
+    }
+}
+
+impl TableFunction for TemporalPath {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let (view, window) =
+            timed(context, [&self.since, &self.until]).map_err(|error| error.at(Self::DECLARATION.usage()))?;
+        let ends = [context.vertex(&self.source)?, context.vertex(&self.target)?];
+        let Some(hops) = temporal_path(&view, ends, window, self.max_hops)? else { return Ok(()) };
+        let times = time_column(&view, once(Time::NONE).chain(hops.iter().map(|hop| hop.time)))?;
+        let [step, vertex, edge] = hop_columns(&mut view.snapshot.keys(false)?, ends[0], &[hops])?;
+        out.push([step, vertex, edge, times])
+    }
+}
+
+declare! {
+    /// Each vertex that `temporal_path` can reach from the source, with the time of that path's last edge. The source is
+    /// left out, and the best arrivals come first.
+    lookup temporal_reach(source: Key) -> Vec<Arrival> as TemporalReach;
+    takes Direction;
+    options {
+        /// No edge from before this time is taken. It is a number if the graph's times are numbers. Otherwise it is a
+        /// timestamp, a date, or text such as `'2024-03-04 10:30:00'`.
+        since as time: EdgeTime,
+        /// No edge from after this time is taken.
+        until as time: EdgeTime,
+        /// Only paths of at most this many edges count.
+        max_hops as hops: Count,
+    }
+    columns vertex: Key, arrival: EdgeTime;
+    example "SELECT * FROM temporal_reach('pay', 'di', direction => 'in')";
+}
+
+impl Algorithm for TemporalReach {
+    type Output = Vec<(Vec<Key>, ArrayRef)>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let ((view, window), mut batches) = (timed(context, [&self.since, &self.until])?, Vec::new());
+        temporal_reach(&view, context.vertex(&self.source)?, window, self.max_hops, |vertices, times| {
+            batches.push((context.keys(vertices.iter().copied())?, time_column(&view, times.iter().copied())?));
+            Ok(())
+        })?;
+        Ok(batches)
+    }
+}
+
+impl TableFunction for TemporalReach {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let (view, window) =
+            timed(context, [&self.since, &self.until]).map_err(|error| error.at(Self::DECLARATION.usage()))?;
+        let mut keys = view.snapshot.keys(false)?;
+        temporal_reach(&view, context.vertex(&self.source)?, window, self.max_hops, |vertices, times| {
+            out.push([keys.of(vertices)?, time_column(&view, times.iter().copied())?])
+        })
+    }
+}
+
+fn timed(context: &Context<'_>, limits: [&Option<ArrayRef>; 2]) -> Result<(View, Window)> {
+    let view = View::clone(&context.view).timed()?;
+    Window::new(&view, limits.map(Option::as_ref)).map(|window| (view, window))
+}
+
+fn time_column(view: &View, times: impl Iterator<Item = Time>) -> Result<ArrayRef> {
+    let field = view.snapshot.schema().time_column().ok_or_else(|| Error::internal("a view has no times"))?;
+    Time::column(times, field.data_type())
+}
+
+/// The steps, vertices and edges of paths that all leave `source`.
+pub(super) fn hop_columns(keys: &mut Keys<'_>, source: VertexId, paths: &[Vec<TimedHop>]) -> Result<[ArrayRef; 3]> {
+    let rows = || paths.iter().flat_map(|hops| once(None).chain(hops.iter().map(Some)));
+    Ok([
+        ints(paths.iter().flat_map(|hops| 0..=hops.len() as u64)),
+        keys.of(&rows().map(|hop| hop.map_or(source, |hop| hop.to)).collect::<Vec<_>>())?,
+        Arc::new(rows().map(|hop| Some(hop?.edge.0 as i64)).collect::<Int64Array>()),
+    ])
+}
 
 /// For an arrival, its place in the queue and its vertex's in a table, all of which grow by doubling.
 const ARRIVAL_BYTES: usize = 128;
@@ -54,7 +181,7 @@ pub fn temporal_reach(
         let Label { vertex, time, .. } = search.arrivals[nth];
         if vertex != source {
             vertices.push(vertex);
-            times.push(search.legs.real(time));
+            times.push(search.cursor.real(time));
         }
         if vertices.len() == BATCH_ROWS {
             visit(&std::mem::take(&mut vertices), &std::mem::take(&mut times))?;
@@ -82,7 +209,7 @@ struct Visit {
 
 struct Search<'a> {
     view: &'a View,
-    legs: TemporalCursor<'a>,
+    cursor: TemporalCursor<'a>,
     max_hops: Option<u32>,
     target: Option<VertexId>,
     hop_bound: Option<HopBound<'a>>,
@@ -99,7 +226,7 @@ impl<'a> Search<'a> {
         let is_binding = |hops: &u64| *hops < view.snapshot.vertex_bound() as u64;
         let mut search = Self {
             view,
-            legs: TemporalCursor::new(view, &view.forward()?, window, false)?,
+            cursor: TemporalCursor::new(view, &view.forward()?, window, false)?,
             max_hops: max_hops.filter(is_binding).map(|hops| hops as u32),
             target: None,
             hop_bound: None,
@@ -135,7 +262,7 @@ impl<'a> Search<'a> {
         if Some(from.hops) == self.max_hops || !self.may_arrive(&from) {
             return Ok(());
         }
-        let (degree, mut legs) = (self.legs.degree(from.vertex), Vec::new());
+        let (degree, mut hops) = (self.cursor.degree(from.vertex), Vec::new());
         self.hop_bound.iter_mut().try_for_each(|hop_bound| hop_bound.keep_up(degree))?;
         if !self.may_arrive(&from) {
             return Ok(());
@@ -143,12 +270,12 @@ impl<'a> Search<'a> {
         self.memory.resize((self.arrivals.len() + degree as usize) * ARRIVAL_BYTES)?;
         // Nothing after the best arrival at the target so far is of use.
         let last = self.target.and_then(|target| self.visits.get(&target)).map_or(Time::LAST, |visit| visit.first.0);
-        let keep = |hop: TimedHop| legs.extend((from.time..=last).contains(&hop.time).then_some((hop.to, hop.time)));
+        let keep = |hop: TimedHop| hops.extend((from.time..=last).contains(&hop.time).then_some((hop.to, hop.time)));
         match self.target.filter(|_| Some(from.hops + 1) == self.max_hops) {
-            Some(target) => self.legs.between(from.vertex, target, keep)?,
-            None => self.legs.from(from.vertex, keep)?,
+            Some(target) => self.cursor.between(from.vertex, target, keep)?,
+            None => self.cursor.from(from.vertex, keep)?,
         }
-        for (vertex, time) in legs {
+        for (vertex, time) in hops {
             let arrival = Label { vertex, time, hops: from.hops + 1, parent: nth };
             if self.may_arrive(&arrival) {
                 self.offer(arrival);

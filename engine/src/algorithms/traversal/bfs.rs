@@ -12,10 +12,29 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use wendb_storage::{Result, VertexId, Wants};
 
 use crate::collections::SelectionVector;
-use crate::distributed;
-use crate::distributed::Algorithm;
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Reader, State, Values, View};
 use crate::models::{AsyncProgram, Parallel, Priority, Worklist};
+
+declare! {
+    /// The fewest edges to each vertex that the source reaches, the source included.
+    job bfs(source: Key) -> VertexValues<u32> as Bfs;
+    takes Direction;
+    options {
+        /// The search goes no further than this many edges.
+        max_hops as hops: Count,
+    }
+    columns vertex: Key, hops: Int;
+    example "SELECT * FROM bfs('pay', 'ann', max_hops => 2) ORDER BY hops, vertex";
+}
+
+impl Algorithm for Bfs {
+    type Output = VertexValues<u32>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(bfs(&context.view, context.vertex(&self.source)?, self.max_hops)?))
+    }
+}
 
 const UNREACHED: u32 = u32::MAX;
 /// A level is found backwards if the one before has this share of the edges that are left.
@@ -25,14 +44,6 @@ const LEVEL_BYTES: usize = 12;
 
 /// The hops to each vertex that `source` reaches within `max_hops`.
 pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<Values<u32>> {
-    if let Some(parts) = &view.shards {
-        let hops = distributed::run(
-            view,
-            parts.as_ref(),
-            Algorithm::Hops { source: source.0, most: max_hops.unwrap_or(u64::MAX) },
-        )?;
-        return Ok(hops.into_values(view, |hops| hops.try_into().unwrap_or(UNREACHED)));
-    }
     view.expect_state(5)?;
     let hops = State::new(view, |vertex| AtomicU32::new(if vertex == source { 0 } else { UNREACHED }))?;
     if let Some(_memory) = view.room_if_resident(LEVEL_BYTES) {

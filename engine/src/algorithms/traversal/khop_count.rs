@@ -5,10 +5,35 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use wendb_storage::{Result, Wants};
+use wendb_storage::{Result, SubgraphFilter, Wants};
 
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{State, Values, View};
 use crate::models::Parallel;
+
+declare! {
+    /// For each vertex, the number of other vertices that it reaches within `hops` edges. The cost is one search for every
+    /// 64 vertices that are counted.
+    job khop_count(hops: Count) -> VertexValues<u32> as KhopCount;
+    takes Direction;
+    options {
+        /// Only the vertices for which this SQL condition is true are counted, as in `'risky'`.
+        among as condition: VertexCondition,
+    }
+    columns vertex: Key, count: Int;
+    example "SELECT * FROM khop_count('pay', 2) ORDER BY count DESC, vertex LIMIT 3";
+}
+
+impl Algorithm for KhopCount {
+    type Output = VertexValues<u32>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let (view, filter) =
+            (&*context.view, SubgraphFilter { vertices: self.among.clone(), ..SubgraphFilter::default() });
+        let among = View { snapshot: view.snapshot.filtered(&filter)?, ..view.clone() }.presence()?;
+        Ok(context.values(khop_count(view, self.hops, &among)?))
+    }
+}
 
 /// For each vertex, the number of others within `hops`, of those that are `among` the counted.
 pub fn khop_count(view: &View, hops: u64, among: &State<bool>) -> Result<Values<u32>> {

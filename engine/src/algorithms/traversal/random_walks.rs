@@ -5,11 +5,55 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use wendb_storage::{Result, VertexId, Wants};
+use wendb_storage::{Key, Result, VertexId, Wants};
 
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare, ints};
 use crate::graph::{Hop, View, key_batches};
 use crate::models::Parallel;
 use crate::runtime::random::mix;
+
+declare! {
+    /// Walks of `steps` random edges from the source, numbered from 1. Step 0 is the source. A walk ends early at a vertex
+    /// that no edge leaves. With `weighted => true`, an edge is picked in proportion to its weight.
+    job random_walks(source: Key, walks: Count, steps: Count) -> Vec<Vec<Key>> as RandomWalks;
+    takes Direction, WeightsOnRequest;
+    options {
+        /// The same seed, keys and edge ids give the same result.
+        seed: Count = 0,
+    }
+    columns walk: Int, step: Int, vertex: Key;
+    example "SELECT * FROM random_walks('pay', 'ann', 2, 2, seed => 7)";
+}
+
+impl Algorithm for RandomWalks {
+    type Output = Vec<Vec<Key>>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let mut walks: Vec<Vec<Key>> = Vec::new();
+        random_walks(&context.view, context.vertex(&self.source)?, [self.walks, self.steps], self.seed, |rows| {
+            for ((walk, ..), key) in rows.iter().zip(context.keys(rows.iter().map(|(.., vertex)| *vertex))?) {
+                walks.resize(*walk as usize, Vec::new());
+                walks[*walk as usize - 1].push(key);
+            }
+            Ok(())
+        })?;
+        Ok(walks)
+    }
+}
+
+impl TableFunction for RandomWalks {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let mut keys = context.view.snapshot.keys(false)?;
+        random_walks(&context.view, context.vertex(&self.source)?, [self.walks, self.steps], self.seed, |rows| {
+            let vertices: Vec<_> = rows.iter().map(|(.., vertex)| *vertex).collect();
+            out.push([
+                ints(rows.iter().map(|(walk, ..)| *walk)),
+                ints(rows.iter().map(|(_, step, _)| *step)),
+                keys.of(&vertices)?,
+            ])
+        })
+    }
+}
 
 /// About this many rows are in memory at a time.
 const ROWS: u64 = 1 << 16;

@@ -4,12 +4,72 @@
 //! Every vertex starts with all the nodes that its label allows, and loses those that its successors cannot support.
 //! Each fragment settles its own vertices, and wakes the predecessors in others (MiniGraph).
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use wendb_storage::{Result, VertexId};
+use arrow::array::{StringArray, UInt32Array};
+use arrow::compute::take;
+use wendb_storage::{Key, Result, VertexId};
 
+use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare};
 use crate::graph::{Pattern, State, Values, View};
 use crate::models::{Fragment, FragmentProgram, run_fragments};
+
+declare! {
+    /// Graph simulation: the vertices that match each node of a pattern such as `'(a:shop)->(b:bank), (b)->(a)'`. A vertex
+    /// matches a node if it has the node's label, and for each arrow from the node has an edge to a match of the arrow's
+    /// other end. A node without a label accepts any vertex. If any node has no match, the result is empty.
+    ///
+    /// A pattern has up to 64 nodes. A name or a label that is not one word goes in double quotes.
+    job simulation(pattern: Text) -> Vec<Matches> as Simulation;
+    takes Direction;
+    options {
+        /// The column of `g.vertices` that has the labels, which are compared as text. Without it, that is `label`.
+        labels as column: Text,
+    }
+    columns node: Text, vertex: Key;
+    exports Matches;
+    example "SELECT * FROM simulation('pay', '(a:ann)->(b), (b)->(a)', labels => 'id')";
+}
+
+/// The vertices that simulate one node of a pattern.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Matches {
+    /// The node's name in the pattern.
+    pub node: String,
+    /// Their keys, in order.
+    pub vertices: Vec<Key>,
+}
+
+impl Algorithm for Simulation {
+    type Output = Vec<Matches>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        let pattern: Pattern = self.pattern.parse()?;
+        let mut matches: Vec<_> =
+            pattern.nodes().map(|node| Matches { node: node.to_owned(), vertices: Vec::new() }).collect();
+        context.values(simulation(&context.view, &pattern, self.labels.as_deref())?).for_each(|key, nodes| {
+            let matched = matches.iter_mut().enumerate().filter(|(bit, _)| nodes >> bit & 1 == 1);
+            matched.for_each(|(_, matches)| matches.vertices.push(key.clone()));
+        })?;
+        Ok(matches)
+    }
+}
+
+impl TableFunction for Simulation {
+    fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
+        let pattern: Pattern = self.pattern.parse()?;
+        simulation(&context.view, &pattern, self.labels.as_deref())?.rows(|keys, matches| {
+            pattern.nodes().enumerate().try_for_each(|(bit, node)| {
+                let matched = matches.iter().zip(0..).filter(|(nodes, _)| *nodes >> bit & 1 == 1);
+                let rows = UInt32Array::from_iter_values(matched.map(|(_, row)| row));
+                let nodes = StringArray::from_iter_values(std::iter::repeat_n(node, rows.len()));
+                out.push([Arc::new(nodes), take(&keys, &rows, None)?])
+            })
+        })
+    }
+}
 
 /// For each vertex, a bit for each node that it matches. If any node has no match, the graph does not match at all.
 pub fn simulation(view: &View, pattern: &Pattern, labels: Option<&str>) -> Result<Values<u64>> {

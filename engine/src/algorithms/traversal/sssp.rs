@@ -9,10 +9,29 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use wendb_storage::{BlockId, Error, Reservation, Result, VertexId};
 
 use crate::collections::{BucketQueue, NEAR_BUCKETS, SelectionVector};
-use crate::distributed;
-use crate::distributed::Algorithm;
+use crate::declaration::{Algorithm, Context, VertexValues, declare};
 use crate::graph::{Reader, State, Values, View};
 use crate::models::{AsyncProgram, Parallel, Priority, run_async};
+
+declare! {
+    /// The least total weight to each vertex that the source reaches, the source included.
+    job sssp(source: Key) -> VertexValues<f64> as Sssp;
+    takes Direction, Weights;
+    options {
+        /// Vertices that cost more than this are left out.
+        max_cost as cost: Number,
+    }
+    columns vertex: Key, cost: Double;
+    example "SELECT * FROM sssp('pay', 'ann') ORDER BY cost, vertex LIMIT 4";
+}
+
+impl Algorithm for Sssp {
+    type Output = VertexValues<f64>;
+
+    fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
+        Ok(context.values(sssp(&context.view, context.vertex(&self.source)?, self.max_cost)?))
+    }
+}
 
 /// What the buckets are expected to take for each vertex.
 const BUCKET_BYTES: usize = 32;
@@ -28,15 +47,7 @@ const UNREACHED: u64 = u64::MAX;
 
 /// The cost of each vertex that `source` reaches for at most `max_cost`.
 pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<Values<f64>> {
-    let max_cost = max_cost.unwrap_or(f64::INFINITY);
-    if max_cost.is_nan() || max_cost < 0.0 {
-        return Err(Error::invalid(format!("max_cost must be at least 0, not {max_cost}")));
-    }
-    view.refuse_negative_weights()?;
-    if let Some(parts) = &view.shards {
-        let costs = distributed::run(view, parts.as_ref(), Algorithm::Costs { source: source.0, most: max_cost })?;
-        return Ok(costs.into_values(view, f64::from_bits));
-    }
+    let max_cost = checked_limit(view, max_cost)?;
     view.expect_state(9)?;
     let costs = State::new(view, |vertex| AtomicU64::new(if vertex == source { 0 } else { UNREACHED }))?;
     let program = SsspProgram { costs: &costs.entries, max_cost };
@@ -45,6 +56,15 @@ pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<Valu
         None => run_async(view, &program, [source])?,
     }
     Ok(costs.into_values(view, |bits| f64::from_bits(bits.into_inner())))
+}
+
+/// The most that a vertex may cost. It fails if that or any weight is negative.
+pub(crate) fn checked_limit(view: &View, max_cost: Option<f64>) -> Result<f64> {
+    let max_cost = max_cost.unwrap_or(f64::INFINITY);
+    if max_cost.is_nan() || max_cost < 0.0 {
+        return Err(Error::invalid(format!("max_cost must be at least 0, not {max_cost}")));
+    }
+    view.refuse_negative_weights().map(|()| max_cost)
 }
 
 struct SsspProgram<'a> {

@@ -4,7 +4,7 @@ use wendb_storage::{Result, VertexId};
 
 use super::PathIndex;
 use super::corrections::slack;
-use super::landmarks::{LandmarkBounds, Rows};
+use super::landmarks::{LandmarkBounds, PotentialReader};
 use super::quotient::CellBound;
 use crate::graph::{Direction, Metric, View};
 
@@ -70,7 +70,8 @@ impl PathIndex {
         if let Some(landmarks) = components.landmarks.filter(|_| components.used.landmarks) {
             let Some(corrections) = self.corrections(view, metric, landmarks)? else { return Ok(None) };
             let slack = slack(&corrections);
-            let mut bounds = LandmarkBounds::new(Rows::new(self, metric, corrections), landmarks, ends, ways, slack)?;
+            let mut bounds =
+                LandmarkBounds::new(PotentialReader::new(self, metric, corrections), landmarks, ends, ways, slack)?;
             let is_worth_using = bounds.looseness < MOST_SLACK * bounds.at(ends[0])?[0];
             return Ok(is_worth_using.then(|| Bounds::Landmarks(Box::new(bounds))));
         }

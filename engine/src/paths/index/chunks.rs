@@ -1,11 +1,10 @@
 //! A path index is kept in small pieces, which are fetched when they are needed and cached within a share of the budget.
 
-use std::collections::VecDeque;
-
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow::buffer::{MutableBuffer, ScalarBuffer};
 use hashbrown::HashMap;
+use lru::LruCache;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use wendb_storage::{Budget, Error, ErrorKind, Reservation, Result, Side};
@@ -60,7 +59,7 @@ impl Part {
     }
 }
 
-pub(crate) struct Chunks {
+pub(crate) struct ChunkCache {
     /// With the length of each chunk. `None` while the path index is only in memory, when nothing may be evicted.
     stored: Option<(Fetch, HashMap<ChunkId, u32>)>,
     cache: Mutex<Cache>,
@@ -69,31 +68,26 @@ pub(crate) struct Chunks {
 }
 
 struct Cache {
-    chunks: HashMap<ChunkId, Chunk>,
-    oldest_first: VecDeque<ChunkId>,
+    chunks: LruCache<ChunkId, Chunk>,
     memory: Reservation,
 }
 
 impl Cache {
     fn remove(&mut self, id: ChunkId) {
-        let bytes = self.chunks.remove(&id).map_or(0, |chunk| size_of_val(&*chunk));
+        let bytes = self.chunks.pop(&id).map_or(0, |chunk| size_of_val(&*chunk));
         self.memory.force(self.memory.bytes() - bytes);
     }
 
     fn insert(&mut self, id: ChunkId, chunk: &Chunk) -> Result<()> {
         self.memory.resize(self.memory.bytes() + size_of_val(&**chunk))?;
-        self.chunks.insert(id, chunk.clone());
+        self.chunks.put(id, chunk.clone());
         Ok(())
     }
 }
 
-impl Chunks {
+impl ChunkCache {
     pub(crate) fn in_memory(budget: &Budget) -> Self {
-        let cache = Cache {
-            chunks: HashMap::new(),
-            oldest_first: VecDeque::new(),
-            memory: budget.empty("a graph's sketch and bounds"),
-        };
+        let cache = Cache { chunks: LruCache::unbounded(), memory: budget.empty("a graph's sketch and bounds") };
         Self { stored: None, cache: Mutex::new(cache), most_bytes: budget.limit() / CACHE_SHARE, is_gone: false.into() }
     }
 
@@ -140,13 +134,10 @@ impl Chunks {
             Error::new(ErrorKind::Conflict, "the graph's sketch was replaced after this work began; retry it")
         })?;
         let mut cache = self.cache.lock();
-        while !cache.chunks.contains_key(&id) {
-            if cache.memory.bytes() + size_of_val(&*chunk) <= self.most_bytes && cache.insert(id, &chunk).is_ok() {
-                cache.oldest_first.push_back(id);
-            } else if let Some(oldest) = cache.oldest_first.pop_front() {
-                cache.remove(oldest);
-            } else {
-                break;
+        while !cache.chunks.contains(&id) {
+            if cache.memory.bytes() + size_of_val(&*chunk) > self.most_bytes || cache.insert(id, &chunk).is_err() {
+                let Some((&least_used, _)) = cache.chunks.peek_lru() else { break };
+                cache.remove(least_used);
             }
         }
         Ok(chunk)
@@ -155,12 +146,12 @@ impl Chunks {
 
 /// One thread's reader, which spares most visits to the cache.
 pub(crate) struct ChunkReader<'a> {
-    chunks: &'a Chunks,
+    chunks: &'a ChunkCache,
     at_hand: [Option<(ChunkId, Chunk)>; AT_HAND],
 }
 
 impl<'a> ChunkReader<'a> {
-    pub(super) fn new(chunks: &'a Chunks) -> Self {
+    pub(super) fn new(chunks: &'a ChunkCache) -> Self {
         Self { chunks, at_hand: [const { None }; AT_HAND] }
     }
 

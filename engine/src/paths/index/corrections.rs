@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use wendb_storage::{AddedEdges, Result, VertexId};
 
 use super::PathIndex;
-use super::landmarks::{Correction, LANES, Landmarks, ROUNDING, Row, Rows, TOP};
+use super::landmarks::{Correction, LANES, Landmarks, PotentialReader, Potentials, ROUNDING, TOP};
 use crate::graph::{Metric, View};
 
 /// With more added edges than this the bound is set aside, rather than have a search wait for its correction.
@@ -19,7 +19,7 @@ const MOST_EDGES: usize = 1 << 16;
 const PASSES: usize = 4;
 
 /// The slack after some corrections.
-pub(super) fn slack(corrections: &[Arc<Correction>]) -> [Row; 2] {
+pub(super) fn slack(corrections: &[Arc<Correction>]) -> [Potentials; 2] {
     corrections
         .last()
         .map(|correction| correction.slack.map(|lanes| lanes.map(|slack| TOP.min(slack.ceil() as i32))))
@@ -49,7 +49,7 @@ impl PathIndex {
                 .count(),
         );
         if known.len() < snapshot.added_edges().count() {
-            let mut rows = Rows::new(self, metric, known);
+            let mut rows = PotentialReader::new(self, metric, known);
             for run in snapshot.added_edges().skip(rows.corrections.len()) {
                 let new = new_rows(run, &mut rows)?;
                 let Ok(_memory) = snapshot.budget().reserve(new.allocation_size(), "a graph's bounds") else {
@@ -72,8 +72,8 @@ impl PathIndex {
 }
 
 /// Any row would be safe, since the slack allows for it. A neighbour's costs least.
-fn new_rows(run: AddedEdges<'_>, rows: &mut Rows<'_>) -> Result<HashMap<VertexId, Row>> {
-    let (mut new, mut unplaced): (HashMap<VertexId, Row>, Vec<_>) =
+fn new_rows(run: AddedEdges<'_>, rows: &mut PotentialReader<'_>) -> Result<HashMap<VertexId, Potentials>> {
+    let (mut new, mut unplaced): (HashMap<VertexId, Potentials>, Vec<_>) =
         (HashMap::new(), run.iter().map(|(src, dst, _)| [src, dst]).collect());
     for pass in 1..=PASSES {
         for ends in std::mem::take(&mut unplaced) {
@@ -83,7 +83,7 @@ fn new_rows(run: AddedEdges<'_>, rows: &mut Rows<'_>) -> Result<HashMap<VertexId
                 [Some(row), None] => drop(new.insert(ends[1], row)),
                 [None, Some(row)] => drop(new.insert(ends[0], row)),
                 [None, None] if pass < PASSES => unplaced.push(ends),
-                [None, None] => new.extend(ends.map(|end| (end, Row::default()))),
+                [None, None] => new.extend(ends.map(|end| (end, Potentials::default()))),
             }
         }
     }
@@ -95,7 +95,7 @@ impl Correction {
         &mut self,
         (src, dst, weight): (VertexId, VertexId, f64),
         (metric, landmarks): (Metric, Landmarks),
-        rows: &mut Rows<'_>,
+        rows: &mut PotentialReader<'_>,
     ) -> Result<()> {
         let [from, to] = [src, dst].map(|end| self.rows.get(&end).map_or_else(|| rows.of(end), |row| Ok(Some(*row))));
         let (from, to, length) = (from?.unwrap_or_default(), to?.unwrap_or_default(), metric.length(weight));

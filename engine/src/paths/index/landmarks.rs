@@ -22,7 +22,7 @@ pub(super) const ROUNDING: i32 = 2;
 /// The greatest potential. Twice that and the rounding still fit.
 pub(crate) const TOP: i32 = (1 << 30) - 2 * ROUNDING;
 
-pub(crate) type Row = [i32; LANES];
+pub(crate) type Potentials = [i32; LANES];
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Landmarks {
@@ -36,28 +36,28 @@ pub(crate) struct Landmarks {
 pub(super) struct Correction {
     pub(super) run: u64,
     /// The vertices that are new with this run.
-    pub(super) rows: HashMap<VertexId, Row>,
+    pub(super) rows: HashMap<VertexId, Potentials>,
     /// In quanta: against the potentials, and against the potentials negated.
     pub(super) slack: [[f64; LANES]; 2],
     pub(super) _memory: Reservation,
 }
 
 /// Reads the rows of the base's vertices, and of those that have been added.
-pub(super) struct Rows<'a> {
+pub(super) struct PotentialReader<'a> {
     metric: Metric,
     stored: u32,
     chunks: ChunkReader<'a>,
     pub(super) corrections: Vec<Arc<Correction>>,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> PotentialReader<'a> {
     pub(super) fn new(path_index: &'a PathIndex, metric: Metric, corrections: Vec<Arc<Correction>>) -> Self {
         Self { metric, stored: path_index.manifest.vertices, chunks: ChunkReader::new(&path_index.chunks), corrections }
     }
 
     /// `None` for a new vertex that has no edges.
     #[inline(always)]
-    pub(super) fn of(&mut self, vertex: VertexId) -> Result<Option<Row>> {
+    pub(super) fn of(&mut self, vertex: VertexId) -> Result<Option<Potentials>> {
         if vertex.0 >= self.stored {
             return Ok(self.corrections.iter().find_map(|correction| correction.rows.get(&vertex).copied()));
         }
@@ -68,10 +68,10 @@ impl<'a> Rows<'a> {
 
 /// The least that a path can measure to a search's target, and from its source.
 pub(crate) struct LandmarkBounds<'a> {
-    rows: Rows<'a>,
+    rows: PotentialReader<'a>,
     pub(crate) quantum: f64,
     /// For each bound: a potential bounds by as much as it is above the first of these, or below the second.
-    levels: [[Row; 2]; 2],
+    levels: [[Potentials; 2]; 2],
     pub(super) looseness: f64,
 }
 
@@ -79,14 +79,14 @@ impl<'a> LandmarkBounds<'a> {
     /// `ways` are the directions in which edges are followed from each of `ends`. `slack` is what added edges can save
     /// on a path along them: against the potentials, and against the potentials negated.
     pub(super) fn new(
-        mut rows: Rows<'a>,
+        mut rows: PotentialReader<'a>,
         landmarks: Landmarks,
         ends: [VertexId; 2],
         ways: [Direction; 2],
-        slack: [Row; 2],
+        slack: [Potentials; 2],
     ) -> Result<Self> {
         let [falling, rising] = [slack[0], if landmarks.is_two_way { slack[1] } else { [TOP; LANES] }];
-        let (mut levels, mut most_slack) = ([[Row::default(); 2]; 2], 0);
+        let (mut levels, mut most_slack) = ([[Potentials::default(); 2]; 2], 0);
         for (end, levels) in levels.iter_mut().enumerate() {
             let slack = match ways[end] {
                 Direction::Out => [falling, rising],
@@ -95,7 +95,7 @@ impl<'a> LandmarkBounds<'a> {
             };
             let (goal, slack) = rows.of(ends[1 - end])?.map_or(([0; LANES], [[TOP; LANES]; 2]), |goal| (goal, slack));
             let level =
-                |sign: i32, slack: Row| std::array::from_fn(|lane| goal[lane] + sign * (ROUNDING + slack[lane]));
+                |sign: i32, slack: Potentials| std::array::from_fn(|lane| goal[lane] + sign * (ROUNDING + slack[lane]));
             *levels = [level(1, slack[0]), level(-1, slack[1])];
             // With the greatest slack, a potential bounds nothing.
             most_slack = slack.as_flattened().iter().copied().filter(|slack| *slack < TOP).fold(most_slack, i32::max);
@@ -117,11 +117,11 @@ impl<'a> LandmarkBounds<'a> {
 
 /// With AVX2 where there is that: the vector instructions that every x86-64 has lack a maximum of integers.
 #[inline(always)]
-fn greatest_drops(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+fn greatest_drops(row: &Potentials, levels: &[[Potentials; 2]; 2]) -> [i32; 2] {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx2") {
         #[target_feature(enable = "avx2")]
-        fn with_avx2(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+        fn with_avx2(row: &Potentials, levels: &[[Potentials; 2]; 2]) -> [i32; 2] {
             drops_by_lane(row, levels)
         }
         #[expect(unsafe_code, reason = "choosing instructions at run time")]
@@ -132,7 +132,7 @@ fn greatest_drops(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
 }
 
 #[inline(always)]
-fn drops_by_lane(row: &Row, levels: &[[Row; 2]; 2]) -> [i32; 2] {
+fn drops_by_lane(row: &Potentials, levels: &[[Potentials; 2]; 2]) -> [i32; 2] {
     let mut greatest = [0; 2];
     for (greatest, [above, below]) in greatest.iter_mut().zip(levels) {
         for lane in 0..LANES {

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use wendb_storage::{Budget, Fingerprint, Key, Result, Snapshot, codec};
 
 pub(crate) use bounds::Bounds;
-use chunks::Chunks;
+use chunks::ChunkCache;
 pub(crate) use chunks::{CHUNK_WORDS, Part};
 pub use chunks::{ChunkId, Fetch};
 pub(crate) use scores::{DAMPING, least_score};
@@ -30,7 +30,7 @@ use crate::graph::Metric;
 #[derive(Clone)]
 pub struct PathIndex {
     pub(crate) manifest: Manifest,
-    pub(crate) chunks: Arc<Chunks>,
+    pub(crate) chunks: Arc<ChunkCache>,
     /// For each measure's landmarks, as of the snapshot that was last searched.
     corrections: Arc<[Mutex<Vec<Arc<landmarks::Correction>>>; 3]>,
 }
@@ -40,7 +40,7 @@ pub struct PathIndex {
 pub struct Parts {
     /// The sketch.
     pub sketch: bool,
-    /// Gem's bound, from the abstraction.
+    /// Gem's bound, from the quotient graph.
     pub quotient: bool,
     /// The bound from landmarks, which goes before the other.
     pub landmarks: bool,
@@ -74,7 +74,7 @@ pub(crate) struct Components {
 impl PathIndex {
     /// One that is being built, and has no chunks yet.
     pub(crate) fn in_memory(manifest: Manifest, budget: &Budget) -> Self {
-        Self { manifest, chunks: Arc::new(Chunks::in_memory(budget)), corrections: Arc::default() }
+        Self { manifest, chunks: Arc::new(ChunkCache::in_memory(budget)), corrections: Arc::default() }
     }
 
     /// A path index that was [stored](Self::store). Its chunks are fetched when they are needed. `None` if it is not there.
@@ -82,7 +82,7 @@ impl PathIndex {
         let Some(manifest) = fetch(ChunkId::MANIFEST)? else { return Ok(None) };
         let manifest: Manifest = codec::decode(&manifest)?;
         Ok(Some(Self {
-            chunks: Arc::new(Chunks::stored(fetch, &manifest.chunks, budget)),
+            chunks: Arc::new(ChunkCache::stored(fetch, &manifest.chunks, budget)),
             manifest,
             corrections: Arc::default(),
         }))

@@ -1,4 +1,4 @@
-//! Gem's abstraction (its section 5.2): the graph with each cell of vertices made one.
+//! The quotient graph, which Gem calls its abstraction (section 5.2): the graph with each cell of vertices made one.
 //!
 //! A cell is a range of vertex numbers, which the builder keeps compact. Cells are joined by the lightest edge between
 //! them, and crossing one is free, so the distance between two is a lower bound. It is a weak one, but it also knows

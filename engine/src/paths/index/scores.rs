@@ -6,7 +6,7 @@ use super::PathIndex;
 use super::chunks::{CHUNK_WORDS, ChunkReader, Part};
 use crate::graph::{State, Values, View};
 
-/// The chance of following an edge. The stored scores have it, and it is the default of `pagerank`.
+/// The chance of following an edge, in the stored scores.
 pub(crate) const DAMPING: f64 = 0.85;
 
 /// The score of a vertex that nothing leads to, which is what a new one gets.

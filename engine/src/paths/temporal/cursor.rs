@@ -69,7 +69,7 @@ impl<'a> TemporalCursor<'a> {
         let timeline = self.timeline;
         self.cursors.iter_mut().enumerate().try_for_each(|(side, cursor)| {
             cursor.visit(vertex, |edges| {
-                timeline.legs(edges).filter(|hop| side == 0 || hop.to != vertex).for_each(&mut visit)
+                timeline.hops(edges).filter(|hop| side == 0 || hop.to != vertex).for_each(&mut visit)
             })
         })
     }
@@ -78,7 +78,7 @@ impl<'a> TemporalCursor<'a> {
     pub(crate) fn between(&mut self, from: VertexId, to: VertexId, mut visit: impl FnMut(TimedHop)) -> Result<()> {
         let (timeline, sides) = (self.timeline, if from == to { 1 } else { 2 });
         let mut cursors = self.cursors.iter_mut().take(sides);
-        cursors.try_for_each(|cursor| cursor.visit_between(from, to, |edges| timeline.legs(edges).for_each(&mut visit)))
+        cursors.try_for_each(|cursor| cursor.visit_between(from, to, |edges| timeline.hops(edges).for_each(&mut visit)))
     }
 }
 
@@ -88,7 +88,7 @@ impl Timeline {
     }
 
     /// No window has [`Time::NONE`] in it.
-    fn legs(self, edges: Edges<'_>) -> impl Iterator<Item = TimedHop> {
+    fn hops(self, edges: Edges<'_>) -> impl Iterator<Item = TimedHop> {
         let Window([since, until]) = self.window;
         edges.neighbors.iter().enumerate().filter_map(move |(nth, to)| {
             let (edge, time) =

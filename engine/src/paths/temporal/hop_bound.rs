@@ -14,7 +14,7 @@ const VERTEX_BYTES: usize = 40;
 
 pub(crate) struct HopBound<'a> {
     view: &'a View,
-    legs: TemporalCursor<'a>,
+    cursor: TemporalCursor<'a>,
     hops: HashMap<VertexId, u32>,
     /// The vertices that are `depth` hops away, and the length of their lists.
     level: (Vec<VertexId>, u64),
@@ -28,10 +28,10 @@ pub(crate) struct HopBound<'a> {
 impl<'a> HopBound<'a> {
     /// For ways to `goal` of at most `max_hops`, whose first hop needs no bound.
     pub(crate) fn new(view: &'a View, goal: VertexId, max_hops: u32, window: Window) -> Result<Self> {
-        let legs = TemporalCursor::new(view, &view.backward()?, window, false)?;
-        let (level, memory) = ((vec![goal], legs.degree(goal)), view.snapshot.budget().empty("a path search"));
+        let cursor = TemporalCursor::new(view, &view.backward()?, window, false)?;
+        let (level, memory) = ((vec![goal], cursor.degree(goal)), view.snapshot.budget().empty("a path search"));
         let (hops, most_depth) = (HashMap::from_iter([(goal, 0)]), max_hops.saturating_sub(1));
-        Ok(Self { view, legs, hops, level, depth: 0, most_depth, credit: 0, memory })
+        Ok(Self { view, cursor, hops, level, depth: 0, most_depth, credit: 0, memory })
     }
 
     /// No way from the vertex is shorter. It is `u32::MAX` if there is none.
@@ -63,11 +63,11 @@ impl<'a> HopBound<'a> {
         vertices.sort_unstable();
         for vertex in vertices {
             self.view.cancel.check()?;
-            self.legs.from(vertex, |hop| {
+            self.cursor.from(vertex, |hop| {
                 self.level.0.extend(self.hops.try_insert(hop.to, self.depth).is_ok().then_some(hop.to));
             })?;
         }
-        self.level.1 = self.level.0.iter().map(|vertex| self.legs.degree(*vertex)).sum();
+        self.level.1 = self.level.0.iter().map(|vertex| self.cursor.degree(*vertex)).sum();
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Division, rounding and conversion of decimals, with room for every intermediate result.
 //!
-//! Arrow scales a dividend up within its own 128 bits, so 0.25 / 1 overflows at 18 decimal places.
+//! DataFusion gives a quotient so many decimal places that a large whole part no longer fits.
 
 use std::sync::Arc;
 
@@ -152,7 +152,7 @@ pub(super) fn narrowed(values: Decimal256Array, to: &DataType, what: &str) -> Re
             _ => format!("DECIMAL({DECIMAL256_MAX_PRECISION},{scale}) or DOUBLE"),
         };
         let message = format!("{what} overflows {}; cast to {wider} first", sql_name(to));
-        return Err(Error::invalid(message)).theirs();
+        return Err(Error::invalid(message)).or_datafusion();
     }
     Ok(match to {
         DataType::Decimal256(..) => Arc::new(values.with_data_type(to.clone())),

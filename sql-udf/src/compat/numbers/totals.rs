@@ -214,7 +214,7 @@ impl<T: Width> Totals<T> {
         let overflow = || format!("a sum overflows {}; cast to DECIMAL(38,0) first", sql_name(&self.result));
         cast_with_options(&results, &self.result, &CastOptions { safe: false, ..CastOptions::default() })
             .map_err(|_| Error::invalid(overflow()))
-            .theirs()
+            .or_datafusion()
     }
 
     fn columns(totals: &[Total<T::Native>]) -> Vec<ArrayRef> {

@@ -1,14 +1,14 @@
 //! Keeps DataFusion from pushing a condition down to where it means something else.
 //!
 //! It moves one that names no column below an aggregate that has a row even without input, and copies one that calls
-//! `random()` to both sides of a join.
+//! `random()` to both sides of a join. It also moves one below a `GROUP BY` whose key calls `random()`.
 
 use std::sync::Arc;
 
 use datafusion::common::tree_node::Transformed;
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::Rule;
@@ -33,10 +33,10 @@ impl OptimizerRule for GuardedPushDown {
             conditions.splice(0..0, inner);
             (plan, filters) = (Arc::unwrap_or_clone(filter.input), filters + 1);
         }
-        let always_has_a_row = matches!(&plan, LogicalPlan::Aggregate(aggregate)
-            if matches!(aggregate.group_expr[..], [] | [Expr::GroupingSet(_)]));
+        let keeps_all = matches!(&plan, LogicalPlan::Aggregate(Aggregate { group_expr: keys, .. })
+            if matches!(keys[..], [] | [Expr::GroupingSet(_)]) || keys.iter().any(Expr::is_volatile));
         let (kept, pushed): (Vec<_>, Vec<_>) =
-            conditions.into_iter().partition(|condition| always_has_a_row || condition.is_volatile());
+            conditions.into_iter().partition(|condition| keeps_all || condition.is_volatile());
         let pushed = match (filters, conjunction(pushed)) {
             (_, Some(condition)) => self.0.rewrite(filtered(plan, condition), config)?,
             (0, None) => self.0.rewrite(plan, config)?,

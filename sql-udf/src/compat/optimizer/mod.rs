@@ -4,6 +4,7 @@ mod casts;
 mod filters;
 mod join_keys;
 mod join_order;
+mod repeated_windows;
 mod simplify;
 mod uniqueness;
 mod window_keys;
@@ -26,6 +27,7 @@ pub(super) fn repaired(rules: Vec<Rule>) -> Vec<Rule> {
             "eliminate_duplicated_expr" | "optimize_projections" | "replace_distinct_aggregate" => {
                 Arc::new(uniqueness::WithoutUniqueness(rule))
             }
+            "common_sub_expression_eliminate" => Arc::new(repeated_windows::UnlessWindowsRepeat(rule)),
             // It would rely on uniqueness for nearly all that it does.
             "eliminate_join" => return None,
             // Ours runs last, once the conditions have come down to their joins.

@@ -106,7 +106,7 @@ fn rewrite(expr: Expr, context: &SimplifyContext) -> Result<Transformed<Expr>> {
     })
 }
 
-/// Some functions' own simplifications lose a NULL, as in `power(x, 0)`, or gain one from among a list's elements, or
+/// Some functions' own simplifications lose a NULL, as in `log(x, x)`, or gain one from among a list's elements, or
 /// leave a call without arguments.
 fn may_simplify_itself(function: &str, arguments: &[Expr]) -> bool {
     match (function, arguments) {

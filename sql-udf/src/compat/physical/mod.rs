@@ -1,7 +1,7 @@
 //! DataFusion's physical optimizer, kept from the rewrites that change a result.
 
 mod constants;
-mod counts;
+mod guards;
 mod pushdown;
 mod row_order;
 mod sealing;
@@ -16,7 +16,8 @@ type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 pub(super) fn repaired(rules: Vec<Rule>) -> Vec<Rule> {
     let repair = |rule: Rule| -> Option<Rule> {
         Some(match rule.name() {
-            "aggregate_statistics" => Arc::new(counts::CountsOnly(rule)),
+            "aggregate_statistics" => guards::counts_only(rule),
+            "LimitedDistinctAggregation" => guards::unsorted_only(rule),
             "FilterPushdown" => Arc::new(pushdown::IntoFiles(rule)),
             // The first is not safe either, and the second panics on NaN.
             "FilterPushdown(Post)" | "LimitAggregation" => return None,

@@ -10,7 +10,7 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 
-use crate::rows_exec::RowsExec;
+use crate::exec::SourceExec;
 
 /// The settings to optimize the plan with.
 pub(super) fn keeping_order<'a>(plan: &dyn ExecutionPlan, options: &'a ConfigOptions) -> Cow<'a, ConfigOptions> {
@@ -23,7 +23,7 @@ pub(super) fn keeping_order<'a>(plan: &dyn ExecutionPlan, options: &'a ConfigOpt
 
 fn only_picks(node: &dyn ExecutionPlan) -> bool {
     match node.children()[..] {
-        [] => node.is::<RowsExec>() && node.properties().partitioning.partition_count() == 1,
+        [] => node.is::<SourceExec>() && node.properties().partitioning.partition_count() == 1,
         [input] => {
             (node.is::<ProjectionExec>() || node.is::<FilterExec>() || node.is::<GlobalLimitExec>())
                 && only_picks(&**input)

@@ -118,7 +118,7 @@ fn limits_sorted_rows(node: &Plan) -> bool {
     node.is::<SortExec>() && node.fetch().is_some() && node.children().iter().any(is_sorted_within)
 }
 
-fn needs_order(node: &Plan) -> bool {
+pub(super) fn needs_order(node: &Plan) -> bool {
     node.is::<SortExec>() || node.required_input_ordering().iter().any(Option::is_some)
 }
 

@@ -26,7 +26,7 @@ use crate::error::{IntoDataFusion, too_many_rows};
 /// Its first argument, which is one of as many values as its second says.
 pub(in crate::compat) const ONLY_VALUE: Internal = Internal::keeping_type("wendb_only_value", |arguments, _| {
     if arguments[1].as_primitive_opt::<Int64Type>().into_iter().flatten().flatten().any(|rows| rows > 1) {
-        return Err(too_many_rows()).theirs();
+        return Err(too_many_rows()).or_datafusion();
     }
     Ok(Arc::clone(&arguments[0]))
 });

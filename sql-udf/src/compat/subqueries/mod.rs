@@ -170,7 +170,9 @@ impl Statement {
         };
         let outer = self.outer(LogicalPlan::clone(side));
         let mut joins = Joins::new(&outer, self.runs_alone);
-        let (named, value) = self.names.add(joins.value(part)?.data);
+        let is_scalar = matches!(part, Expr::ScalarSubquery(_));
+        let value = joins.value(part)?.data;
+        let (named, value) = self.names.add(if is_scalar { OR_NULL.call(vec![value]) } else { value });
         *side = Arc::new(nodes::project(joins.plan, columns(side.schema()).into_iter().chain([named]))?);
         Ok(Transformed::yes(value))
     }
@@ -209,5 +211,5 @@ fn refuse_all_but_constants(node: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn refuse<T>(message: impl Into<String>) -> Result<T> {
-    Err(Error::new(ErrorKind::Unsupported, message.into())).theirs()
+    Err(Error::new(ErrorKind::Unsupported, message.into())).or_datafusion()
 }

@@ -7,8 +7,8 @@ use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, Operator, binary_exp
 
 use super::nodes::{self, Names, place_of};
 use super::refuse;
+use crate::compat::recursion::reads_outer_rows;
 use crate::error::IntoDataFusion;
-use crate::recursion::reads_outer_rows;
 
 /// The aggregates whose result does not depend on the order of the rows.
 const ORDERLESS: [&str; 9] =
@@ -86,7 +86,7 @@ impl Outer<'_> {
 /// A part of `plan` that gives the same rows each time and has at least its values in `columns`, and their names there.
 fn repeatable_source(mut plan: &LogicalPlan, mut columns: Vec<Column>) -> Result<Option<(&LogicalPlan, Vec<Column>)>> {
     use JoinType::{Full, Left, Right};
-    while plan.exists(may_vary)? || reads_outer_rows(plan).theirs()? {
+    while plan.exists(may_vary)? || reads_outer_rows(plan).or_datafusion()? {
         let renamed = |below: Vec<Expr>| -> Option<Vec<Column>> {
             let source = |column| below[place_of(column, plan.schema())?].clone().unalias().try_as_col().cloned();
             columns.iter().map(source).collect()

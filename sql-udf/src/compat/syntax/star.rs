@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::ast::{
     self, Expr, GroupByExpr, Ident, OrderByKind, SelectItem, SetExpr, TableFactor, Value,
 };
 
-pub(super) const STAND_IN: &str = "wendb *";
+pub(in crate::compat) const STAND_IN: &str = "wendb *";
 
 /// Puts one constant for the star, if the statement is a query that gives whole rows of one table.
 pub(crate) fn hide_star(statement: &mut Statement) -> bool {

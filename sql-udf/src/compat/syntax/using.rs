@@ -135,7 +135,7 @@ impl RelationPlanner for SharedColumns {
     }
 }
 
-pub(super) fn is_shared(column: &Column) -> bool {
+pub(in crate::compat) fn is_shared(column: &Column) -> bool {
     column.relation.as_ref().is_some_and(|table| table.table().starts_with(SHARED))
 }
 

@@ -28,8 +28,8 @@ use crate::compat::names::{input_columns, rewrite_named};
 use crate::compat::numbers::{exact_division, exact_rounding, exact_total, unsorted_extreme};
 use crate::compat::subqueries::{OR_NULL, is_lateral, place_of};
 use crate::compat::syntax::drop_naming_keys;
+use crate::compat::text_keys::{PICKERS, compared};
 use crate::compat::windows::count_groups_of_peers;
-use crate::text_keys::{PICKERS, compared};
 
 #[derive(Debug)]
 pub(in crate::compat) struct Coercion;

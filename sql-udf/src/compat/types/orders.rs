@@ -17,7 +17,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
 
 use crate::compat::internal::Internal;
-use crate::text_keys::compared;
+use crate::compat::text_keys::compared;
 
 const DAYS_IN_MONTH: i128 = 30;
 

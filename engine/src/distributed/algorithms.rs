@@ -1,0 +1,63 @@
+//! The algorithms that can run in rounds. Each gives what its namesake on one machine does.
+
+use wendb_storage::{Result, VertexId};
+
+use super::driver::{Shards, run};
+use super::round::Kernel;
+use crate::algorithms::components::wcc::named_by_smallest_key;
+use crate::algorithms::traversal::sssp::checked_limit;
+use crate::algorithms::{Bfs, PageRank, RankSettings, Sssp, Wcc};
+use crate::declaration::{Context, Declaration, Declared, RowSink};
+use crate::graph::{State, Values, View};
+
+/// Emits the rows of a call of an SQL function.
+pub type Rows = fn(&Context<'_>, &dyn Shards, &mut RowSink<'_>) -> Result<()>;
+
+const ALL: [(&Declaration, Rows); 4] = [
+    (Bfs::DECLARATION, |context, shards, out| {
+        let Bfs { source, max_hops } = Bfs::of(context.arguments)?;
+        context.values(bfs(&context.view, shards, context.vertex(&source)?, max_hops)?).rows(out)
+    }),
+    (Sssp::DECLARATION, |context, shards, out| {
+        let Sssp { source, max_cost } = Sssp::of(context.arguments)?;
+        context.values(sssp(&context.view, shards, context.vertex(&source)?, max_cost)?).rows(out)
+    }),
+    (Wcc::DECLARATION, |context, shards, out| context.values(wcc(&context.view, shards)?).rows(out)),
+    (PageRank::DECLARATION, |context, shards, out| {
+        context.values(pagerank(&context.view, shards, PageRank::of(context.arguments)?.settings())?).rows(out)
+    }),
+];
+
+/// The way to run an SQL function in rounds, if there is one.
+pub fn find(function: &str) -> Option<Rows> {
+    ALL.into_iter().find(|(declaration, _)| declaration.name == function).map(|(_, rows)| rows)
+}
+
+/// The hops to each vertex that `source` reaches within `max_hops`.
+pub fn bfs(view: &View, shards: &dyn Shards, source: VertexId, max_hops: Option<u64>) -> Result<Values<u32>> {
+    let hops = run(view, shards, Kernel::Hops { source: source.0, most: max_hops.unwrap_or(u64::MAX) })?;
+    Ok(hops.into_values(view, |hops| hops.try_into().unwrap_or(u32::MAX)))
+}
+
+/// The cost of each vertex that `source` reaches for at most `max_cost`.
+pub fn sssp(view: &View, shards: &dyn Shards, source: VertexId, max_cost: Option<f64>) -> Result<Values<f64>> {
+    let kernel = Kernel::Costs { source: source.0, most: checked_limit(view, max_cost)? };
+    Ok(run(view, shards, kernel)?.into_values(view, f64::from_bits))
+}
+
+/// For each vertex, the one with the smallest key in its component.
+pub fn wcc(view: &View, shards: &dyn Shards) -> Result<Values<VertexId>> {
+    view.expect_state(8)?;
+    let least = run(view, shards, Kernel::Components)?;
+    named_by_smallest_key(view, State::new(view, |vertex| VertexId(least[vertex] as u32))?)
+}
+
+/// The score of each vertex.
+pub fn pagerank(view: &View, shards: &dyn Shards, settings: RankSettings) -> Result<Values<f64>> {
+    let (RankSettings { damping, tolerance, iterations }, vertices) =
+        (settings, view.snapshot.shown_vertex_count()? as u64);
+    view.refuse_negative_weights()?;
+    let least_change = iterations.is_none().then(|| tolerance * (1.0 - damping) / damping);
+    let kernel = Kernel::PageRank { vertices, damping, iterations: settings.rounds()?, least_change };
+    Ok(run(view, shards, kernel)?.into_values(view, f64::from_bits))
+}

@@ -1,0 +1,9 @@
+//! What a statement is planned within: a state of the database, settings and parameters.
+
+mod constants;
+mod scope;
+mod settings;
+
+pub(crate) use constants::simplified;
+pub(crate) use scope::{CompileCondition, Scope, StateSource};
+pub(crate) use settings::{SessionSettings, config};

@@ -1,0 +1,5 @@
+//! The binary: its commands, its shell and its pictures.
+
+mod command_line;
+mod drawing;
+mod shell;
