@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, new_null_array};
 use arrow::datatypes::SchemaRef;
 
-use super::{Base, DictionaryReader, KeySpans, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
+use super::{Base, ColumnScan, DictionaryReader, KeySpans, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
 use crate::widths::{batch_limit, cuts};
 use crate::{BATCH_ROWS, Counters, EDGE_COLUMNS, Emit, Result, Side, VertexId};
 
@@ -24,6 +24,7 @@ pub(crate) struct EdgeRows<'a> {
     schema: SchemaRef,
     /// Those of them that are in Parquet, by position among the user's columns, ascending.
     in_parquet: Vec<usize>,
+    scan: ColumnScan,
     batch_rows: usize,
     keys: DictionaryReader<'a>,
     neighbors: SlotReader<'a>,
@@ -69,6 +70,7 @@ impl<'a> EdgeRows<'a> {
             projection,
             schema,
             in_parquet: parquet.map_or_else(Vec::new, |parquet| parquet.among(projection, EDGE_COLUMNS.len())),
+            scan: ColumnScan::default(),
             batch_rows: parquet.map_or(BATCH_ROWS, UserColumnsLayout::batch_rows),
             keys: base.dictionary(bulk && wants_keys, counters)?,
             neighbors: base.neighbors(side, counters)?,
@@ -173,7 +175,8 @@ impl<'a> EdgeRows<'a> {
             parquet.widths.add(&self.rows, &mut widths);
         }
         for cut in cuts(widths, batch_limit(sources.len())) {
-            let stored = parquet.map(|parquet| parquet.take(&self.rows[cut.clone()], &self.in_parquet, self.counters));
+            let stored = parquet
+                .map(|parquet| parquet.take(&self.rows[cut.clone()], &self.in_parquet, &mut self.scan, self.counters));
             let stored = stored.transpose()?.unwrap_or_default();
             let column = |source: &Source| match source {
                 Source::Whole(values) => Ok(values.slice(cut.start, cut.len())),

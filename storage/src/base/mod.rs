@@ -9,6 +9,7 @@ mod list_index;
 mod locator;
 mod mapped_slots;
 mod page_widths;
+mod parquet_source;
 mod role;
 mod user_columns;
 
@@ -29,7 +30,7 @@ pub(crate) use list_index::{
 };
 pub(crate) use mapped_slots::MappedSlots;
 pub(crate) use role::{RoleCoding, RoleProfile, as_floats};
-pub(crate) use user_columns::{UserColumns, UserColumnsLayout};
+pub(crate) use user_columns::{ColumnScan, UserColumns, UserColumnsLayout};
 
 use crate::file::{BlockFile, Loaded, Section, SectionReader};
 use crate::snapshot::BaseOutcomes;

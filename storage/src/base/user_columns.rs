@@ -1,28 +1,28 @@
 //! Users' other columns: a Parquet file that lies in one section, and so under the same checksums as the rest.
 
-use std::fmt::Display;
-use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader, UInt32Array};
 use arrow::compute::{concat_batches, take};
-use bytes::{Buf, Bytes};
 use once_cell::sync::OnceCell;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder, RowSelection, RowSelectionPolicy,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder, RowSelection,
+    RowSelectionPolicy,
 };
-use parquet::errors::ParquetError;
 use parquet::file::metadata::PageIndexPolicy;
-use parquet::file::reader::{ChunkReader, Length};
 use serde::{Deserialize, Serialize};
 
 use super::Base;
 use super::page_widths::PageWidths;
+use super::parquet_source::ParquetSource;
 use crate::file::{BlockFile, Section};
 use crate::widths::batch_limit;
-use crate::{BATCH_ROWS, BLOCK_BYTES, Counters, Error, Reservation, Result};
+use crate::{BATCH_ROWS, Counters, Reservation, Result};
+
+/// From this many columns on, setting up their decoders costs more than a batch does, and pages are smaller than blocks.
+const MANY_COLUMNS: usize = 256;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct UserColumnsLayout {
@@ -60,8 +60,21 @@ pub(crate) struct UserColumns {
     metadata: ArrowReaderMetadata,
     /// The first row of each row group, and the end of the last.
     group_starts: Vec<u64>,
+    has_dictionaries: bool,
     pub(crate) widths: PageWidths,
     _memory: Reservation,
+}
+
+/// Keeps the decoders of very many columns from one batch to the next. It serves one choice of columns.
+#[derive(Default)]
+pub(crate) struct ColumnScan(Option<OpenScan>);
+
+struct OpenScan {
+    batches: ParquetRecordBatchReader,
+    source: ParquetSource,
+    /// The rows of the next batch.
+    next: Range<u64>,
+    end: u64,
 }
 
 impl Base {
@@ -87,20 +100,44 @@ impl Base {
 
 impl UserColumns {
     fn open(file: &Arc<BlockFile>, layout: &UserColumnsLayout, counters: &Arc<Counters>) -> Result<Self> {
-        let source = Source::new(file, layout.section, counters);
+        let source = ParquetSource::new(file, layout.section, counters);
         let options = ArrowReaderOptions::new().with_offset_index_policy(PageIndexPolicy::Optional);
         let metadata = ArrowReaderMetadata::load(&source, options).map_err(|error| source.cause(error))?;
         let mut group_starts = vec![0];
         for (nth, group) in metadata.metadata().row_groups().iter().enumerate() {
             group_starts.push(group_starts[nth] + group.num_rows() as u64);
         }
+        let mut chunks = metadata.metadata().row_groups().iter().flat_map(|group| group.columns());
+        let has_dictionaries = chunks.any(|chunk| chunk.dictionary_page_offset().is_some());
         let _memory = file.budget().reserve(metadata.metadata().memory_size(), "the index of a graph's columns")?;
         let (columns, widths) = (layout.columns.clone(), PageWidths::new(metadata.metadata(), &group_starts));
-        Ok(Self { file: source.file, section: layout.section, columns, metadata, group_starts, widths, _memory })
+        Ok(Self {
+            file: Arc::clone(file),
+            section: layout.section,
+            columns,
+            metadata,
+            group_starts,
+            has_dictionaries,
+            widths,
+            _memory,
+        })
     }
 
     /// The values of the user's `columns`, which ascend, in `rows`, which are distinct.
-    pub(crate) fn take(&self, rows: &[u64], columns: &[usize], counters: &Arc<Counters>) -> Result<Vec<ArrayRef>> {
+    pub(crate) fn take(
+        &self,
+        rows: &[u64],
+        columns: &[usize],
+        scan: &mut ColumnScan,
+        counters: &Arc<Counters>,
+    ) -> Result<Vec<ArrayRef>> {
+        if columns.len() >= MANY_COLUMNS
+            && let [first, .., last] = rows
+            && rows.is_sorted_by(|a, b| a + 1 == *b)
+        {
+            return Ok(self.take_consecutive(*first..last + 1, columns, scan, counters)?.columns().to_vec());
+        }
+        *scan = ColumnScan::default();
         if rows.is_sorted() {
             return Ok(self.take_sorted(rows, columns, counters)?.columns().to_vec());
         }
@@ -116,7 +153,7 @@ impl UserColumns {
         let (mut groups, mut ranges, mut selectable) = (Vec::new(), Vec::new(), 0);
         let mut rest = rows;
         while let Some(first) = rest.first() {
-            let group = self.group_starts.partition_point(|start| start <= first) - 1;
+            let group = self.group_of(*first);
             let (start, end) = (self.group_starts[group], self.group_starts[group + 1]);
             let (inside, later) = rest.split_at(rest.partition_point(|row| *row < end));
             for run in inside.chunk_by(|a, b| a + 1 == *b) {
@@ -127,81 +164,62 @@ impl UserColumns {
             selectable += (end - start) as usize;
             rest = later;
         }
-        let source = Source::new(&self.file, self.section, counters);
-        let roots = columns.iter().map(|column| self.columns.partition_point(|held| held < column));
-        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(source.clone(), self.metadata.clone())
-            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), roots))
-            .with_row_groups(groups)
-            .with_row_selection(RowSelection::from_consecutive_ranges(ranges.into_iter(), selectable))
-            .with_row_selection_policy(RowSelectionPolicy::Selectors)
-            .with_batch_size(rows.len().max(1))
-            .build()
-            .map_err(|error| source.cause(error))?;
+        let source = ParquetSource::new(&self.file, self.section, counters);
+        let selection = RowSelection::from_consecutive_ranges(ranges.into_iter(), selectable);
+        let reader = self.decoder(&source, (groups, selection), columns, rows.len().max(1))?;
         let schema = reader.schema();
         let batches = reader.collect::<Result<Vec<_>, _>>().map_err(|error| source.cause(error))?;
         Ok(concat_batches(&schema, &batches)?)
     }
-}
 
-#[derive(Clone)]
-struct Source {
-    file: Arc<BlockFile>,
-    section: Section,
-    counters: Arc<Counters>,
-    /// Parquet turns our errors into text on their way out, so the first is kept here.
-    failure: Arc<OnceLock<Error>>,
-}
-
-impl Source {
-    fn new(file: &Arc<BlockFile>, section: Section, counters: &Arc<Counters>) -> Self {
-        Self { file: Arc::clone(file), section, counters: Arc::clone(counters), failure: Arc::default() }
+    fn take_consecutive(
+        &self,
+        rows: Range<u64>,
+        columns: &[usize],
+        scan: &mut ColumnScan,
+        counters: &Arc<Counters>,
+    ) -> Result<RecordBatch> {
+        let count = rows.end - rows.start;
+        let mut open = match scan.0.take().filter(|open| open.next == rows) {
+            Some(open) => open,
+            None => {
+                // Pages are read as they are needed, so it costs nothing to select the rest of the last group.
+                let groups = self.group_of(rows.start)..self.group_of(rows.end - 1) + 1;
+                let (start, end) = (self.group_starts[groups.start], self.group_starts[groups.end]);
+                let selected = (rows.start - start) as usize..(end - start) as usize;
+                let selection = RowSelection::from_consecutive_ranges([selected.clone()].into_iter(), selected.end);
+                let source = ParquetSource::new(&self.file, self.section, counters).for_scan();
+                let batches = self.decoder(&source, (groups.collect(), selection), columns, count as usize)?;
+                OpenScan { batches, source, next: rows, end }
+            }
+        };
+        let batch = open.batches.next().ok_or_else(|| open.source.cause("they end too soon"))?;
+        let batch = batch.map_err(|error| open.source.cause(error))?;
+        open.next = open.next.end..open.end.min(open.next.end + count);
+        // A dictionary may be far larger than a batch's share of a column, and so is not kept between batches.
+        scan.0 = Some(open).filter(|open| !open.next.is_empty() && !self.has_dictionaries);
+        Ok(batch)
     }
 
-    fn read(&self, bytes: Range<u64>) -> Result<Bytes> {
-        self.file.read(self.section, bytes, &self.counters).map_err(|error| self.failure.get_or_init(|| error).clone())
+    fn group_of(&self, row: u64) -> usize {
+        self.group_starts.partition_point(|start| *start <= row) - 1
     }
 
-    fn cause(&self, error: impl Display) -> Error {
-        self.failure
-            .get()
-            .cloned()
-            .unwrap_or_else(|| Error::damaged(self.file.path(), format!("its columns cannot be read ({error})")))
-    }
-}
-
-impl Length for Source {
-    fn len(&self) -> u64 {
-        self.section.bytes
-    }
-}
-
-impl ChunkReader for Source {
-    type T = Tail;
-
-    fn get_read(&self, start: u64) -> parquet::errors::Result<Tail> {
-        Ok(Tail { source: self.clone(), next: start, buffered: Bytes::new() })
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<Bytes> {
-        self.read(start..start + length as u64).map_err(|error| ParquetError::External(Box::new(error)))
-    }
-}
-
-/// The section from some point on.
-struct Tail {
-    source: Source,
-    next: u64,
-    buffered: Bytes,
-}
-
-impl Read for Tail {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.buffered.is_empty() {
-            let end =
-                (self.next + buffer.len() as u64).next_multiple_of(BLOCK_BYTES as u64).min(self.source.section.bytes);
-            self.buffered = self.source.read(self.next..end).map_err(io::Error::other)?;
-            self.next = end;
-        }
-        (&mut self.buffered).reader().read(buffer)
+    fn decoder(
+        &self,
+        source: &ParquetSource,
+        (groups, selection): (Vec<usize>, RowSelection),
+        columns: &[usize],
+        batch_rows: usize,
+    ) -> Result<ParquetRecordBatchReader> {
+        let roots = columns.iter().map(|column| self.columns.partition_point(|held| held < column));
+        ParquetRecordBatchReaderBuilder::new_with_metadata(source.clone(), self.metadata.clone())
+            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), roots))
+            .with_row_groups(groups)
+            .with_row_selection(selection)
+            .with_row_selection_policy(RowSelectionPolicy::Selectors)
+            .with_batch_size(batch_rows)
+            .build()
+            .map_err(|error| source.cause(error))
     }
 }

@@ -11,10 +11,10 @@ use bytemuck::Pod;
 use super::parquet_writer::ParquetWriter;
 use super::spill::{BatchWriter, Scratch, Spill};
 use super::stored::Stored;
-use crate::Result;
 use crate::base::UserColumnsLayout;
 use crate::file::FileWriter;
 use crate::widths::{batch_bytes, batch_limit, cuts, row_width};
+use crate::{Result, return_freed_memory};
 
 /// Runs are stored in batches of about this size, since the merge holds one of each.
 const RUN_BATCH_BYTES: usize = 64 << 10;
@@ -56,6 +56,10 @@ impl RowSorter {
         scratch: &Scratch,
     ) -> Result<Self> {
         let runs = (rows.len() + more_bytes) as usize / memory + 1;
+        if runs > 1 {
+            // The sort will fill its memory, and the threads that parsed the rows still hold what they have freed.
+            return_freed_memory();
+        }
         let stored = columns.iter().map(|column| fields[*column].as_ref().clone().with_nullable(true));
         let schema = Schema::new(stored.chain([Field::new("place", DataType::UInt64, true)]).collect::<Vec<_>>());
         let mut sorter = Self {
@@ -138,6 +142,10 @@ impl RowSorter {
     /// Writes `rows` rows, of NULLs where none was given.
     pub(super) fn write(mut self, file: &mut FileWriter, rows: u64) -> Result<UserColumnsLayout> {
         self.write_run()?;
+        if self.runs.len() > 1 {
+            // The merge's many small buffers would keep the space of the runs from being given back.
+            return_freed_memory();
+        }
         let row_bytes = self.row_bytes();
         let nulls = self.schema.fields().iter().map(|field| new_null_array(field.data_type(), 1)).collect();
         let nulls = RecordBatch::try_new(Arc::clone(&self.schema), nulls)?;

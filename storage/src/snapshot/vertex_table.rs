@@ -9,7 +9,7 @@ use arrow::datatypes::SchemaRef;
 
 use super::keys::{MANY_KEYS, Place};
 use super::{Keys, Partition, Snapshot};
-use crate::base::{UserColumnsLayout, partition_point};
+use crate::base::{ColumnScan, UserColumnsLayout, partition_point};
 use crate::key::KeyColumn;
 use crate::overlay::VertexRun;
 use crate::rows::assemble;
@@ -38,7 +38,7 @@ impl Snapshot {
     /// Like [`scan_vertices`](Self::scan_vertices), for [records](crate::GraphSchema::vertex_records).
     pub(crate) fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, recent) = (Arc::new(self.schema.vertex_records().project(projection)?), self.recent_vertices()?);
-        let mut keys = self.keys(false)?;
+        let (mut keys, mut scan) = (self.keys(false)?, ColumnScan::default());
         for ranks in batches(partition.share(self.base.layout.vertices.into()), self.vertex_batch_rows()) {
             let current = self.still_current(&mut keys, ranks.clone(), recent)?;
             let ranks: Vec<u64> = ranks
@@ -46,7 +46,7 @@ impl Snapshot {
                 .filter(|(nth, _)| current.as_ref().is_none_or(|current| current[*nth]))
                 .map(|(_, rank)| rank)
                 .collect();
-            self.stored_records(&mut keys, &ranks, (projection, &schema), emit)?;
+            self.stored_records((&mut keys, &mut scan), &ranks, (projection, &schema), emit)?;
         }
         let Some(run) = recent else { return Ok(()) };
         let rows = partition.share(run.ids.len() as u64).filter(|row| run.exists(*row as usize, self.cut_version()));
@@ -57,7 +57,7 @@ impl Snapshot {
     pub fn find_vertex_records(&self, keys: &[Key], projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, mut reader) =
             (Arc::new(self.schema.vertex_records().project(projection)?), self.keys(keys.len() >= MANY_KEYS)?);
-        let (mut ranks, mut recent) = (Vec::new(), Vec::new());
+        let (mut ranks, mut recent, mut scan) = (Vec::new(), Vec::new(), ColumnScan::default());
         for key in keys {
             match reader.place(key.clone().cast(self.schema.key_type)?.as_ref())? {
                 Some(place) if !reader.exists(place)? => {}
@@ -70,7 +70,7 @@ impl Snapshot {
         ranks.dedup();
         ranks
             .chunks(self.vertex_batch_rows())
-            .try_for_each(|ranks| self.stored_records(&mut reader, ranks, (projection, &schema), emit))?;
+            .try_for_each(|ranks| self.stored_records((&mut reader, &mut scan), ranks, (projection, &schema), emit))?;
         recent.sort_unstable();
         recent.dedup();
         recent.chunk_by(|a, b| a.0 == b.0).try_for_each(|places| {
@@ -171,7 +171,7 @@ impl Snapshot {
     /// Emits the base's records of some ranks, in that order.
     pub(super) fn stored_records(
         &self,
-        keys: &mut Keys<'_>,
+        (keys, scan): (&mut Keys<'_>, &mut ColumnScan),
         ranks: &[u64],
         (projection, schema): (&[usize], &SchemaRef),
         emit: Emit<'_>,
@@ -185,7 +185,7 @@ impl Snapshot {
         parquet.into_iter().for_each(|parquet| parquet.widths.add(ranks, &mut widths));
         for cut in cuts(widths, batch_limit(projection.len())) {
             let ranks = &ranks[cut.clone()];
-            let stored = parquet.map(|parquet| parquet.take(ranks, &wanted, &self.counters));
+            let stored = parquet.map(|parquet| parquet.take(ranks, &wanted, scan, &self.counters));
             let stored = stored.transpose()?.unwrap_or_default();
             let column = |(position, field): (&usize, &Arc<arrow::datatypes::Field>)| -> Result<ArrayRef> {
                 Ok(match position {

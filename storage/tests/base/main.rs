@@ -11,7 +11,7 @@ use arrow::array::{
 };
 use arrow::compute::kernels::cmp::eq;
 use arrow::compute::{concat_batches, filter_record_batch, not, or, sort_to_indices, take_record_batch};
-use arrow::datatypes::{Field, Int64Type, SchemaRef};
+use arrow::datatypes::{DataType, Field, Int64Type, SchemaRef};
 use fastrand::Rng;
 use tempfile::TempDir;
 use wendb_storage::{
@@ -157,6 +157,30 @@ fn the_tables_come_back_whole_from_any_budget() {
             sample.check_tables(&snapshot).and_then(|()| snapshot.verify()).unwrap();
         }
     }
+}
+
+#[test]
+fn a_scan_of_a_thousand_columns_does_not_read_a_block_again_for_each_of_its_pages() {
+    const ROWS: i64 = 2100;
+    let fields = (0..1000).map(|nth| Field::new(format!("c{nth}"), DataType::Int64, true));
+    let schema = GraphSchema { edge_columns: fields.collect(), ..GraphSchema::new(KeyType::Int) };
+    let column = |nth| Arc::new(Int64Array::from_iter_values((0..ROWS).map(|row| 1 + row + nth))) as ArrayRef;
+    let edges = RecordBatch::try_new(schema.edge_table(), (0..1003).map(column).collect()).unwrap();
+    let (dir, io, counters) = (tempfile::tempdir().unwrap(), io(IoMode::Pread, 1 << 26), Arc::<Counters>::default());
+    let (path, mut builder) = (dir.path().join("graph"), Builder::new(&io, schema, Version(1), dir.path()).unwrap());
+    builder.add_edges(&edges).unwrap();
+    let fingerprint = builder.finish(&path, DATABASE).unwrap().fingerprint;
+
+    let snapshot = Snapshot::new(Arc::new(Base::open(&io, &path, DATABASE, fingerprint).unwrap()));
+    let (snapshot, all) = (snapshot.counted_in(Arc::clone(&counters)), Vec::from_iter(0..1003));
+    assert!(collect(&edges.schema(), |emit| snapshot.scan_edges(Partition::WHOLE, &all, emit)).unwrap() == edges);
+    let (read, size) = (counters.stats().bytes_read, fingerprint.file_bytes());
+    assert!(read < 2 * size, "{read} bytes read of {size}");
+
+    // These start inside pages, and end before their row group does.
+    let lookup = EdgeLookup { ids: vec![101..901, 1501..1511], ..EdgeLookup::default() };
+    let expected = sorted(&edges.schema(), &[edges.slice(100, 800), edges.slice(1500, 10)]);
+    assert!(collect(&edges.schema(), |emit| snapshot.find_edges(&lookup, &all, emit)).unwrap() == expected);
 }
 
 #[test]

@@ -7,6 +7,7 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::filter;
 
 use super::{Formula, Memo};
+use crate::base::ColumnScan;
 use crate::snapshot::vertex_table::in_records;
 use crate::widths::take_projected;
 use crate::{Reservation, Result, Snapshot, VertexId};
@@ -120,7 +121,12 @@ impl VertexFilter {
         let words = self.by_rank.gather(&snapshot.keys(false)?.dictionary.ranks(&unknown)?, |ranks| {
             let mut words = Vec::new();
             let apply = &mut |rows| self.formula.apply(&rows, &mut words);
-            snapshot.stored_records(&mut snapshot.keys(false)?, ranks, (&columns, &schema), apply)?;
+            snapshot.stored_records(
+                (&mut snapshot.keys(false)?, &mut ColumnScan::default()),
+                ranks,
+                (&columns, &schema),
+                apply,
+            )?;
             Ok(words)
         })?;
         self.marks.set(&unknown, &words);
