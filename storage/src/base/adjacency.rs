@@ -4,9 +4,14 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Base, Column, ColumnReader, ListIndex, MappedSlots};
-use crate::file::{Loaded, Section};
-use crate::{Counters, Pins, Result, Side};
+use super::Base;
+use super::column::{Coding, ColumnReader, NumberColumn};
+use super::list_index::ListIndex;
+use super::mapped_slots::MappedSlots;
+use crate::error::Result;
+use crate::file::{LoadedSection, Pins, Section};
+use crate::io::Counters;
+use crate::types::Side;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SideLayout {
@@ -22,16 +27,16 @@ pub(crate) struct SideLayout {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct SlotColumn {
-    pub(crate) short: Column,
-    pub(crate) packed: Column,
+    pub(crate) short: NumberColumn,
+    pub(crate) packed: NumberColumn,
 }
 
 /// What a side keeps in memory.
 pub(crate) struct Adjacency {
     pub(crate) index: ListIndex,
     /// `None` if the file is mapped.
-    short_neighbors: Option<Loaded>,
-    _index_memory: [Loaded; 4],
+    short_neighbors: Option<LoadedSection>,
+    _index_memory: [LoadedSection; 4],
 }
 
 impl Base {
@@ -81,7 +86,7 @@ impl Base {
         &'a self,
         side: Side,
         column: SlotColumn,
-        short: Option<&'a Loaded>,
+        short: Option<&'a LoadedSection>,
         counters: &'a Counters,
     ) -> SlotReader<'a> {
         SlotReader {
@@ -118,7 +123,7 @@ impl<'a> SlotReader<'a> {
         Some(MappedSlots::new(mapping, [short, packed], self.short_slots, self.coding()))
     }
 
-    pub(crate) fn coding(&self) -> super::Coding {
+    pub(crate) fn coding(&self) -> Coding {
         self.regions[0].coding
     }
 

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
+use crate::encoding::bits_for;
+use crate::error::Result;
 use crate::file::{Section, SectionReader};
 
 /// How a number becomes its stored code.
@@ -62,13 +63,8 @@ impl Coding {
     }
 }
 
-/// The bits that hold every number up to `max`.
-pub(crate) fn bits_for(max: u64) -> u32 {
-    u64::BITS - max.leading_zeros()
-}
-
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Column {
+pub(crate) struct NumberColumn {
     pub(crate) section: Section,
     pub(crate) coding: Coding,
 }

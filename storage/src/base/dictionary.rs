@@ -1,4 +1,5 @@
-//! From key to vertex and back. Keys are stored sorted, and a key's place among them is its **rank**.
+//! From key to vertex and back. Keys are stored sorted, and a key's place among them is its dictionary code,
+//! the **key code**.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -9,26 +10,27 @@ use arrow::buffer::OffsetBuffer;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::column::partition_point;
+use super::Base;
+use super::column::{ColumnReader, NumberColumn, partition_point};
 use super::key_index::KeyIndex;
-use super::{Base, Column, ColumnReader};
-use crate::budget::Spare;
-use crate::file::{Loaded, Section, SectionReader};
-use crate::key::KeyRef;
-use crate::rows::BATCH_BYTES;
-use crate::{BATCH_ROWS, Counters, Error, KeyType, Result, VertexId};
+use crate::error::{Error, Result};
+use crate::file::{LoadedSection, Section, SectionReader};
+use crate::io::Counters;
+use crate::rows::{BATCH_BYTES, BATCH_ROWS};
+use crate::runtime::Reclaimable;
+use crate::types::{KeyRef, KeyType, VertexId};
 
 /// The dictionary may be kept in memory if it takes no more than this fraction of the budget.
 const KEPT_SHARE: usize = 4;
 
-type KeptSections = Arc<[Loaded; 4]>;
+type KeptSections = Arc<[LoadedSection; 4]>;
 
 /// A paged dictionary that has been used in bulk, until its memory is needed.
 #[derive(Default)]
 pub(super) struct KeptDictionary(Mutex<Option<KeptSections>>);
 
-impl Spare for KeptDictionary {
-    fn give_up(&self) {
+impl Reclaimable for KeptDictionary {
+    fn reclaim(&self) {
         // Whoever has the lock is about to use it, and may be the one who is asking for memory.
         if let Some(mut kept) = self.0.try_lock() {
             *kept = None;
@@ -38,13 +40,13 @@ impl Spare for KeptDictionary {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct DictionaryLayout {
-    /// By rank: the integer key, or where the text key ends in `text`.
-    pub(crate) keys: Column,
+    /// By key code: the integer key, or where the text key ends in `text`.
+    pub(crate) keys: NumberColumn,
     pub(crate) text: Section,
-    pub(crate) vertex_of_rank: Column,
-    pub(crate) rank_of_vertex: Column,
-    /// By rank: the version that the vertex dates from.
-    pub(crate) born: Column,
+    pub(crate) vertex_of_key_code: NumberColumn,
+    pub(crate) key_code_of_vertex: NumberColumn,
+    /// By key code: the version that the vertex dates from.
+    pub(crate) created_at: NumberColumn,
 }
 
 pub(crate) struct DictionaryReader<'a> {
@@ -53,9 +55,9 @@ pub(crate) struct DictionaryReader<'a> {
     index: Option<&'a KeyIndex>,
     keys: ColumnReader<'a>,
     text: SectionReader<'a>,
-    vertex_of_rank: ColumnReader<'a>,
-    rank_of_vertex: ColumnReader<'a>,
-    born: ColumnReader<'a>,
+    vertex_of_key_code: ColumnReader<'a>,
+    key_code_of_vertex: ColumnReader<'a>,
+    created_at: ColumnReader<'a>,
     _kept: Option<KeptSections>,
 }
 
@@ -87,9 +89,9 @@ impl Base {
             index: self.key_index.get().and_then(Option::as_ref),
             keys: self.column(layout.keys, kept(0), counters),
             text: self.section(layout.text, kept(1), counters),
-            vertex_of_rank: self.column(layout.vertex_of_rank, kept(2), counters),
-            rank_of_vertex: self.column(layout.rank_of_vertex, kept(3), counters),
-            born: self.column(layout.born, None, counters),
+            vertex_of_key_code: self.column(layout.vertex_of_key_code, kept(2), counters),
+            key_code_of_vertex: self.column(layout.key_code_of_vertex, kept(3), counters),
+            created_at: self.column(layout.created_at, None, counters),
             _kept: sections,
         })
     }
@@ -99,7 +101,8 @@ impl Base {
             return Ok(self.kept_dictionary.0.try_lock().and_then(|kept| kept.clone()));
         }
         let (layout, budget, mut kept) = (&self.layout.dictionary, self.file.budget(), self.kept_dictionary.0.lock());
-        let sections = [layout.keys.section, layout.text, layout.vertex_of_rank.section, layout.rank_of_vertex.section];
+        let sections =
+            [layout.keys.section, layout.text, layout.vertex_of_key_code.section, layout.key_code_of_vertex.section];
         let bytes = sections.iter().map(|section| section.bytes as usize).sum::<usize>();
         if kept.is_none() && bytes <= (budget.limit() / KEPT_SHARE).min(budget.free() / 2) {
             let [a, b, c, d] = sections.map(|section| self.file.load(section, "the keys of a graph", counters));
@@ -110,13 +113,13 @@ impl Base {
 }
 
 impl DictionaryReader<'_> {
-    /// A key's rank, with its vertex if that takes no more reading.
+    /// The key code of a key, with its vertex if that takes no more reading.
     #[inline]
     pub(crate) fn find(&mut self, key: KeyRef<'_>) -> Result<Option<(u64, Option<VertexId>)>> {
-        let Some(index) = self.index else { return Ok(self.search(key)?.map(|rank| (rank, None))) };
-        for (rank, vertex) in index.candidates(key) {
-            if if let KeyRef::Text(text) = key { self.compare(rank, text)?.is_eq() } else { true } {
-                return Ok(Some((rank, Some(vertex))));
+        let Some(index) = self.index else { return Ok(self.search(key)?.map(|key_code| (key_code, None))) };
+        for (key_code, vertex) in index.candidates(key) {
+            if if let KeyRef::Text(text) = key { self.compare(key_code, text)?.is_eq() } else { true } {
+                return Ok(Some((key_code, Some(vertex))));
             }
         }
         Ok(None)
@@ -125,20 +128,20 @@ impl DictionaryReader<'_> {
     fn search(&mut self, key: KeyRef<'_>) -> Result<Option<u64>> {
         match key {
             KeyRef::Int(number) => {
-                let rank = self.keys.lower_bound(0..self.count, number)?;
-                Ok((rank < self.count && self.keys.integer(rank)? == number).then_some(rank))
+                let key_code = self.keys.lower_bound(0..self.count, number)?;
+                Ok((key_code < self.count && self.keys.integer(key_code)? == number).then_some(key_code))
             }
             KeyRef::Text(text) => {
-                let rank = partition_point(0..self.count, |rank| Ok(self.compare(rank, text)?.is_lt()))?;
-                Ok((rank < self.count && self.compare(rank, text)?.is_eq()).then_some(rank))
+                let key_code = partition_point(0..self.count, |key_code| Ok(self.compare(key_code, text)?.is_lt()))?;
+                Ok((key_code < self.count && self.compare(key_code, text)?.is_eq()).then_some(key_code))
             }
         }
     }
 
-    /// How the text key of this rank compares with another.
-    fn compare(&mut self, rank: u64, text: &str) -> Result<Ordering> {
+    /// How the text key with this code compares with another.
+    fn compare(&mut self, key_code: u64, text: &str) -> Result<Ordering> {
         let (span, mut rest, mut order) =
-            (self.text_start(rank)?..self.text_start(rank + 1)?, text.as_bytes(), Ordering::Equal);
+            (self.text_start(key_code)?..self.text_start(key_code + 1)?, text.as_bytes(), Ordering::Equal);
         self.text.pieces(span, |piece| {
             let (part, later) = rest.split_at(piece.len().min(rest.len()));
             (order, rest) = (order.then_with(|| piece.cmp(part)), later);
@@ -147,11 +150,11 @@ impl DictionaryReader<'_> {
     }
 
     #[inline]
-    fn text_start(&mut self, rank: u64) -> Result<u64> {
-        Ok(if rank == 0 { 0 } else { self.keys.integer(rank - 1)? as u64 })
+    fn text_start(&mut self, key_code: u64) -> Result<u64> {
+        Ok(if key_code == 0 { 0 } else { self.keys.integer(key_code - 1)? as u64 })
     }
 
-    /// The ranks from `start` on whose keys make one batch. There are none at the end.
+    /// The key codes from `start` on whose keys make one batch. There are none at the end.
     pub(crate) fn batch_from(&mut self, start: u64) -> Result<Range<u64>> {
         let mut count = (self.count - start).min(BATCH_ROWS as u64);
         while self.key_type == KeyType::Text
@@ -163,66 +166,66 @@ impl DictionaryReader<'_> {
         Ok(start..start + count)
     }
 
-    pub(crate) fn vertex(&mut self, rank: u64) -> Result<VertexId> {
-        Ok(VertexId(self.vertex_of_rank.integer(rank)? as u32))
+    pub(crate) fn vertex(&mut self, key_code: u64) -> Result<VertexId> {
+        Ok(VertexId(self.vertex_of_key_code.integer(key_code)? as u32))
     }
 
-    pub(crate) fn born(&mut self, ranks: &[u64]) -> Result<Vec<u64>> {
-        Ok(bytemuck::cast_vec(self.born.gather(ranks.iter().copied())?))
+    pub(crate) fn created_at(&mut self, key_codes: &[u64]) -> Result<Vec<u64>> {
+        Ok(bytemuck::cast_vec(self.created_at.gather(key_codes.iter().copied())?))
     }
 
-    /// Announces that `ranks` will be read in order.
-    pub(crate) fn expect(&mut self, ranks: Range<u64>) {
-        self.vertex_of_rank.expect(ranks.clone());
-        self.keys.expect(ranks);
+    /// Announces that `key_codes` will be read in order.
+    pub(crate) fn expect(&mut self, key_codes: Range<u64>) {
+        self.vertex_of_key_code.expect(key_codes.clone());
+        self.keys.expect(key_codes);
     }
 
-    pub(crate) fn vertices(&mut self, ranks: Range<u64>) -> Result<Vec<VertexId>> {
-        let mut vertices = Vec::with_capacity((ranks.end - ranks.start) as usize);
-        self.vertex_of_rank.read(ranks, &mut vertices, |code| VertexId(code as u32))?;
+    pub(crate) fn vertices(&mut self, key_codes: Range<u64>) -> Result<Vec<VertexId>> {
+        let mut vertices = Vec::with_capacity((key_codes.end - key_codes.start) as usize);
+        self.vertex_of_key_code.read(key_codes, &mut vertices, |code| VertexId(code as u32))?;
         Ok(vertices)
     }
 
-    pub(crate) fn ranks(&mut self, vertices: &[VertexId]) -> Result<Vec<u64>> {
-        let ranks = self.rank_of_vertex.gather(vertices.iter().map(|vertex| vertex.0.into()))?;
-        Ok(bytemuck::cast_vec(ranks))
+    pub(crate) fn key_codes(&mut self, vertices: &[VertexId]) -> Result<Vec<u64>> {
+        let key_codes = self.key_code_of_vertex.gather(vertices.iter().map(|vertex| vertex.0.into()))?;
+        Ok(bytemuck::cast_vec(key_codes))
     }
 
     pub(crate) fn keys_of(&mut self, vertices: &[VertexId]) -> Result<ArrayRef> {
-        let ranks = self.ranks(vertices)?;
-        self.keys_at(&ranks)
+        let key_codes = self.key_codes(vertices)?;
+        self.keys_at(&key_codes)
     }
 
-    pub(crate) fn keys_in(&mut self, ranks: Range<u64>) -> Result<ArrayRef> {
+    pub(crate) fn keys_in(&mut self, key_codes: Range<u64>) -> Result<ArrayRef> {
         if self.key_type == KeyType::Text {
-            return self.keys_at(&ranks.collect::<Vec<_>>());
+            return self.keys_at(&key_codes.collect::<Vec<_>>());
         }
-        let (mut keys, coding) = (Vec::with_capacity((ranks.end - ranks.start) as usize), self.keys.coding);
-        self.keys.read(ranks, &mut keys, |code| coding.integer(code))?;
+        let (mut keys, coding) = (Vec::with_capacity((key_codes.end - key_codes.start) as usize), self.keys.coding);
+        self.keys.read(key_codes, &mut keys, |code| coding.integer(code))?;
         Ok(Arc::new(Int64Array::from(keys)))
     }
 
-    fn keys_at(&mut self, ranks: &[u64]) -> Result<ArrayRef> {
-        let spans = self.spans_at(ranks)?;
-        self.read(&spans, 0..ranks.len())
+    fn keys_at(&mut self, key_codes: &[u64]) -> Result<ArrayRef> {
+        let spans = self.spans_at(key_codes)?;
+        self.read(&spans, 0..key_codes.len())
     }
 
     pub(crate) fn spans_of(&mut self, vertices: &[VertexId]) -> Result<KeySpans> {
-        let ranks = self.ranks(vertices)?;
-        self.spans_at(&ranks)
+        let key_codes = self.key_codes(vertices)?;
+        self.spans_at(&key_codes)
     }
 
-    pub(crate) fn spans_at(&mut self, ranks: &[u64]) -> Result<KeySpans> {
-        let values = self.keys.gather(ranks.iter().copied())?;
+    pub(crate) fn spans_at(&mut self, key_codes: &[u64]) -> Result<KeySpans> {
+        let values = self.keys.gather(key_codes.iter().copied())?;
         if self.key_type == KeyType::Int {
             return Ok(KeySpans::Int(values.into()));
         }
-        let starts = self.keys.gather(ranks.iter().map(|rank| rank.saturating_sub(1)))?;
-        let span = |nth: usize| (if ranks[nth] == 0 { 0 } else { starts[nth] as u64 })..values[nth] as u64;
-        Ok(KeySpans::Text((0..ranks.len()).map(span).collect()))
+        let starts = self.keys.gather(key_codes.iter().map(|key_code| key_code.saturating_sub(1)))?;
+        let span = |nth: usize| (if key_codes[nth] == 0 { 0 } else { starts[nth] as u64 })..values[nth] as u64;
+        Ok(KeySpans::Text((0..key_codes.len()).map(span).collect()))
     }
 
-    /// A stretch of the keys, as a column.
+    /// A range of the keys, as a column.
     pub(crate) fn read(&mut self, spans: &KeySpans, rows: Range<usize>) -> Result<ArrayRef> {
         let ranges = match spans {
             KeySpans::Int(keys) => return Ok(Arc::new(keys.slice(rows.start, rows.len()))),

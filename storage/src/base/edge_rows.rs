@@ -6,14 +6,21 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, new_null_array};
 use arrow::datatypes::SchemaRef;
 
-use super::{Base, ColumnScan, DictionaryReader, KeySpans, ListIndex, RoleCoding, SlotReader, UserColumnsLayout};
-use crate::widths::{batch_limit, cuts};
-use crate::{BATCH_ROWS, Counters, EDGE_COLUMNS, Emit, Result, Side, VertexId};
+use super::Base;
+use super::adjacency::SlotReader;
+use super::dictionary::{DictionaryReader, KeySpans};
+use super::list_index::ListIndex;
+use super::role::RoleCoding;
+use super::user_columns::{ColumnScan, UserColumnsLayout};
+use crate::error::Result;
+use crate::io::Counters;
+use crate::rows::{BATCH_ROWS, Emit, assemble, batch_limit, cuts};
+use crate::types::{EDGE_COLUMNS, Side, VertexId};
 
 /// How many ids are put in file order at a time.
 const SORTED_IDS: usize = 1 << 18;
 
-/// Collects stretches of lists on one side, and emits their rows a batch at a time.
+/// Collects ranges of lists on one side, and emits their rows a batch at a time.
 pub(crate) struct EdgeRows<'a> {
     base: &'a Base,
     counters: &'a Arc<Counters>,
@@ -38,7 +45,7 @@ pub(crate) struct EdgeRows<'a> {
 }
 
 /// One column of the pending rows. What may be wide is read a batch at a time.
-enum Source {
+enum PendingColumn {
     Whole(ArrayRef),
     Keys(KeySpans),
     /// Its place in `in_parquet`.
@@ -160,11 +167,12 @@ impl<'a> EdgeRows<'a> {
         if self.pending_rows == 0 {
             return Ok(());
         }
-        let sources = (0..self.projection.len()).map(|nth| self.source(nth)).collect::<Result<Vec<_>>>()?;
+        let pending_columns =
+            (0..self.projection.len()).map(|nth| self.pending_column(nth)).collect::<Result<Vec<_>>>()?;
         let parquet = if self.in_parquet.is_empty() { None } else { self.base.edge_columns(self.counters)? };
         let mut widths = vec![0; self.pending_rows];
-        for source in &sources {
-            if let Source::Keys(spans) = source {
+        for pending in &pending_columns {
+            if let PendingColumn::Keys(spans) = pending {
                 spans.add_widths(&mut widths);
             }
         }
@@ -174,18 +182,18 @@ impl<'a> EdgeRows<'a> {
             }
             parquet.widths.add(&self.rows, &mut widths);
         }
-        for cut in cuts(widths, batch_limit(sources.len())) {
+        for part in cuts(widths, batch_limit(pending_columns.len())) {
             let stored = parquet
-                .map(|parquet| parquet.take(&self.rows[cut.clone()], &self.in_parquet, &mut self.scan, self.counters));
+                .map(|parquet| parquet.take(&self.rows[part.clone()], &self.in_parquet, &mut self.scan, self.counters));
             let stored = stored.transpose()?.unwrap_or_default();
-            let column = |source: &Source| match source {
-                Source::Whole(values) => Ok(values.slice(cut.start, cut.len())),
-                Source::Keys(spans) => self.keys.read(spans, cut.clone()),
-                Source::Parquet(place) => Ok(Arc::clone(&stored[*place])),
+            let column = |pending: &PendingColumn| match pending {
+                PendingColumn::Whole(values) => Ok(values.slice(part.start, part.len())),
+                PendingColumn::Keys(spans) => self.keys.read(spans, part.clone()),
+                PendingColumn::Parquet(place) => Ok(Arc::clone(&stored[*place])),
             };
-            let columns = sources.iter().map(column).collect::<Result<_>>()?;
-            self.counters.add_traversal(0, cut.len() as u64);
-            emit(crate::rows::assemble(&self.schema, columns, cut.len())?)?;
+            let columns = pending_columns.iter().map(column).collect::<Result<_>>()?;
+            self.counters.add_traversal(0, part.len() as u64);
+            emit(assemble(&self.schema, columns, part.len())?)?;
         }
         self.pending.clear();
         self.rows.clear();
@@ -193,28 +201,28 @@ impl<'a> EdgeRows<'a> {
         Ok(())
     }
 
-    fn source(&mut self, nth: usize) -> Result<Source> {
+    fn pending_column(&mut self, nth: usize) -> Result<PendingColumn> {
         let data_type = self.schema.field(nth).data_type();
         Ok(match (self.projection[nth], self.side) {
-            (0, _) => Source::Whole(Arc::new(Int64Array::from(self.edge_ids()?))),
+            (0, _) => PendingColumn::Whole(Arc::new(Int64Array::from(self.edge_ids()?))),
             (1, Side::Out) | (2, Side::In) => {
                 let owners = self.pending.iter().flat_map(|(vertex, slots)| slots.clone().map(|_| *vertex));
-                Source::Keys(self.keys.spans_of(&owners.collect::<Vec<_>>())?)
+                PendingColumn::Keys(self.keys.spans_of(&owners.collect::<Vec<_>>())?)
             }
             (1 | 2, _) => {
                 let neighbors = read(&mut self.neighbors, &self.pending, |code| VertexId(code as u32))?;
-                Source::Keys(self.keys.spans_of(&neighbors)?)
+                PendingColumn::Keys(self.keys.spans_of(&neighbors)?)
             }
             (column, _) => {
                 let position = column - EDGE_COLUMNS.len();
                 let role = self.roles.iter_mut().find(|(held, ..)| *held == position);
                 match (role, self.in_parquet.binary_search(&position)) {
                     (Some((_, role, reader)), _) => {
-                        Source::Whole(role.decode(&read(reader, &self.pending, |code| code)?, data_type)?)
+                        PendingColumn::Whole(role.decode(&read(reader, &self.pending, |code| code)?, data_type)?)
                     }
-                    (None, Ok(place)) => Source::Parquet(place),
+                    (None, Ok(place)) => PendingColumn::Parquet(place),
                     // It was added after the base was built.
-                    (None, Err(_)) => Source::Whole(new_null_array(data_type, self.pending_rows)),
+                    (None, Err(_)) => PendingColumn::Whole(new_null_array(data_type, self.pending_rows)),
                 }
             }
         })

@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use arrow::buffer::ScalarBuffer;
 
-use crate::{BLOCK_BYTES, BlockId, VertexId};
+use crate::io::BLOCK_BYTES;
+use crate::types::{BlockId, VertexId};
 
 /// The neighbours in one block.
 pub const BLOCK_SLOTS: u64 = BLOCK_BYTES as u64 / 4;
@@ -18,7 +19,7 @@ pub(crate) const WINDOW_BLOCKS: usize = 8;
 pub(crate) const WINDOW_SLOTS: u64 = WINDOW_BLOCKS as u64 * BLOCK_SLOTS;
 /// Lists up to this long stay in memory.
 pub(crate) const SHORT_LIST: u32 = 2;
-/// The vertices that share a [`Group`].
+/// The vertices that share a [`VertexGroup`].
 pub(crate) const GROUP_VERTICES: usize = 64;
 /// An entry is a list's length in this many bits, under its distance in slots from its group's base.
 pub(crate) const LENGTH_BITS: u32 = 11;
@@ -26,7 +27,7 @@ pub(crate) const LENGTH_BITS: u32 = 11;
 pub(crate) const OUTLIER: u32 = (1 << LENGTH_BITS) - 1;
 
 /// The base slot of a group's short lists, that of its packed lists, and its first row.
-pub(crate) type Group = [u64; 3];
+pub(crate) type VertexGroup = [u64; 3];
 /// A vertex, its first slot and its length.
 pub(crate) type Outlier = [u64; 3];
 /// The first and the last vertex with entries in a block.
@@ -51,7 +52,7 @@ impl ListIndex {
     }
 
     #[inline]
-    pub(crate) fn groups(&self) -> &[Group] {
+    pub(crate) fn groups(&self) -> &[VertexGroup] {
         self.groups.as_chunks().0
     }
 
@@ -107,7 +108,7 @@ impl ListIndex {
 #[derive(Clone, Copy)]
 pub(crate) struct ListPlaces<'a> {
     entries: &'a [u32],
-    groups: &'a [Group],
+    groups: &'a [VertexGroup],
     outliers: &'a [u64],
 }
 

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::Base;
-use crate::{Counters, Result};
+use crate::error::Result;
+use crate::io::Counters;
 
 impl Base {
     /// The id and the row at each of the locator's `places`.

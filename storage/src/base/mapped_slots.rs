@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::Coding;
-use super::column::code_in;
+use super::column::{Coding, code_in};
 use crate::file::Section;
-use crate::io::{Mapping, Verified};
-use crate::{BLOCK_BYTES, VertexId};
+use crate::io::{BLOCK_BYTES, Mapping, Verified};
+use crate::runtime::prefetch;
+use crate::types::VertexId;
 
 /// Numbers are decoded this many at a time, past the end of a list, so that short lists all take the same steps.
 const DECODED_TOGETHER: usize = 4;
@@ -66,9 +66,7 @@ impl<'a> MappedSlots<'a> {
 
     #[inline(always)]
     pub(crate) fn prefetch(&self, slot: u64) {
-        crate::hints::prefetch(
-            self.bytes.as_ptr().wrapping_add(self.offset(slot, self.coding.width() as u64) as usize),
-        );
+        prefetch(self.bytes.as_ptr().wrapping_add(self.offset(slot, self.coding.width() as u64) as usize));
     }
 
     /// Puts the numbers at the start of `out`, which has room for a block of them.

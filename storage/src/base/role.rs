@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type};
+use arrow::datatypes::{DataType, Decimal128Type, Int64Type};
 use serde::{Deserialize, Serialize};
 
 use super::column::Coding;
-use crate::Result;
+use crate::error::{Error, Result};
+use crate::types::as_floats;
 
 /// Every integer up to this size is an `f64`.
 const EXACT_IN_F64: f64 = (1_u64 << 53) as f64;
@@ -88,7 +89,7 @@ impl RoleCoding {
     pub(crate) fn encode(&self, values: &dyn Array) -> Result<Vec<u64>> {
         let mut codes: Vec<u64> = match self.coding {
             Coding::Offset { .. } => {
-                let integers = as_integers(values)?.ok_or_else(|| crate::Error::internal("a profile is wrong"))?;
+                let integers = as_integers(values)?.ok_or_else(|| Error::internal("a profile is wrong"))?;
                 integers.values().iter().map(|value| self.coding.encode(*value)).collect()
             }
             Coding::F32 => as_floats(values)?.values().iter().map(|value| (*value as f32).to_bits().into()).collect(),
@@ -115,15 +116,6 @@ impl RoleCoding {
             _ => cast(&integers, data_type)?,
         })
     }
-}
-
-/// A role column as the numbers that algorithms see.
-pub(crate) fn as_floats(values: &dyn Array) -> Result<Float64Array> {
-    let floats = match values.data_type().is_temporal() {
-        true => cast(&cast(values, &DataType::Int64)?, &DataType::Float64)?,
-        false => cast(values, &DataType::Float64)?,
-    };
-    Ok(floats.as_primitive::<Float64Type>().clone())
 }
 
 /// The values as `i64`, or a decimal's digits, if every one can be had back from that.

@@ -1,8 +1,8 @@
 //! Writers of columns of numbers.
 
 use super::packing::Packing;
-use crate::Result;
-use crate::base::{Coding, Column, SlotColumn, WINDOW_SLOTS};
+use crate::base::{Coding, NumberColumn, SlotColumn, WINDOW_SLOTS};
+use crate::error::Result;
 use crate::file::{FileWriter, SectionWriter};
 
 /// Codes are collected this many at a time.
@@ -33,9 +33,9 @@ impl<'a> ColumnWriter<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(mut self) -> Result<Column> {
+    pub(super) fn finish(mut self) -> Result<NumberColumn> {
         self.advance((self.len - self.start) as usize)?;
-        Ok(Column { section: self.section.finish()?, coding: self.coding })
+        Ok(NumberColumn { section: self.section.finish()?, coding: self.coding })
     }
 
     #[inline(never)]
@@ -59,9 +59,9 @@ impl<'a> ColumnWriter<'a> {
     }
 }
 
-/// Writes a whole column of vertex numbers or ranks.
-pub(super) fn write_vertices(file: &FileWriter, values: &[u32]) -> Result<Column> {
-    Ok(Column { section: file.write_section(bytemuck::cast_slice(values))?, coding: Coding::VERTEX })
+/// Writes a whole column of vertex numbers or key codes.
+pub(super) fn write_vertices(file: &FileWriter, values: &[u32]) -> Result<NumberColumn> {
+    Ok(NumberColumn { section: file.write_section(bytemuck::cast_slice(values))?, coding: Coding::VERTEX })
 }
 
 /// Fills a column that has an entry for every slot of one side.

@@ -1,8 +1,8 @@
-//! Turns keys into ranks, with more keys than fit in memory.
+//! Turns keys into key codes, with more keys than fit in memory.
 //!
 //! Keys are numbered as they are first seen. When the table is full, its **epoch** ends: the keys go to disk as a
 //! sorted run and numbering starts again. Merging the runs gives the sorted dictionary, and for each epoch the
-//! rank that each of its numbers stands for.
+//! key code that each of its numbers stands for.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,8 +11,9 @@ use std::io::{BufRead, BufWriter, Write};
 use std::ops::Range;
 
 use super::key_table::KeyTable;
-use super::spill::{BUFFER_BYTES, Scratch, Spill, buffer_share, spill_error};
-use crate::{KeyType, MAX_VERTICES, Result, too_many_vertices};
+use crate::error::Result;
+use crate::spill::{BUFFER_BYTES, Scratch, Spill, buffer_share, spill_error};
+use crate::types::{KeyType, MAX_VERTICES, too_many_vertices};
 
 pub(super) struct Interner {
     /// The keys of this epoch.
@@ -51,13 +52,13 @@ impl Interner {
         memory: usize,
         scratch: &Scratch,
         mut visit: impl FnMut(&[u8]) -> Result<()>,
-    ) -> Result<Ranks> {
+    ) -> Result<KeyCodes> {
         let buffer = buffer_share(memory / 2, self.epochs.len());
-        let mut ranks = Ranks { pairs: scratch.file()?, epochs: Vec::new(), count: 0 };
+        let mut key_codes = KeyCodes { pairs: scratch.file()?, epochs: Vec::new(), count: 0 };
         let (mut runs, mut heads) = (Vec::new(), BinaryHeap::new());
         for (nth, epoch) in self.epochs.iter().enumerate() {
-            let start = ranks.epochs.last().map_or(0, |previous| previous.end);
-            ranks.epochs.push(start..start + epoch.keys as u64);
+            let start = key_codes.epochs.last().map_or(0, |previous| previous.end);
+            key_codes.epochs.push(start..start + epoch.keys as u64);
             let (mut reader, mut key) = (self.runs.reader(epoch.run.clone(), buffer), Vec::new());
             heads.extend(next_key(&mut reader, &mut key)?.map(|number| Reverse((key, nth, number))));
             runs.push((reader, Vec::<[u32; 2]>::new(), start));
@@ -65,19 +66,19 @@ impl Interner {
         let mut previous = Vec::new();
         while let Some(mut head) = heads.peek_mut() {
             let Reverse((key, nth, number)) = &mut *head;
-            if ranks.count == 0 || *key != previous {
-                if ranks.count == MAX_VERTICES {
+            if key_codes.count == 0 || *key != previous {
+                if key_codes.count == MAX_VERTICES {
                     return Err(too_many_vertices());
                 }
                 visit(key)?;
-                ranks.count += 1;
+                key_codes.count += 1;
                 std::mem::swap(key, &mut previous);
             }
             let (reader, pairs, written) = &mut runs[*nth];
-            pairs.push([*number, ranks.count - 1]);
+            pairs.push([*number, key_codes.count - 1]);
             let next = next_key(reader, key)?;
             if next.is_none() || pairs.len() * 8 >= buffer {
-                ranks.pairs.write_at(pairs, *written * 8)?;
+                key_codes.pairs.write_at(pairs, *written * 8)?;
                 *written += pairs.len() as u64;
                 pairs.clear();
             }
@@ -86,7 +87,7 @@ impl Interner {
                 None => drop(PeekMut::pop(head)),
             }
         }
-        Ok(ranks)
+        Ok(key_codes)
     }
 }
 
@@ -103,23 +104,23 @@ fn next_key(run: &mut impl BufRead, key: &mut Vec<u8>) -> Result<Option<u32>> {
 }
 
 /// What each epoch's numbers stand for.
-pub(super) struct Ranks {
-    /// Pairs of a number and its rank.
+pub(super) struct KeyCodes {
+    /// Pairs of a number and its key code.
     pairs: Spill,
     epochs: Vec<Range<u64>>,
     /// The number of distinct keys.
     pub(super) count: u32,
 }
 
-impl Ranks {
-    /// The rank of each of an epoch's numbers.
+impl KeyCodes {
+    /// The key code of each of an epoch's numbers.
     pub(super) fn of_epoch(&self, epoch: usize) -> Result<Vec<u32>> {
         let pairs = self.epochs[epoch].clone();
-        let mut ranks = vec![0; (pairs.end - pairs.start) as usize];
+        let mut key_codes = vec![0; (pairs.end - pairs.start) as usize];
         self.pairs.chunks::<[u32; 2]>(pairs, |_, pairs| {
-            pairs.iter().for_each(|[number, rank]| ranks[*number as usize] = *rank);
+            pairs.iter().for_each(|[number, key_code]| key_codes[*number as usize] = *key_code);
             Ok(())
         })?;
-        Ok(ranks)
+        Ok(key_codes)
     }
 }

@@ -10,16 +10,16 @@ use hashbrown::hash_table::Entry;
 use hashbrown::{HashMap, HashTable};
 use rayon::slice::ParallelSliceMut;
 
-use crate::KeyType;
+use crate::types::KeyType;
 
 /// The most that a key costs beside its text or the array: its place in a table that is doubling, or in the sort.
 const KEY_OVERHEAD: usize = 60;
 /// The most places in the array of small keys for each key.
 const PLACES_PER_KEY: usize = 8;
 
-pub(super) struct KeyTable(Table);
+pub(super) struct KeyTable(TypedTable);
 
-enum Table {
+enum TypedTable {
     Int(IntTable),
     Text(TextTable),
 }
@@ -27,16 +27,16 @@ enum Table {
 impl KeyTable {
     pub(super) fn new(key_type: KeyType) -> Self {
         Self(match key_type {
-            KeyType::Int => Table::Int(IntTable::default()),
-            KeyType::Text => Table::Text(TextTable::default()),
+            KeyType::Int => TypedTable::Int(IntTable::default()),
+            KeyType::Text => TypedTable::Text(TextTable::default()),
         })
     }
 
     /// The most memory that the table needs as it stands. Past 2^31 keys, more than there is.
     pub(super) fn memory(&self) -> usize {
         let (keys, bytes) = match &self.0 {
-            Table::Int(table) => (table.count as usize, size_of_val(&table.small[..])),
-            Table::Text(table) => (table.ends.len(), table.bytes.len()),
+            TypedTable::Int(table) => (table.count as usize, size_of_val(&table.small[..])),
+            TypedTable::Text(table) => (table.ends.len(), table.bytes.len()),
         };
         if keys < 1 << 31 { keys * KEY_OVERHEAD + bytes } else { usize::MAX }
     }
@@ -44,11 +44,11 @@ impl KeyTable {
     /// The number of each key.
     pub(super) fn numbers(&mut self, keys: &dyn Array) -> Vec<u32> {
         match &mut self.0 {
-            Table::Int(table) => {
+            TypedTable::Int(table) => {
                 table.widen();
                 keys.as_primitive::<Int64Type>().values().iter().map(|key| table.number(*key)).collect()
             }
-            Table::Text(table) => {
+            TypedTable::Text(table) => {
                 let keys = keys.as_string::<i32>();
                 (0..keys.len()).map(|row| table.number(keys.value(row).as_bytes())).collect()
             }
@@ -58,11 +58,11 @@ impl KeyTable {
     /// Empties the table, passing each key with its number in the order of the keys, as bytes that sort as they do.
     pub(super) fn drain(&mut self, mut write: impl FnMut(&[u8], u32) -> io::Result<()>) -> io::Result<()> {
         match &mut self.0 {
-            Table::Int(table) => std::mem::take(table)
+            TypedTable::Int(table) => std::mem::take(table)
                 .into_sorted()
                 .into_iter()
                 .try_for_each(|(key, number)| write(&sortable(key), number)),
-            Table::Text(table) => {
+            TypedTable::Text(table) => {
                 let TextTable { bytes, ends, .. } = std::mem::take(table);
                 let mut sorted: Vec<u32> = (0..ends.len() as u32).collect();
                 sorted.par_sort_unstable_by_key(|number| text_of(&bytes, &ends, *number));

@@ -1,7 +1,7 @@
 //! Builds a base from rows in any order, inside the memory budget.
 //!
 //! 1. As rows arrive, keys are interned and everything goes to scratch files.
-//! 2. The keys are merged into the dictionary, and the edges' ends become ranks.
+//! 2. The keys are merged into the dictionary, and the edges' ends become key codes.
 //! 3. Vertices are numbered for locality, and their lists are given places in blocks.
 //! 4. The edges are sorted by each end and written into those places.
 //! 5. Users' other columns are moved into the same order.
@@ -9,17 +9,15 @@
 //! Only a few words for each vertex must fit in memory.
 
 mod columns;
+mod edge_codes;
 mod interner;
 mod key_table;
 mod numbering;
+mod old_base;
 mod packing;
 mod parquet_writer;
 mod row_sorter;
 mod sides;
-mod sorter;
-mod spill;
-mod spool;
-mod stored;
 mod vertices;
 
 use std::path::Path;
@@ -28,21 +26,24 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{FieldRef, Int64Type, Schema};
 
-use crate::base::{Layout, RoleCoding, RoleProfile, as_floats};
-use crate::file::FileWriter;
-use crate::rows::slices;
-use crate::{
-    Cancel, DatabaseId, DiskFile, EDGE_COLUMNS, Error, Fingerprint, GraphSchema, Io, Key, Partition, Reservation,
-    Result, Snapshot, Version,
-};
+use edge_codes::EdgeCodes;
 use interner::Interner;
+use old_base::OldBase;
+pub use old_base::Renumbering;
 use row_sorter::RowSorter;
-use sides::{EdgeCodes, Sides};
-use spill::{BatchWriter, Scratch, Spill};
-pub use spool::Spool;
-pub use stored::Renumbering;
-use stored::Stored;
-use vertices::Vertices;
+use sides::WrittenSides;
+use vertices::NumberedVertices;
+
+use crate::base::{BaseLayout, RoleCoding, RoleProfile};
+use crate::disk::DiskFile;
+use crate::error::{Error, Result};
+use crate::file::{FileWriter, Fingerprint};
+use crate::io::Io;
+use crate::rows::slices;
+use crate::runtime::{Cancel, Reservation};
+use crate::snapshot::{Partition, Snapshot};
+use crate::spill::{BatchWriter, Scratch, Spill};
+use crate::types::{DatabaseId, EDGE_COLUMNS, GraphSchema, Key, Version, as_floats};
 
 /// The least memory that the sorts work in.
 const MIN_WORKSPACE: usize = 256 << 10;
@@ -64,14 +65,14 @@ pub struct Builder {
     ids: (i64, i64),
     /// The weight's, then the time's.
     profiles: [Option<RoleProfile>; 2],
-    stored: Option<Stored>,
+    stored: Option<OldBase>,
     /// The sixths of the free memory that its sorts take.
     sort_share: usize,
     cancel: Cancel,
 }
 
 /// All that a builder was given, in scratch files.
-struct Input {
+struct BuilderInput {
     /// How many edges and vertex records there were at the end of each of the interner's epochs.
     epochs: Vec<[u64; 2]>,
     /// The numbers of each edge's two ends.
@@ -142,7 +143,7 @@ impl Builder {
     pub fn compacting(io: &Arc<Io>, snapshot: &Snapshot, version: Version, dir: &Path) -> Result<Self> {
         // The commits that go on meanwhile need room too.
         let mut builder = Self { sort_share: 2, ..Self::new(io, snapshot.schema().clone(), version, dir)? };
-        let Some(mut stored) = Stored::of(snapshot) else { return builder.add_snapshot(snapshot).map(|()| builder) };
+        let Some(mut stored) = OldBase::of(snapshot) else { return builder.add_snapshot(snapshot).map(|()| builder) };
         builder.add_vertices_of(snapshot)?;
         snapshot
             .scan_added_edges(&all_columns(&builder.schema.edge_table()), &mut |edges| builder.add_edges(&edges))?;
@@ -212,7 +213,7 @@ impl Builder {
     pub fn finish(mut self, path: &Path, database: DatabaseId) -> Result<Built> {
         self.end_epoch()?;
         let Self { io, scratch, schema, workspace, keys, epochs, ends, named, version, profiles, stored, .. } = self;
-        let input = Input {
+        let input = BuilderInput {
             epochs,
             ends,
             edge_rows: self.edge_rows.finish()?,
@@ -229,10 +230,10 @@ impl Builder {
         let sorted = vertices::write_keys(keys, schema.key_type, &mut file, workspace.bytes(), &scratch)?;
         drop(workspace);
 
-        let (count, stored) = (sorted.ranks.count, stored.as_ref());
+        let (count, stored) = (sorted.key_codes.count, stored.as_ref());
 
         let mut state = budget.reserve(count as usize * vertices::BYTES_PER_VERTEX, "the state of the vertices")?;
-        let Vertices { dictionary, numbers, degrees, may_have_loops, moved } =
+        let NumberedVertices { dictionary, numbers, degrees, may_have_loops, moved } =
             vertices::number(sorted, &input, stored, &file)?;
         state.resize(count as usize * (sides::BYTES_PER_VERTEX + stored.map_or(0, |_| 4)) + edges as usize / 32)?;
         let workspace = budget.reserve((budget.free() / 6 * self.sort_share).max(MIN_WORKSPACE), "building a graph")?;
@@ -240,7 +241,7 @@ impl Builder {
         let roles = profiles.each_ref().map(|profile| profile.as_ref().map(RoleProfile::coding));
         let in_parquet = parquet_columns(&schema, roles);
         let codes = EdgeCodes::new(&schema, self.ids, roles, edges, !in_parquet.is_empty());
-        let Sides { layouts, locator, rows } = sides::write(
+        let WrittenSides { layouts, locator, rows } = sides::write(
             (&file, &meter),
             &codes,
             (&input, stored.zip(moved.as_ref())),
@@ -256,7 +257,7 @@ impl Builder {
                 (&input.edge_rows, 1),
                 (&schema.edge_columns, in_parquet),
                 &rows,
-                (memory, stored.map_or(0, Stored::column_bytes)),
+                (memory, stored.map_or(0, OldBase::column_bytes)),
                 &scratch,
             )?;
             stored.map_or(Ok(()), |stored| sorter.add_stored(stored, &rows))?;
@@ -268,12 +269,12 @@ impl Builder {
         let sorter = all.map(|all| RowSorter::of::<u32>((&input.records, 2), all, &input.named, (memory, 0), &scratch));
         let vertex_columns = sorter.map(|sorter| sorter?.write(&mut file, count.into())).transpose()?;
 
-        let layout = Layout {
+        let layout = BaseLayout {
             schema,
             vertices: count,
             edges,
             may_have_loops,
-            renumber_at: stored.map_or(self.ids.1 + edges as i64, Stored::renumber_at),
+            renumber_at: stored.map_or(self.ids.1 + edges as i64, OldBase::renumber_at),
             has_negative_weight: profiles[0].as_ref().is_some_and(|profile| profile.has_negative),
             dictionary,
             sides: layouts,

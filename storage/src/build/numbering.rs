@@ -4,8 +4,8 @@
 
 use rayon::slice::ParallelSliceMut;
 
-use super::spill::Spill;
-use crate::Result;
+use crate::error::Result;
+use crate::spill::Spill;
 
 /// A graph is skewed if its busiest vertex has this many times the mean degree.
 const SKEW: u64 = 16;
@@ -15,12 +15,12 @@ const GROWTH: usize = 4;
 /// The most bytes for each vertex that [`number`] allocates.
 pub(super) const BYTES_PER_VERTEX: usize = 12;
 
-/// The number of the vertex with each rank. `ends` holds each edge as two ranks.
+/// The number of the vertex with each key code. `ends` holds each edge as two key codes.
 pub(super) fn number(ends: &Spill, degrees: &[Vec<u32>; 2]) -> Result<Vec<u32>> {
     let (vertices, edges) = (degrees[0].len(), ends.len() / 8);
-    let degree = |rank: usize| degrees[0][rank].saturating_add(degrees[1][rank]);
+    let degree = |key_code: usize| degrees[0][key_code].saturating_add(degrees[1][key_code]);
     let mean = (2 * edges).div_ceil(vertices.max(1) as u64);
-    if (0..vertices).any(|rank| u64::from(degree(rank)) > SKEW * mean) {
+    if (0..vertices).any(|key_code| u64::from(degree(key_code)) > SKEW * mean) {
         hubs_first(ends, vertices, degree, mean)
     } else {
         regions(ends, vertices)
@@ -36,10 +36,10 @@ fn for_each_edge(ends: &Spill, mut visit: impl FnMut(usize, usize)) -> Result<()
 
 /// Hubs by falling degree, then every other vertex among those that share its busiest neighbour.
 fn hubs_first(ends: &Spill, vertices: usize, degree: impl Fn(usize) -> u32, mean: u64) -> Result<Vec<u32>> {
-    let hubs = (0..vertices).filter(|rank| u64::from(degree(*rank)) > mean);
+    let hubs = (0..vertices).filter(|key_code| u64::from(degree(*key_code)) > mean);
     let mut numbers = vec![u32::MAX; vertices];
     let mut order = Vec::with_capacity(vertices);
-    order.extend(hubs.map(|rank| sort_key(!degree(rank), rank)));
+    order.extend(hubs.map(|key_code| sort_key(!degree(key_code), key_code)));
     let hub_count = order.len() as u32;
     assign(&mut order, 0, &mut numbers);
 
@@ -54,20 +54,24 @@ fn hubs_first(ends: &Spill, vertices: usize, degree: impl Fn(usize) -> u32, mean
             count += usize::from((numbers[edge[0] as usize] < hub_count) != (numbers[edge[1] as usize] < hub_count));
         }
         for edge in &joining[..count] {
-            let [src, dst] = edge.map(|rank| rank as usize);
+            let [src, dst] = edge.map(|key_code| key_code as usize);
             let (hub, other) = if numbers[src] < numbers[dst] { (src, dst) } else { (dst, src) };
             numbers[other] = numbers[other].min(numbers[hub].saturating_add(hub_count));
         }
         Ok(())
     })?;
     order.clear();
-    order.extend((0..vertices).filter(|rank| numbers[*rank] >= hub_count).map(|rank| sort_key(numbers[rank], rank)));
+    order.extend(
+        (0..vertices)
+            .filter(|key_code| numbers[*key_code] >= hub_count)
+            .map(|key_code| sort_key(numbers[key_code], key_code)),
+    );
     assign(&mut order, hub_count, &mut numbers);
     Ok(numbers)
 }
 
-fn sort_key(class: u32, rank: usize) -> u64 {
-    u64::from(class) << 32 | rank as u64
+fn sort_key(class: u32, key_code: usize) -> u64 {
+    u64::from(class) << 32 | key_code as u64
 }
 
 fn assign(order: &mut [u64], first: u32, numbers: &mut [u32]) {
@@ -76,7 +80,7 @@ fn assign(order: &mut [u64], first: u32, numbers: &mut [u32]) {
 }
 
 /// Joins neighbouring regions under a limit on their size that rises with each pass. Every region keeps its
-/// vertices in a ring, and joining splices two rings, so a region at any level is a stretch of the final order.
+/// vertices in a ring, and joining splices two rings, so a region at any level is a range of the final order.
 fn regions(ends: &Spill, vertices: usize) -> Result<Vec<u32>> {
     let mut parent: Vec<u32> = (0..vertices as u32).collect();
     // A region's root is the last in its ring.
@@ -96,13 +100,13 @@ fn regions(ends: &Spill, vertices: usize) -> Result<Vec<u32>> {
         })?;
     }
     let (mut numbers, mut count) = (size, 0);
-    for last in (0..vertices).filter(|rank| parent[*rank] as usize == *rank) {
-        let mut rank = last;
+    for last in (0..vertices).filter(|key_code| parent[*key_code] as usize == *key_code) {
+        let mut key_code = last;
         loop {
-            rank = next[rank] as usize;
-            numbers[rank] = count;
+            key_code = next[key_code] as usize;
+            numbers[key_code] = count;
             count += 1;
-            if rank == last {
+            if key_code == last {
                 break;
             }
         }
@@ -110,10 +114,10 @@ fn regions(ends: &Spill, vertices: usize) -> Result<Vec<u32>> {
     Ok(numbers)
 }
 
-fn root(parent: &mut [u32], mut rank: usize) -> usize {
-    while parent[rank] as usize != rank {
-        parent[rank] = parent[parent[rank] as usize];
-        rank = parent[rank] as usize;
+fn root(parent: &mut [u32], mut key_code: usize) -> usize {
+    while parent[key_code] as usize != key_code {
+        parent[key_code] = parent[parent[key_code] as usize];
+        key_code = parent[key_code] as usize;
     }
-    rank
+    key_code
 }

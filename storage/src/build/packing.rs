@@ -3,8 +3,8 @@
 //! A list goes into the latest of the last few blocks that has room for it, or else into new ones. So a list that
 //! fits a block never straddles two, neighbours in the numbering stay close, and little space is lost.
 
-use crate::BLOCK_SLOTS;
-use crate::base::{GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST, WINDOW_BLOCKS};
+use crate::base::{BLOCK_SLOTS, GROUP_VERTICES, LENGTH_BITS, ListIndex, OUTLIER, SHORT_LIST, WINDOW_BLOCKS};
+use crate::rows::ranges_of;
 
 pub(super) struct Packing {
     pub(super) index: ListIndex,
@@ -16,12 +16,12 @@ pub(super) struct Packing {
 
 /// Blocks that are being filled.
 #[derive(Default)]
-struct Region {
+struct ListRegion {
     used: Vec<u16>,
     owners: Vec<[u32; 2]>,
 }
 
-impl Region {
+impl ListRegion {
     /// No later list starts below this slot.
     fn base(&self) -> u64 {
         self.used.len().saturating_sub(WINDOW_BLOCKS) as u64 * BLOCK_SLOTS
@@ -46,7 +46,7 @@ impl Region {
         if let Some((used, owners)) = self.used.last_mut().zip(self.owners.last_mut()).filter(|_| room > 0) {
             (*used, owners[1]) = (BLOCK_SLOTS as u16, vertex);
         }
-        for part in crate::batches(room..length, BLOCK_SLOTS as usize) {
+        for part in ranges_of(room..length, BLOCK_SLOTS as usize) {
             self.used.push((part.end - part.start) as u16);
             self.owners.push([vertex; 2]);
         }
@@ -56,7 +56,7 @@ impl Region {
 
 /// Places lists of these lengths. Each length becomes its list's entry in the index.
 pub(super) fn pack(mut entries: Vec<u32>) -> Packing {
-    let [mut short, mut packed] = [Region::default(), Region::default()];
+    let [mut short, mut packed] = [ListRegion::default(), ListRegion::default()];
     let (mut groups, mut outliers, mut row) = (Vec::new(), Vec::new(), 0);
     for (group, first) in entries.chunks_mut(GROUP_VERTICES).zip((0..).step_by(GROUP_VERTICES)) {
         let bases = [short.base(), packed.base()];

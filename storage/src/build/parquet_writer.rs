@@ -18,8 +18,8 @@ use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
-use super::spill::Spill;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::spill::Spill;
 
 /// A look-up decodes a whole page and its dictionary, so both are small.
 const PAGE_ROWS: usize = 2048;
@@ -54,9 +54,9 @@ impl<W: Write + Send> ParquetWriter<W> {
             .set_dictionary_enabled(open_bytes / columns >= DICTIONARY_BYTES)
             .set_dictionary_page_size_limit(PAGE_BYTES)
             .set_max_row_group_row_count(Some(GROUP_ROWS));
-        let waiting = Waiting(Arc::new(Mutex::new(Room { free: memory / 2, spill, end: 0, spilled: 0 })));
+        let buffer = PageBuffer(Arc::new(Mutex::new(PageSpace { free: memory / 2, spill, end: 0, spilled: 0 })));
         let options =
-            ArrowWriterOptions::new().with_properties(properties.build()).with_page_store_factory(Arc::new(waiting));
+            ArrowWriterOptions::new().with_properties(properties.build()).with_page_store_factory(Arc::new(buffer));
         let writer = ArrowWriter::try_new_with_options(out, schema, options).map_err(unwritable)?;
         Ok(Self { writer, group_bytes: GROUP_SIZE * open_bytes })
     }
@@ -77,9 +77,9 @@ fn unwritable(error: ParquetError) -> Error {
 
 /// Where the pages of all columns wait.
 #[derive(Clone)]
-struct Waiting(Arc<Mutex<Room>>);
+struct PageBuffer(Arc<Mutex<PageSpace>>);
 
-struct Room {
+struct PageSpace {
     /// The memory that is left for pages.
     free: usize,
     spill: Spill,
@@ -88,56 +88,56 @@ struct Room {
     spilled: usize,
 }
 
-enum Page {
+enum WaitingPage {
     Held(Bytes),
     Spilled(Range<u64>),
 }
 
 struct ColumnPages {
-    room: Waiting,
-    pages: Vec<Page>,
+    space: PageBuffer,
+    pages: Vec<WaitingPage>,
 }
 
-impl PageStoreFactory for Waiting {
+impl PageStoreFactory for PageBuffer {
     fn create(&self, _column: &PageStoreArgs<'_>) -> parquet::errors::Result<Box<dyn PageStore>> {
-        Ok(Box::new(ColumnPages { room: self.clone(), pages: Vec::new() }))
+        Ok(Box::new(ColumnPages { space: self.clone(), pages: Vec::new() }))
     }
 }
 
 impl PageStore for ColumnPages {
     fn put(&mut self, bytes: Bytes) -> parquet::errors::Result<PageKey> {
-        let room = &mut *self.room.0.lock();
-        if let Some(free) = room.free.checked_sub(bytes.len()) {
-            room.free = free;
+        let space = &mut *self.space.0.lock();
+        if let Some(free) = space.free.checked_sub(bytes.len()) {
+            space.free = free;
             // The buffer that it comes in may be far larger.
-            self.pages.push(Page::Held(Bytes::copy_from_slice(&bytes)));
+            self.pages.push(WaitingPage::Held(Bytes::copy_from_slice(&bytes)));
         } else {
-            room.spill.write_at(&bytes, room.end).map_err(|error| ParquetError::External(error.into()))?;
-            self.pages.push(Page::Spilled(room.end..room.end + bytes.len() as u64));
-            (room.end, room.spilled) = (room.end + bytes.len() as u64, room.spilled + 1);
+            space.spill.write_at(&bytes, space.end).map_err(|error| ParquetError::External(error.into()))?;
+            self.pages.push(WaitingPage::Spilled(space.end..space.end + bytes.len() as u64));
+            (space.end, space.spilled) = (space.end + bytes.len() as u64, space.spilled + 1);
         }
         Ok(PageKey::new(self.pages.len() as u64 - 1))
     }
 
     fn take(&mut self, key: PageKey) -> parquet::errors::Result<Bytes> {
-        let room = &mut *self.room.0.lock();
+        let space = &mut *self.space.0.lock();
         match &mut self.pages[key.get() as usize] {
-            Page::Held(bytes) => {
-                room.free += bytes.len();
+            WaitingPage::Held(bytes) => {
+                space.free += bytes.len();
                 Ok(std::mem::take(bytes))
             }
-            Page::Spilled(place) => {
+            WaitingPage::Spilled(place) => {
                 let mut bytes = vec![0_u8; (place.end - place.start) as usize];
-                room.spill.read_at(&mut bytes, place.start).map_err(|error| ParquetError::External(error.into()))?;
-                room.spilled -= 1;
-                room.end = if room.spilled == 0 { 0 } else { room.end };
+                space.spill.read_at(&mut bytes, place.start).map_err(|error| ParquetError::External(error.into()))?;
+                space.spilled -= 1;
+                space.end = if space.spilled == 0 { 0 } else { space.end };
                 Ok(bytes.into())
             }
         }
     }
 }
 
-impl fmt::Debug for Waiting {
+impl fmt::Debug for PageBuffer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Waiting").finish_non_exhaustive()
     }

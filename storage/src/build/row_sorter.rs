@@ -8,13 +8,14 @@ use arrow::compute::{concat_batches, interleave_record_batch};
 use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef, UInt64Type};
 use bytemuck::Pod;
 
+use super::old_base::OldBase;
 use super::parquet_writer::ParquetWriter;
-use super::spill::{BatchWriter, Scratch, Spill};
-use super::stored::Stored;
 use crate::base::UserColumnsLayout;
+use crate::error::Result;
 use crate::file::FileWriter;
-use crate::widths::{batch_bytes, batch_limit, cuts, row_width};
-use crate::{Result, return_freed_memory};
+use crate::rows::{batch_bytes, batch_limit, cuts, ranges_of, row_width};
+use crate::runtime::return_freed_memory;
+use crate::spill::{BatchWriter, Scratch, Spill};
 
 /// Runs are stored in batches of about this size, since the merge holds one of each.
 const RUN_BATCH_BYTES: usize = 64 << 10;
@@ -86,7 +87,7 @@ impl RowSorter {
     }
 
     /// Adds the rows of an old base. Their places follow those of the rows so far.
-    pub(super) fn add_stored(&mut self, stored: &Stored, places: &Spill) -> Result<()> {
+    pub(super) fn add_stored(&mut self, stored: &OldBase, places: &Spill) -> Result<()> {
         stored.scan(&self.columns.clone(), &mut |batch| {
             let mut rows = vec![0; batch.num_rows()];
             places.read_at(&mut rows, self.total_rows * 8)?;
@@ -125,8 +126,8 @@ impl RowSorter {
         }
         order.sort_unstable_by_key(|(place, ..)| *place);
         let mut run = BatchWriter::new(self.spill.clone(), &self.schema)?;
-        for cut in cuts(order.iter().map(|(.., width)| *width), self.run_batch_bytes) {
-            let rows = &order[cut];
+        for part in cuts(order.iter().map(|(.., width)| *width), self.run_batch_bytes) {
+            let rows = &order[part];
             self.sizes.push((rows[0].0, rows.iter().map(|(.., width)| width).sum()));
             let rows: Vec<_> = rows.iter().map(|(_, batch, row, _)| (*batch as usize, *row as usize)).collect();
             run.write(&interleave_record_batch(&batches, &rows)?)?;
@@ -159,12 +160,12 @@ impl RowSorter {
         let mut parquet = ParquetWriter::new(&mut section, (schema, batch_rows), self.memory, self.scratch.file()?)?;
         for window in windows(rows, (batch_rows, stored.len()), &mut self.sizes) {
             let mut sources = vec![nulls.clone()];
-            let mut picks = vec![(0, 0); (window.end - window.start) as usize];
+            let mut indices = vec![(0, 0); (window.end - window.start) as usize];
             for (run, rest) in &mut runs {
                 while let Some(batch) = rest.take().map(Ok).or_else(|| run.next()).transpose()? {
                     let inside = places(&batch).partition_point(|place| *place < window.end);
                     for (row, place) in places(&batch)[..inside].iter().enumerate() {
-                        picks[(place - window.start) as usize] = (sources.len(), row);
+                        indices[(place - window.start) as usize] = (sources.len(), row);
                     }
                     *rest = (inside < batch.num_rows()).then(|| batch.slice(inside, batch.num_rows() - inside));
                     sources.push(batch);
@@ -173,7 +174,7 @@ impl RowSorter {
                     }
                 }
             }
-            let batch = interleave_record_batch(&sources.iter().collect::<Vec<_>>(), &picks)?;
+            let batch = interleave_record_batch(&sources.iter().collect::<Vec<_>>(), &indices)?;
             parquet.write(&batch.project(&stored)?)?;
         }
         parquet.finish()?;
@@ -185,7 +186,7 @@ impl RowSorter {
 fn windows(rows: u64, (batch_rows, columns): (usize, usize), sizes: &mut [(u64, usize)]) -> Vec<Range<u64>> {
     sizes.sort_unstable();
     let (mut windows, mut sizes) = (Vec::new(), sizes.iter().peekable());
-    for mut window in crate::batches(0..rows, batch_rows) {
+    for mut window in ranges_of(0..rows, batch_rows) {
         let mut bytes = 0;
         while let Some((place, size)) = sizes.next_if(|(place, _)| *place < window.end) {
             if bytes > batch_limit(columns) {

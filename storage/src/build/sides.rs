@@ -1,88 +1,41 @@
 //! The builder's work on edges: sorts them by each end, and writes both sides and the locator.
 
-use std::collections::BTreeSet;
 use std::io::{BufWriter, Write};
 
-use arrow::array::{AsArray, RecordBatch};
-use arrow::datatypes::Int64Type;
-
-use super::Input;
+use super::BuilderInput;
 use super::columns::{ColumnWriter, SlotWriter};
+use super::edge_codes::{EdgeCodes, EdgeRecord};
+use super::old_base::{OldBase, OldSide, Renumbering, STORED};
 use super::packing::pack;
-use super::sorter::Sorter;
-use super::spill::{BUFFER_BYTES, Scratch, Spill, spill_error};
-use super::stored::{Renumbering, STORED, Stored, StoredSide};
-use crate::base::{Coding, Locator, RoleCoding, SideLayout, bits_for};
+use crate::base::{Coding, Locator, SideLayout};
+use crate::encoding::bits_for;
+use crate::error::Result;
 use crate::file::FileWriter;
-use crate::{BATCH_ROWS, GraphSchema, Meter, Result, Side, VertexId};
+use crate::rows::BATCH_ROWS;
+use crate::runtime::Meter;
+use crate::spill::{BUFFER_BYTES, Scratch, Sorter, Spill, spill_error};
+use crate::types::{Side, VertexId};
 
 /// The bytes for each vertex that stay beside the sorts: its number, and its entry in two indexes.
 pub(super) const BYTES_PER_VERTEX: usize = 13;
 
-/// An edge as it is sorted: its list's vertex, its neighbour, then the codes of its id, weight and time, and its
-/// place in the input.
-pub(super) type Record = [u64; 6];
-
-/// How the columns beside the neighbours are coded.
-pub(super) struct EdgeCodes {
-    edges: u64,
-    pub(super) ids: Coding,
-    greatest_id_code: u64,
-    /// The weight, then the time: the position among the user's columns, and the coding.
-    pub(super) roles: [Option<(usize, RoleCoding)>; 2],
-    /// Whether to report the row that each edge of the input ends up in.
-    wants_rows: bool,
-}
-
-impl EdgeCodes {
-    pub(super) fn new(
-        schema: &GraphSchema,
-        (least_id, greatest_id): (i64, i64),
-        [weight, time]: [Option<RoleCoding>; 2],
-        edges: u64,
-        wants_rows: bool,
-    ) -> Self {
-        let ids = Coding::spanning(least_id.min(greatest_id), greatest_id);
-        let roles = [schema.weight.zip(weight), schema.time.zip(time)];
-        Self { edges, ids, greatest_id_code: ids.encode(greatest_id), roles, wants_rows }
-    }
-
-    /// Where the id and the roles are among the builder's rows, in order.
-    fn columns(&self) -> Vec<usize> {
-        let roles = self.roles.iter().flatten().map(|(position, _)| 1 + position);
-        Vec::from_iter(roles.chain([0]).collect::<BTreeSet<_>>())
-    }
-
-    /// The codes of the ids, weights and times in a batch of those columns. A missing role's are zero.
-    fn of(&self, rows: &RecordBatch) -> Result<[Vec<u64>; 3]> {
-        let ids = rows.column(0).as_primitive::<Int64Type>().values().iter().map(|id| self.ids.encode(*id)).collect();
-        let [weights, times] = self.roles.map(|role| match role {
-            Some((position, role)) => {
-                role.encode(rows.column(self.columns().partition_point(|column| *column <= position)))
-            }
-            None => Ok(vec![0; rows.num_rows()]),
-        });
-        Ok([ids, weights?, times?])
-    }
-}
-
-pub(super) struct Sides {
+pub(super) struct WrittenSides {
     pub(super) layouts: [SideLayout; 2],
     pub(super) locator: Locator,
     /// If wanted, the row of each edge in input order, and then of each that was stored.
     pub(super) rows: Option<Spill>,
 }
 
-/// Writes the edges of the input, whose ends are ranks by now, among any that are `stored`.
+/// Writes the edges of the input, whose ends are key codes by now, among any that are `stored`.
 pub(super) fn write(
     (file, meter): (&FileWriter, &Meter),
     codes: &EdgeCodes,
-    (input, stored): (&Input, Option<(&Stored, &Renumbering)>),
+    (input, stored): (&BuilderInput, Option<(&OldBase, &Renumbering)>),
     numbers: Vec<u32>,
     [out_degrees, in_degrees]: [Vec<u32>; 2],
     memory: usize,
     scratch: &Scratch,
-) -> Result<Sides> {
+) -> Result<WrittenSides> {
     let (vertex_bits, row_bits) = (bits_for(numbers.len() as u64), bits_for(codes.edges));
     let (id_bits, input_bits) = (bits_for(codes.greatest_id_code), if codes.wants_rows { row_bits } else { 0 });
     let [weight_bits, time_bits] = codes.roles.map(|role| role.map_or(0, |(_, role)| 8 * role.coding.width() as u32));
@@ -99,7 +52,7 @@ pub(super) fn write(
     let mut by_input = codes.wants_rows.then(|| Sorter::new([row_bits, row_bits], codes.edges, share, scratch));
 
     let (mut row, mut next_stored) = (0, given);
-    let note_row = |[_, _, id, _, _, input]: Record| {
+    let note_row = |[_, _, id, _, _, input]: EdgeRecord| {
         by_id.push([id, row])?;
         if let Some(sorter) = &mut by_input {
             sorter.push([if input == STORED { next_stored } else { input }, row])?;
@@ -117,7 +70,7 @@ pub(super) fn write(
         || write_locator(file, codes, by_id),
         || by_input.map(|sorter| spill_rows(sorter, scratch)).transpose(),
     );
-    Ok(Sides { layouts, locator: locator?, rows: rows? })
+    Ok(WrittenSides { layouts, locator: locator?, rows: rows? })
 }
 
 fn sort_edges(
@@ -130,10 +83,10 @@ fn sort_edges(
 ) -> Result<()> {
     let (near, keeps_place) = (side as usize, codes.wants_rows && side == Side::Out);
     let mut done = 0;
-    rows.batches_beside::<[u32; 2]>(Some(codes.columns()), ends, |rows, ranks| {
+    rows.batches_beside::<[u32; 2]>(Some(codes.columns()), ends, |rows, key_codes| {
         let [ids, weights, times] = codes.of(rows)?;
         // In a loop of their own, many of these look-ups wait for memory at once.
-        let ends: Vec<u32> = ranks.as_flattened().iter().map(|rank| numbers[*rank as usize]).collect();
+        let ends: Vec<u32> = key_codes.as_flattened().iter().map(|key_code| numbers[*key_code as usize]).collect();
         for (nth, ends) in ends.as_chunks::<2>().0.iter().map(|ends| ends.map(u64::from)).enumerate() {
             let place = if keeps_place { done + nth as u64 } else { 0 };
             sorter.push([ends[near], ends[1 - near], ids[nth], weights[nth], times[nth], place])?;
@@ -147,9 +100,9 @@ fn write_side(
     (file, meter): (&FileWriter, &Meter),
     codes: &EdgeCodes,
     sorter: Sorter<6>,
-    mut stored: Option<StoredSide<'_>>,
+    mut stored: Option<OldSide<'_>>,
     degrees: Vec<u32>,
-    mut written: impl FnMut(Record) -> Result<()>,
+    mut written: impl FnMut(EdgeRecord) -> Result<()>,
 ) -> Result<SideLayout> {
     let packing = pack(degrees);
     let index = &packing.index;
@@ -162,7 +115,7 @@ fn write_side(
     let [mut neighbors, mut ids] = [Coding::VERTEX, codes.ids].map(|coding| SlotWriter::new(file, coding, &packing));
     let mut roles = codes.roles.map(|role| role.map(|(_, role)| SlotWriter::new(file, role.coding, &packing)));
     let (mut slots, mut count) = (0..0, 0_usize);
-    let mut put = |record @ [vertex, neighbor, id, weight, time, _]: Record| {
+    let mut put = |record @ [vertex, neighbor, id, weight, time, _]: EdgeRecord| {
         if slots.is_empty() {
             slots = index.slots(VertexId(vertex as u32));
         }

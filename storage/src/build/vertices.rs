@@ -8,28 +8,29 @@ use arrow::datatypes::UInt64Type;
 use rayon::prelude::*;
 
 use super::columns::{ColumnWriter, write_vertices};
-use super::interner::{Interner, Ranks};
+use super::interner::{Interner, KeyCodes};
 use super::key_table::integer_key;
-use super::spill::{BUFFER_BYTES, Scratch, spill_error};
-use super::stored::{Renumbering, Stored};
-use super::{Input, numbering};
-use crate::base::{Coding, Column, DictionaryLayout};
+use super::old_base::{OldBase, Renumbering};
+use super::{BuilderInput, numbering};
+use crate::base::{Coding, DictionaryLayout, NumberColumn};
+use crate::error::{Error, ErrorKind, Result};
 use crate::file::{FileWriter, Section};
-use crate::{Error, ErrorKind, Key, KeyType, Result, Side};
+use crate::spill::{BUFFER_BYTES, Scratch, spill_error};
+use crate::types::{Key, KeyType, Side};
 
 /// The most bytes for each vertex that [`number`] allocates: two degrees, and the numbering's own.
 pub(super) const BYTES_PER_VERTEX: usize = 8 + numbering::BYTES_PER_VERTEX;
 
 /// The keys, written in order.
 pub(super) struct SortedKeys {
-    keys: Column,
+    keys: NumberColumn,
     text: Section,
-    pub(super) ranks: Ranks,
+    pub(super) key_codes: KeyCodes,
 }
 
-pub(super) struct Vertices {
+pub(super) struct NumberedVertices {
     pub(super) dictionary: DictionaryLayout,
-    /// The number of the vertex with each rank.
+    /// The number of the vertex with each key code.
     pub(super) numbers: Vec<u32>,
     /// Out and in, by number.
     pub(super) degrees: [Vec<u32>; 2],
@@ -49,7 +50,7 @@ pub(super) fn write_keys(
     let mut values = scratch.file()?;
     let mut buffered = BufWriter::with_capacity(BUFFER_BYTES, &mut values);
     let (mut text, mut span) = (file.growing_section(), None);
-    let ranks = interner.merge(memory, scratch, |key| {
+    let key_codes = interner.merge(memory, scratch, |key| {
         let value = match key_type {
             KeyType::Int => integer_key(key),
             KeyType::Text => text.append(key).map(|()| text.position() as i64)?,
@@ -63,26 +64,26 @@ pub(super) fn write_keys(
 
     let (min, max) = span.unwrap_or_default();
     let coding = Coding::spanning(min, max);
-    let mut keys = ColumnWriter::new(file, coding, ranks.count.into());
-    values.chunks::<i64>(0..ranks.count.into(), |first, values| {
-        values.iter().zip(first..).try_for_each(|(value, rank)| keys.put(rank, coding.encode(*value)))
+    let mut keys = ColumnWriter::new(file, coding, key_codes.count.into());
+    values.chunks::<i64>(0..key_codes.count.into(), |first, values| {
+        values.iter().zip(first..).try_for_each(|(value, key_code)| keys.put(key_code, coding.encode(*value)))
     })?;
-    Ok(SortedKeys { keys: keys.finish()?, text, ranks })
+    Ok(SortedKeys { keys: keys.finish()?, text, key_codes })
 }
 
-/// Rewrites the numbers of the input's epochs as ranks, and numbers the vertices.
+/// Rewrites the numbers of the input's epochs as key codes, and numbers the vertices.
 pub(super) fn number(
     sorted: SortedKeys,
-    input: &Input,
-    stored: Option<&Stored>,
+    input: &BuilderInput,
+    stored: Option<&OldBase>,
     file: &FileWriter,
-) -> Result<Vertices> {
-    let Input { epochs, ends, named, .. } = input;
-    let count = sorted.ranks.count as usize;
+) -> Result<NumberedVertices> {
+    let BuilderInput { epochs, ends, named, .. } = input;
+    let count = sorted.key_codes.count as usize;
     let mut degrees = [vec![0_u32; count], vec![0_u32; count]];
-    let (mut may_have_loops, mut done) = (stored.is_some_and(Stored::may_have_loops), [0, 0]);
+    let (mut may_have_loops, mut done) = (stored.is_some_and(OldBase::may_have_loops), [0, 0]);
     for (epoch, [edges, rows]) in epochs.iter().copied().enumerate() {
-        let ranks = sorted.ranks.of_epoch(epoch)?;
+        let key_codes = sorted.key_codes.of_epoch(epoch)?;
         ends.chunks::<[u32; 2]>(done[0]..edges, |first, edges| {
             // Each loop has one look-up that may miss the cache, so that many wait at once.
             may_have_loops |= edges.iter().any(|[src, dst]| src == dst);
@@ -90,7 +91,7 @@ pub(super) fn number(
                 .as_flattened_mut()
                 .par_iter_mut()
                 .with_min_len(1 << 13)
-                .for_each(|number| *number = ranks[*number as usize]);
+                .for_each(|number| *number = key_codes[*number as usize]);
             let count = |end: usize, degrees: &mut [u32]| {
                 edges.iter().try_for_each(|edge| {
                     let degree = &mut degrees[edge[end] as usize];
@@ -103,33 +104,34 @@ pub(super) fn number(
             ends.write_at(edges, first * 8)
         })?;
         named.chunks::<u32>(done[1]..rows, |first, rows| {
-            rows.iter_mut().for_each(|number| *number = ranks[*number as usize]);
+            rows.iter_mut().for_each(|number| *number = key_codes[*number as usize]);
             named.write_at(rows, first * 4)
         })?;
         done = [edges, rows];
     }
 
-    let born = write_born(input, count, file)?;
+    let created_at = write_created_at(input, count, file)?;
     let (moved, numbers) = match stored {
         Some(stored) => stored.renumber().map(|(moved, numbers)| (Some(moved), numbers))?,
         None => (None, numbering::number(ends, &degrees)?),
     };
-    let mut ranks = vec![0; count];
-    numbers.iter().zip(0..).for_each(|(number, rank)| ranks[*number as usize] = rank);
+    let mut key_codes = vec![0; count];
+    numbers.iter().zip(0..).for_each(|(number, key_code)| key_codes[*number as usize] = key_code);
     let dictionary = DictionaryLayout {
         keys: sorted.keys,
         text: sorted.text,
-        born,
-        vertex_of_rank: write_vertices(file, &numbers)?,
-        rank_of_vertex: write_vertices(file, &ranks)?,
+        created_at,
+        vertex_of_key_code: write_vertices(file, &numbers)?,
+        key_code_of_vertex: write_vertices(file, &key_codes)?,
     };
-    let mut degrees: [Vec<u32>; 2] = degrees.map(|by_rank| ranks.iter().map(|rank| by_rank[*rank as usize]).collect());
+    let mut degrees: [Vec<u32>; 2] =
+        degrees.map(|by_key_code| key_codes.iter().map(|key_code| by_key_code[*key_code as usize]).collect());
     if let Some((stored, moved)) = stored.zip(moved.as_ref()) {
         for (degrees, side) in degrees.iter_mut().zip([Side::Out, Side::In]) {
             stored.add_degrees(moved, side, degrees)?.ok_or_else(too_many_edges)?;
         }
     }
-    Ok(Vertices { dictionary, numbers, degrees, may_have_loops, moved })
+    Ok(NumberedVertices { dictionary, numbers, degrees, may_have_loops, moved })
 }
 
 #[cold]
@@ -138,23 +140,24 @@ fn too_many_edges() -> Error {
 }
 
 /// Writes the version that each vertex dates from, and refuses a second record of one.
-fn write_born(input: &Input, count: usize, file: &FileWriter) -> Result<Column> {
+fn write_created_at(input: &BuilderInput, count: usize, file: &FileWriter) -> Result<NumberColumn> {
     const UNSEEN: u64 = u64::MAX;
-    let mut born = vec![UNSEEN; count];
-    input.records.batches_beside::<u32>(Some(vec![0, 1]), &input.named, |records, ranks| {
+    let mut created_at = vec![UNSEEN; count];
+    input.records.batches_beside::<u32>(Some(vec![0, 1]), &input.named, |records, key_codes| {
         let versions = records.column(0).as_primitive::<UInt64Type>().values();
-        let repeated = ranks
+        let repeated = key_codes
             .iter()
             .zip(versions)
-            .position(|(rank, version)| std::mem::replace(&mut born[*rank as usize], *version) != UNSEEN);
+            .position(|(key_code, version)| std::mem::replace(&mut created_at[*key_code as usize], *version) != UNSEEN);
         repeated.map_or(Ok(()), |row| {
             let key = Key::in_column(records.column(1), row);
             Err(Error::new(ErrorKind::AlreadyExists, format!("vertex {key} has more than one row; keep one of them")))
         })
     })?;
-    let versions = born.iter().map(|born| if *born == UNSEEN { input.version.0 } else { *born } as i64);
+    let versions =
+        created_at.iter().map(|created_at| if *created_at == UNSEEN { input.version.0 } else { *created_at } as i64);
     let coding = Coding::spanning(versions.clone().min().unwrap_or(0), versions.clone().max().unwrap_or(0));
     let mut column = ColumnWriter::new(file, coding, count as u64);
-    versions.zip(0..).try_for_each(|(version, rank)| column.put(rank, coding.encode(version)))?;
+    versions.zip(0..).try_for_each(|(version, key_code)| column.put(key_code, coding.encode(version)))?;
     column.finish()
 }

@@ -10,11 +10,17 @@ use arrow::datatypes::ArrowNativeType;
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 
-use super::descriptors::{Held, Permit};
-use super::header::GRAPH_MAGIC;
-use super::{BLOCK_BYTES, Fingerprint, Section, Stamp};
-use crate::io::{BufferPool, ClosedFile, Mapping, aligned_buffer};
-use crate::{Counters, DatabaseId, DiskFile, Error, ErrorKind, Io, IoContext, IoMode, Reservation, Result, codec};
+use super::Section;
+use super::descriptors::{DescriptorPermit, HeldFile};
+use super::fingerprint::{Fingerprint, GRAPH_MAGIC};
+use super::header::{FORMAT_VERSION, Stamp, stamped_format};
+use crate::disk::DiskFile;
+use crate::encoding::codec;
+use crate::error::{Error, ErrorKind, IoContext, Result};
+use crate::io::{BLOCK_BYTES, BufferPool, ClosedFile, Counters, Io, IoMode, Mapping, aligned_buffer};
+use crate::rows::ranges_of;
+use crate::runtime::{Budget, Reservation};
+use crate::types::DatabaseId;
 
 pub(crate) struct BlockFile {
     pub(super) io: Arc<Io>,
@@ -23,7 +29,7 @@ pub(crate) struct BlockFile {
     database: DatabaseId,
     fingerprint: Fingerprint,
     /// `None` if the process has no descriptor to spare.
-    _held: Option<Held>,
+    _held: Option<HeldFile>,
     checksums: ScalarBuffer<u32>,
     _memory: Reservation,
 }
@@ -42,12 +48,12 @@ pub(super) struct Paged {
 }
 
 /// A whole section in memory, with its share of the budget.
-pub(crate) struct Loaded {
+pub(crate) struct LoadedSection {
     pub(crate) bytes: Bytes,
     _memory: Reservation,
 }
 
-impl Loaded {
+impl LoadedSection {
     pub(crate) fn array<T: ArrowNativeType>(&self) -> ScalarBuffer<T> {
         typed(self.bytes.clone())
     }
@@ -58,7 +64,7 @@ fn typed<T: ArrowNativeType>(bytes: Bytes) -> ScalarBuffer<T> {
 }
 
 impl BlockFile {
-    /// Opens the file, and makes sure that it is the one that was sealed.
+    /// Opens the file, and makes sure that it is the one that was written.
     pub(crate) fn open(io: &Arc<Io>, path: &Path, database: DatabaseId, fingerprint: Fingerprint) -> Result<Self> {
         let file = io.disk().open(path).doing("open", path).map_err(|error| match error.kind() {
             ErrorKind::NotFound => Error::damaged(path, "it is missing"),
@@ -73,15 +79,15 @@ impl BlockFile {
         let (backing, held, memory) = Backing::choose(io, path, &file, fingerprint)?;
 
         let header = backing.unverified(0..1, path)?;
-        let format = super::stamped_format(&header, GRAPH_MAGIC, path)?;
-        if format != super::FORMAT_VERSION {
+        let format = stamped_format(&header, GRAPH_MAGIC, path)?;
+        if format != FORMAT_VERSION {
             return Err(Error::damaged(path, format!("it has format {format}, which is not its database's")));
         }
-        let stamp = Stamp::<Fingerprint>::decode(&header, GRAPH_MAGIC, path)?;
-        if stamp.database != database {
+        let decoded = Stamp::<Fingerprint>::decode(&header, GRAPH_MAGIC, path)?;
+        if decoded.database != database {
             return Err(Error::damaged(path, "it belongs to another database"));
         }
-        if stamp.record != fingerprint {
+        if decoded.record != fingerprint {
             return Err(Error::damaged(path, "it is not the file that the catalog names"));
         }
         let table = backing.unverified(fingerprint.table().blocks(), path)?.slice(..fingerprint.table().bytes as usize);
@@ -108,7 +114,7 @@ impl BlockFile {
         self.fingerprint
     }
 
-    pub(crate) fn budget(&self) -> &crate::Budget {
+    pub(crate) fn budget(&self) -> &Budget {
         self.io.budget()
     }
 
@@ -136,10 +142,10 @@ impl BlockFile {
     }
 
     /// Brings a section into memory to stay.
-    pub(crate) fn load(&self, section: Section, purpose: &'static str, counters: &Counters) -> Result<Loaded> {
+    pub(crate) fn load(&self, section: Section, purpose: &'static str, counters: &Counters) -> Result<LoadedSection> {
         let copied = if self.mode().is_paged() { section.bytes as usize } else { 0 };
         let memory = self.io.budget().reserve(copied, purpose)?;
-        Ok(Loaded { bytes: self.read(section, 0..section.bytes, counters)?, _memory: memory })
+        Ok(LoadedSection { bytes: self.read(section, 0..section.bytes, counters)?, _memory: memory })
     }
 
     /// Part of a section as one piece, read past the pool.
@@ -166,8 +172,7 @@ impl BlockFile {
     pub(crate) fn read_verified(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         let (table, counters) = (self.fingerprint.table(), Counters::default());
         let mut ends = [
-            Stamp { format: super::FORMAT_VERSION, database: self.database, record: self.fingerprint }
-                .encode(GRAPH_MAGIC)?,
+            Stamp { format: FORMAT_VERSION, database: self.database, record: self.fingerprint }.encode(GRAPH_MAGIC)?,
             self.checksums.inner().to_vec(),
         ];
         for (expected, first) in ends.iter_mut().zip([0, table.first_block]) {
@@ -177,7 +182,7 @@ impl BlockFile {
             }
             visit(first * BLOCK_BYTES as u64, expected)?;
         }
-        crate::batches(1..table.first_block, 256).try_for_each(|blocks| {
+        ranges_of(1..table.first_block, 256).try_for_each(|blocks| {
             let data = self.backing.unverified(blocks.clone(), &self.path)?;
             blocks
                 .clone()
@@ -214,15 +219,15 @@ impl Backing {
         path: &Path,
         file: &Arc<dyn DiskFile>,
         fingerprint: Fingerprint,
-    ) -> Result<(Self, Option<Held>, Reservation)> {
+    ) -> Result<(Self, Option<HeldFile>, Reservation)> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let (budget, size) = (io.budget(), fingerprint.file_bytes() as usize);
-        let permit = Permit::claim(fingerprint.file_bytes());
+        let permit = DescriptorPermit::claim(fingerprint.file_bytes());
         // Mapped pages count as the process's memory, so they may take the budget down to half and no further.
         let fits = io.mode() == IoMode::Auto && budget.free().saturating_sub(size) >= budget.limit() / 2;
         if let Some(plain) = file.os_file().filter(|_| fits || io.mode() == IoMode::Mmap) {
             let memory = budget.reserve(if fits { size } else { 0 }, "a mapped graph")?;
-            let held = permit.map(|permit| Held::new(file, Some(permit)));
+            let held = permit.map(|permit| HeldFile::new(file, Some(permit)));
             return Ok((Self::Mapped(Mapping::new(plain).doing("map", path)?), held, memory));
         }
 
@@ -230,7 +235,7 @@ impl Backing {
             Some(plain) => (Arc::new(ClosedFile::new(plain).doing("map", path)?) as _, None, IoMode::Pread),
             None => {
                 let (file, mode) = for_paging(io, path, file);
-                (Arc::clone(&file), Some(Held::new(&file, permit)), mode)
+                (Arc::clone(&file), Some(HeldFile::new(&file, permit)), mode)
             }
         };
         let paged = Paged { file, pool: io.pool()?, serial: SERIAL.fetch_add(1, Relaxed), mode };

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::DiskFile;
+use crate::disk::DiskFile;
 
 /// Graph files keep at most this share of the process's descriptors.
 const SHARE: u64 = 2;
@@ -16,36 +16,36 @@ const SMALL_FILE_BYTES: u64 = 16 << 20;
 static KEPT: AtomicU64 = AtomicU64::new(0);
 
 /// The right to keep one file open.
-pub(super) struct Permit(());
+pub(super) struct DescriptorPermit(());
 
-impl Permit {
+impl DescriptorPermit {
     pub(super) fn claim(file_bytes: u64) -> Option<Self> {
         let most = descriptor_limit() / if file_bytes < SMALL_FILE_BYTES { 2 * SHARE } else { SHARE };
         KEPT.fetch_update(Relaxed, Relaxed, |kept| (kept < most).then_some(kept + 1)).ok().map(|_| Self(()))
     }
 }
 
-impl Drop for Permit {
+impl Drop for DescriptorPermit {
     fn drop(&mut self) {
         KEPT.fetch_sub(1, Relaxed);
     }
 }
 
 /// An open file with a shared lock, which keeps the writer, in this process or another, from removing it.
-pub(super) struct Held {
+pub(super) struct HeldFile {
     file: Arc<dyn DiskFile>,
     process: u32,
-    _permit: Option<Permit>,
+    _permit: Option<DescriptorPermit>,
 }
 
-impl Held {
+impl HeldFile {
     /// The file has the lock already.
-    pub(super) fn new(file: &Arc<dyn DiskFile>, permit: Option<Permit>) -> Self {
+    pub(super) fn new(file: &Arc<dyn DiskFile>, permit: Option<DescriptorPermit>) -> Self {
         Self { file: Arc::clone(file), process: std::process::id(), _permit: permit }
     }
 }
 
-impl Drop for Held {
+impl Drop for HeldFile {
     /// Closing is not enough, since a fork shares the open file.
     fn drop(&mut self) {
         let _ = self.file.os_file().filter(|_| self.process == std::process::id()).map(File::unlock);

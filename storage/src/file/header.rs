@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use crate::{DatabaseId, Error, Result, codec};
+use crate::encoding::codec;
+use crate::error::{Error, Result};
+use crate::types::DatabaseId;
 
 /// The version of the format that this build writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -33,10 +35,10 @@ impl<T: Serialize + DeserializeOwned> Stamp<T> {
         Ok([&magic[..], &crc32fast::hash(&checked).to_le_bytes(), &checked].concat())
     }
 
-    /// Reads the stamp at the start of `bytes`, which came from `path`.
+    /// Reads the header at the start of `bytes`, which came from `path`.
     pub fn decode(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<Self> {
         let format = stamped_format(bytes, magic, path)?;
-        let record = codec::decode(&bytes[FIXED_BYTES..stamp_end(bytes)]).map_err(|error| error.at(path.display()))?;
+        let record = codec::decode(&bytes[FIXED_BYTES..header_end(bytes)]).map_err(|error| error.at(path.display()))?;
         Ok(Self { format, database: DatabaseId(bytemuck::pod_read_unaligned(&bytes[20..FIXED_BYTES])), record })
     }
 }
@@ -45,54 +47,24 @@ fn word(bytes: &[u8], at: usize) -> u32 {
     bytemuck::pod_read_unaligned(&bytes[at..at + 4])
 }
 
-fn stamp_end(bytes: &[u8]) -> usize {
+fn header_end(bytes: &[u8]) -> usize {
     FIXED_BYTES + word(bytes, 16) as usize
 }
 
-/// The format version in a stamp. This much can be read in every format.
+/// The format version in a header. This much can be read in every format.
 pub fn stamped_format(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<u32> {
     if bytes.len() < FIXED_BYTES || !bytes.starts_with(magic) {
         return Err(Error::damaged(path, "it does not start with wendb's header"));
     }
-    if bytes.get(12..stamp_end(bytes)).map(crc32fast::hash) != Some(word(bytes, 8)) {
+    if bytes.get(12..header_end(bytes)).map(crc32fast::hash) != Some(word(bytes, 8)) {
         return Err(Error::damaged(path, "its header fails its checksum"));
     }
     Ok(word(bytes, 12))
 }
 
-/// Changes the format version of a stamp that [`stamped_format`] accepts.
+/// Changes the format version of a header that [`stamped_format`] accepts.
 pub fn restamp(bytes: &mut [u8], format: u32) {
     bytes[12..16].copy_from_slice(&format.to_le_bytes());
-    let checksum = crc32fast::hash(&bytes[12..stamp_end(bytes)]);
+    let checksum = crc32fast::hash(&bytes[12..header_end(bytes)]);
     bytes[8..12].copy_from_slice(&checksum.to_le_bytes());
-}
-
-/// The magic number of a graph file.
-pub(super) const GRAPH_MAGIC: &[u8; 8] = b"wendbGRF";
-
-/// Identifies the exact contents of a graph file. The file's header and the catalog each hold it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Fingerprint {
-    /// The header and the sections. The table of their checksums follows them.
-    pub(super) blocks: u64,
-    /// The checksum of that table.
-    pub(super) table_checksum: u32,
-    /// The length of the last section, the record that describes the others.
-    pub(super) contents_bytes: u64,
-}
-
-impl Fingerprint {
-    /// The length of the file.
-    pub fn file_bytes(&self) -> u64 {
-        self.table().blocks().end * super::BLOCK_BYTES as u64
-    }
-
-    pub(super) fn table(&self) -> super::Section {
-        super::Section { first_block: self.blocks, bytes: self.blocks * 4 }
-    }
-
-    pub(super) fn contents(&self) -> super::Section {
-        let blocks = self.contents_bytes.div_ceil(super::BLOCK_BYTES as u64);
-        super::Section { first_block: self.blocks - blocks, bytes: self.contents_bytes }
-    }
 }

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::BlockFile;
-use super::block_file::Paged;
-use crate::io::{Frame, PoolKey, Read, ReadQueue};
-use crate::{Counters, IoContext, Result};
+use super::block_file::{BlockFile, Paged};
+use crate::error::{IoContext, Result};
+use crate::io::{BlockRead, Counters, Frame, PoolKey, ReadQueue};
 
 pub(super) struct Loader<'a> {
     file: &'a BlockFile,
@@ -48,7 +47,9 @@ impl<'a> Loader<'a> {
                 continue;
             }
             match runs.last_mut() {
-                Some((first, count)) if *first + *count as u64 == block && *count < Read::MAX_BLOCKS => *count += 1,
+                Some((first, count)) if *first + *count as u64 == block && *count < BlockRead::MAX_BLOCKS => {
+                    *count += 1
+                }
                 _ => runs.push((block, 1)),
             }
         }
@@ -78,8 +79,8 @@ impl<'a> Loader<'a> {
         Ok(self.paged.pool.insert(self.key(block), frame))
     }
 
-    fn read_of(&self, first_block: u64, count: usize) -> Read {
-        Read { file: Arc::clone(&self.paged.file), first_block, frames: self.paged.pool.take_frames(count) }
+    fn read_of(&self, first_block: u64, count: usize) -> BlockRead {
+        BlockRead { file: Arc::clone(&self.paged.file), first_block, frames: self.paged.pool.take_frames(count) }
     }
 
     fn key(&self, block: u64) -> PoolKey {

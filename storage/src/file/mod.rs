@@ -2,6 +2,7 @@
 
 mod block_file;
 mod descriptors;
+mod fingerprint;
 mod header;
 mod loader;
 mod section_reader;
@@ -11,14 +12,14 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use block_file::{BlockFile, Loaded};
-pub use header::{FORMAT_VERSION, Fingerprint, Stamp, restamp, stamped_format};
+pub(crate) use block_file::{BlockFile, LoadedSection};
+pub use fingerprint::Fingerprint;
+pub use header::{FORMAT_VERSION, Stamp, restamp, stamped_format};
 pub use section_reader::Pins;
 pub(crate) use section_reader::SectionReader;
 pub(crate) use writer::{FileWriter, SectionWriter};
 
-/// The size of a block.
-pub const BLOCK_BYTES: usize = 4096;
+use crate::io::BLOCK_BYTES;
 
 /// Consecutive blocks that hold one array. The last is padded with zeros.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

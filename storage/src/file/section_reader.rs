@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::block_file::Backing;
+use super::Section;
+use super::block_file::{Backing, BlockFile};
 use super::loader::Loader;
-use super::{BLOCK_BYTES, BlockFile, Section};
-use crate::io::{Frame, Mapping};
-use crate::{Counters, Result};
+use crate::error::Result;
+use crate::io::{BLOCK_BYTES, Counters, Frame, Mapping};
 
 const BLOCK: u64 = BLOCK_BYTES as u64;
 
@@ -20,10 +20,10 @@ pub struct Pins(Vec<Arc<Frame>>);
 /// Positions are bytes from the start of the section.
 pub(crate) struct SectionReader<'a> {
     section: Section,
-    source: Source<'a>,
+    source: SectionSource<'a>,
 }
 
-enum Source<'a> {
+enum SectionSource<'a> {
     Memory(Bytes),
     Mapped { bytes: &'a [u8], file: &'a BlockFile, mapping: &'a Mapping, counters: &'a Counters },
     Paged(Box<Pager<'a>>),
@@ -44,11 +44,11 @@ impl<'a> SectionReader<'a> {
         let source = match &file.backing {
             Backing::Mapped(mapping) => {
                 let bytes = &mapping.bytes()[section.first_block as usize * BLOCK_BYTES..];
-                Source::Mapped { bytes, file, mapping, counters }
+                SectionSource::Mapped { bytes, file, mapping, counters }
             }
             Backing::Paged(paged) => {
                 let capacity = paged.pool.capacity();
-                Source::Paged(Box::new(Pager {
+                SectionSource::Paged(Box::new(Pager {
                     loader: Loader::new(file, paged, counters),
                     recent: vec![None; (capacity / 64).clamp(1, 16).next_power_of_two()],
                     ahead: 0..0,
@@ -61,12 +61,12 @@ impl<'a> SectionReader<'a> {
 
     /// A reader of a section that is already loaded.
     pub(crate) fn in_memory(section: Section, bytes: Bytes) -> Self {
-        Self { section, source: Source::Memory(bytes) }
+        Self { section, source: SectionSource::Memory(bytes) }
     }
 
     /// The mapping and the section, if the file is mapped.
     pub(crate) fn mapped(&self) -> Option<(&'a Mapping, Section)> {
-        if let Source::Mapped { mapping, .. } = self.source { Some((mapping, self.section)) } else { None }
+        if let SectionSource::Mapped { mapping, .. } = self.source { Some((mapping, self.section)) } else { None }
     }
 
     /// `len` bytes from `start`, which lie within one block.
@@ -74,12 +74,12 @@ impl<'a> SectionReader<'a> {
     pub(crate) fn slice(&mut self, start: u64, len: usize) -> Result<&[u8]> {
         let block = self.section.first_block + start / BLOCK;
         match &mut self.source {
-            Source::Memory(bytes) => Ok(&bytes[start as usize..][..len]),
-            Source::Mapped { bytes, file, mapping, counters } => {
+            SectionSource::Memory(bytes) => Ok(&bytes[start as usize..][..len]),
+            SectionSource::Mapped { bytes, file, mapping, counters } => {
                 file.verify_mapped(mapping, block, counters)?;
                 Ok(&bytes[start as usize..][..len])
             }
-            Source::Paged(pager) => Ok(&pager.block(block)?[(start % BLOCK) as usize..][..len]),
+            SectionSource::Paged(pager) => Ok(&pager.block(block)?[(start % BLOCK) as usize..][..len]),
         }
     }
 
@@ -118,16 +118,16 @@ impl<'a> SectionReader<'a> {
     /// How many blocks to prefetch at a time, or `None` if reading never waits.
     pub(crate) fn window(&self) -> Option<usize> {
         match &self.source {
-            Source::Paged(pager) => Some(pager.window as usize),
+            SectionSource::Paged(pager) => Some(pager.window as usize),
             _ => None,
         }
     }
 
     /// Announces that `bytes` will be read roughly in order, so that reads run ahead of them.
     pub(crate) fn expect(&mut self, bytes: Range<u64>) {
-        if let Source::Paged(pager) = &mut self.source {
+        if let SectionSource::Paged(pager) = &mut self.source {
             let blocks = self.section.blocks_of(bytes);
-            // A long list inside a longer sweep changes nothing.
+            // A long list inside a longer scan changes nothing.
             if blocks.end > pager.ahead.end || blocks.start + 2 * pager.window < pager.ahead.start {
                 pager.ahead = blocks;
             }
@@ -137,14 +137,16 @@ impl<'a> SectionReader<'a> {
     /// Starts reading `ranges`, which ascend.
     pub(crate) fn prefetch(&mut self, ranges: impl Iterator<Item = Range<u64>>) -> Result<()> {
         match &mut self.source {
-            Source::Paged(pager) => pager.loader.prefetch(ranges.flat_map(|bytes| self.section.blocks_of(bytes))),
+            SectionSource::Paged(pager) => {
+                pager.loader.prefetch(ranges.flat_map(|bytes| self.section.blocks_of(bytes)))
+            }
             _ => Ok(()),
         }
     }
 
     /// Pins prefetched `bytes` if they have arrived, or with `wait` when they do.
     pub(crate) fn pin(&mut self, bytes: Range<u64>, wait: bool, pins: &mut Pins) -> Result<bool> {
-        if let Source::Paged(pager) = &mut self.source {
+        if let SectionSource::Paged(pager) = &mut self.source {
             for block in self.section.blocks_of(bytes) {
                 if !pager.loader.has_arrived(block, wait)? {
                     return Ok(false);

@@ -6,9 +6,14 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::header::GRAPH_MAGIC;
-use super::{BLOCK_BYTES, Fingerprint, Section, Stamp};
-use crate::{DatabaseId, Disk, DiskFile, IoContext, Result, codec};
+use super::Section;
+use super::fingerprint::{Fingerprint, GRAPH_MAGIC};
+use super::header::{FORMAT_VERSION, Stamp};
+use crate::disk::{Disk, DiskFile};
+use crate::encoding::codec;
+use crate::error::{IoContext, Result};
+use crate::io::BLOCK_BYTES;
+use crate::types::DatabaseId;
 
 const BUFFER_BYTES: usize = 64 * BLOCK_BYTES;
 
@@ -57,7 +62,7 @@ impl FileWriter {
             table_checksum: crc32fast::hash(table),
             contents_bytes: contents.bytes,
         };
-        let header = Stamp { format: super::FORMAT_VERSION, database, record: fingerprint }.encode(GRAPH_MAGIC)?;
+        let header = Stamp { format: FORMAT_VERSION, database, record: fingerprint }.encode(GRAPH_MAGIC)?;
         for (block, mut bytes) in [(fingerprint.blocks, table.to_vec()), (0, header)] {
             bytes.resize(bytes.len().next_multiple_of(BLOCK_BYTES), 0);
             self.file.write_at(&bytes, block * BLOCK_BYTES as u64).doing("write", &self.path)?;

@@ -1,7 +1,7 @@
 //! A fixed set of 4 KB frames that caches blocks, evicting by the clock rule.
 //!
-//! A block is pinned for as long as someone holds its `Arc<Frame>`. When every frame is pinned, a reader gets a
-//! spare one that is freed after use. So nobody ever waits for a frame, and a pool of any size cannot deadlock;
+//! A block is pinned for as long as someone holds its `Arc<Frame>`. When every frame is pinned, a reader gets an
+//! extra one that is freed after use. So nobody ever waits for a frame, and a pool of any size cannot deadlock;
 //! readers keep the excess small by sizing their read-ahead from [`BufferPool::capacity`].
 
 use std::ops::{Deref, DerefMut};
@@ -11,7 +11,8 @@ use bytes::{Buf, BytesMut};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 
-use crate::{BLOCK_BYTES, Reservation};
+use super::BLOCK_BYTES;
+use crate::runtime::Reservation;
 
 /// Frames are allocated this many at a time, as they are first needed.
 const SLAB_FRAMES: usize = 256;
@@ -32,7 +33,7 @@ type FreeList = Arc<Mutex<Vec<BytesMut>>>;
 /// Room for one block.
 pub(crate) struct Frame {
     bytes: BytesMut,
-    /// Where the memory goes on drop; `None` for a spare frame.
+    /// Where the memory goes on drop; `None` for an extra frame.
     home: Option<FreeList>,
 }
 
@@ -62,12 +63,12 @@ impl Drop for Frame {
 pub(crate) struct BufferPool {
     capacity: usize,
     free: FreeList,
-    clock: Mutex<Clock>,
+    clock: Mutex<ClockCache>,
     _memory: Reservation,
 }
 
 #[derive(Default)]
-struct Clock {
+struct ClockCache {
     /// The frame, and whether it was used since the hand last passed.
     cached: HashMap<PoolKey, (Arc<Frame>, bool)>,
     /// The hand is at the front.
@@ -106,7 +107,7 @@ impl BufferPool {
 
     /// Caches a verified block and pins it. If another reader got there first, its copy serves.
     pub(crate) fn insert(&self, key: PoolKey, frame: Frame) -> Arc<Frame> {
-        let Clock { cached, ring, .. } = &mut *self.clock.lock();
+        let ClockCache { cached, ring, .. } = &mut *self.clock.lock();
         let (frame, _) = cached.entry(key).or_insert_with(|| {
             ring.push_back(key);
             (Arc::new(frame), false)
@@ -114,7 +115,7 @@ impl BufferPool {
         Arc::clone(frame)
     }
 
-    fn take_frame(&self, clock: &mut Clock) -> Frame {
+    fn take_frame(&self, clock: &mut ClockCache) -> Frame {
         loop {
             if let Some(bytes) = self.free.lock().pop() {
                 return Frame { bytes, home: Some(Arc::clone(&self.free)) };
@@ -131,7 +132,7 @@ impl BufferPool {
     }
 }
 
-impl Clock {
+impl ClockCache {
     /// Drops one block that is neither pinned nor recently used. False if all are pinned.
     fn evict(&mut self) -> bool {
         for _ in 0..2 * self.ring.len() {
@@ -178,7 +179,7 @@ mod tests {
     }
 
     #[test]
-    fn spare_frames_go_once_they_are_unpinned() {
+    fn extra_frames_go_once_they_are_unpinned() {
         let pool = pool_of(2);
         let pinned: Vec<_> = (0..6).map(|block| load(&pool, block)).collect();
         assert!(pinned.iter().zip(0..).all(|(frame, block)| frame[0] == block));

@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytes::Bytes;
 use memmap2::{Mmap, UncheckedAdvice};
 
-use crate::{BLOCK_BYTES, DiskFile};
+use super::BLOCK_BYTES;
+use crate::disk::DiskFile;
 
 fn map(file: &File) -> io::Result<Mmap> {
     // SAFETY: a graph file is never written or shortened once the catalog names it, and only such files are

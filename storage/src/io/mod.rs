@@ -1,67 +1,34 @@
 //! How blocks get from a file into memory: mapped, or read into the buffer pool.
 
 mod buffer_pool;
+mod counters;
 mod mapping;
+mod mode;
 mod pread;
 mod read_queue;
 #[cfg(target_os = "linux")]
 mod uring;
 
 use std::fmt;
-use std::str::FromStr;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
 pub(crate) use buffer_pool::{BufferPool, Frame, PoolKey, aligned_buffer};
+pub use counters::{Counters, Stats};
 pub(crate) use mapping::{ClosedFile, Mapping, Verified};
-pub(crate) use read_queue::{Read, ReadQueue};
-
-use crate::{Activities, BLOCK_BYTES, Budget, Disk, Error, ErrorKind, Result};
+pub use mode::IoMode;
 use pread::PreadThreads;
+pub(crate) use read_queue::{BlockRead, ReadQueue};
 
+use crate::disk::Disk;
+use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::{Activities, Budget};
+
+/// The size of a block.
+pub const BLOCK_BYTES: usize = 4096;
 /// Each ring is an open file, and a result that nobody reads keeps its ring.
 const MAX_RINGS: usize = 64;
-
-/// How graph files are read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum IoMode {
-    /// Map the graphs that fit in half of the memory budget. Page the others, with io_uring where it is allowed.
-    #[default]
-    Auto,
-    /// Resident: map every file, whatever the budget.
-    Mmap,
-    /// Paged, with io_uring and direct reads.
-    Uring,
-    /// Paged, with threads that call `pread`.
-    Pread,
-}
-
-impl IoMode {
-    const NAMES: [(Self, &str); 4] =
-        [(Self::Auto, "auto"), (Self::Mmap, "mmap"), (Self::Uring, "uring"), (Self::Pread, "pread")];
-
-    /// Whether blocks pass through the buffer pool.
-    pub fn is_paged(self) -> bool {
-        matches!(self, Self::Uring | Self::Pread)
-    }
-}
-
-impl fmt::Display for IoMode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Self::NAMES.iter().filter(|(mode, _)| mode == self).try_for_each(|(_, name)| f.write_str(name))
-    }
-}
-
-impl FromStr for IoMode {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let known = Self::NAMES.iter().find(|(_, name)| *name == text).map(|(mode, _)| *mode);
-        known.ok_or_else(|| Error::invalid(format!("'{text}' is no I/O mode; choose auto, mmap, uring or pread")))
-    }
-}
 
 /// What all the files of one database share: the disk, the budget, the buffer pool and the read queues.
 pub struct Io {

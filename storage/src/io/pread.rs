@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::{Read, ReadQueue};
+use super::read_queue::{BlockRead, ReadQueue};
 
 /// Each thread keeps one read in flight, so this is the depth of the disk's queue.
 const THREADS: usize = 16;
@@ -32,13 +32,13 @@ impl PreadThreads {
 
 pub(super) struct PreadQueue {
     threads: PreadThreads,
-    sender: Sender<io::Result<Read>>,
-    receiver: Receiver<io::Result<Read>>,
+    sender: Sender<io::Result<BlockRead>>,
+    receiver: Receiver<io::Result<BlockRead>>,
     in_flight: usize,
 }
 
 impl ReadQueue for PreadQueue {
-    fn submit(&mut self, reads: Vec<Read>) -> io::Result<()> {
+    fn submit(&mut self, reads: Vec<BlockRead>) -> io::Result<()> {
         for mut read in reads {
             // Only the operating system's files make a reader wait.
             let (sender, pool) = (self.sender.clone(), read.file.os_file().and_then(|_| self.threads.pool()));
@@ -53,7 +53,7 @@ impl ReadQueue for PreadQueue {
         Ok(())
     }
 
-    fn finished(&mut self, wait: bool) -> io::Result<Option<Read>> {
+    fn finished(&mut self, wait: bool) -> io::Result<Option<BlockRead>> {
         let read = if wait && self.in_flight > 0 { self.receiver.recv().ok() } else { self.receiver.try_recv().ok() };
         self.in_flight -= usize::from(read.is_some());
         read.transpose()

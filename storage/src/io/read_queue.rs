@@ -3,17 +3,18 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{Frame, aligned_buffer};
-use crate::{BLOCK_BYTES, DiskFile};
+use super::BLOCK_BYTES;
+use super::buffer_pool::{Frame, aligned_buffer};
+use crate::disk::DiskFile;
 
 /// One read of adjacent blocks, each into a frame of its own.
-pub(crate) struct Read {
+pub(crate) struct BlockRead {
     pub(crate) file: Arc<dyn DiskFile>,
     pub(crate) first_block: u64,
     pub(crate) frames: Vec<Frame>,
 }
 
-impl Read {
+impl BlockRead {
     /// The most blocks in one read. At 256 KB a solid-state disk is at its sequential rate.
     pub(crate) const MAX_BLOCKS: usize = 64;
 
@@ -39,10 +40,10 @@ impl Read {
 /// A queue of reads that belongs to one reader at a time. Reads finish in any order.
 pub(crate) trait ReadQueue: Send {
     /// Starts the reads.
-    fn submit(&mut self, reads: Vec<Read>) -> io::Result<()>;
+    fn submit(&mut self, reads: Vec<BlockRead>) -> io::Result<()>;
 
     /// A finished read. With `wait`, `None` means that none is in flight.
-    fn finished(&mut self, wait: bool) -> io::Result<Option<Read>>;
+    fn finished(&mut self, wait: bool) -> io::Result<Option<BlockRead>>;
 
     /// Whether this is an io_uring, which is worth keeping for the next reader.
     fn is_ring(&self) -> bool;

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use io_uring::{IoUring, opcode, types};
 
-use super::{Read, ReadQueue};
-use crate::BLOCK_BYTES;
+use super::BLOCK_BYTES;
+use super::read_queue::{BlockRead, ReadQueue};
 
 /// The most reads that the kernel has at once. Its completion queue is twice as long, so it cannot overflow.
 const DEPTH: usize = 128;
@@ -19,12 +19,12 @@ pub(super) struct Ring {
     /// Indexed by a read's `user_data`. An entry leaves only when its completion has arrived.
     in_flight: Vec<Option<InFlight>>,
     vacant: Vec<usize>,
-    waiting: VecDeque<Read>,
+    waiting: VecDeque<BlockRead>,
     _counted: Arc<()>,
 }
 
 struct InFlight {
-    read: Read,
+    read: BlockRead,
     _vectors: Box<[libc::iovec]>,
 }
 
@@ -65,7 +65,7 @@ impl Ring {
     }
 
     /// The next completion, and whether it filled every frame.
-    fn completion(&mut self, wait: bool) -> io::Result<Option<(Read, bool)>> {
+    fn completion(&mut self, wait: bool) -> io::Result<Option<(BlockRead, bool)>> {
         loop {
             if let Some(entry) = self.ring.completion().next() {
                 let slot = entry.user_data() as usize;
@@ -95,12 +95,12 @@ fn enter(ring: &IoUring, completions: usize) -> io::Result<()> {
 }
 
 impl ReadQueue for Ring {
-    fn submit(&mut self, reads: Vec<Read>) -> io::Result<()> {
+    fn submit(&mut self, reads: Vec<BlockRead>) -> io::Result<()> {
         self.waiting.extend(reads);
         self.start_waiting()
     }
 
-    fn finished(&mut self, wait: bool) -> io::Result<Option<Read>> {
+    fn finished(&mut self, wait: bool) -> io::Result<Option<BlockRead>> {
         self.start_waiting()?;
         let Some((mut read, whole)) = self.completion(wait)? else { return Ok(None) };
         if !whole {

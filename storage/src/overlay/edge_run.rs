@@ -7,12 +7,13 @@ use arrow::buffer::ScalarBuffer;
 use arrow::compute::{concat_batches, filter_record_batch, take_record_batch};
 use arrow::datatypes::Int64Type;
 
-use super::Layer;
-use super::run_lists::{Entry, RunLists, merged};
-use crate::base::as_floats;
+use super::MaskedRun;
+use super::run_lists::{RunEntry, RunLists, merged};
+use crate::error::Result;
+use crate::filter::ResultCaches;
 use crate::rows::{batch_bytes, widen};
-use crate::snapshot::Memos;
-use crate::{Budget, Reservation, Result, Side, VertexId};
+use crate::runtime::{Budget, Reservation};
+use crate::types::{Side, VertexId, as_floats};
 
 /// Stands for a row that a merge leaves out.
 const DROPPED: u32 = u32::MAX;
@@ -31,7 +32,7 @@ pub(crate) struct EdgeRun {
     /// The weight's position in `rows`.
     weight_column: Option<usize>,
     sides: [RunLists; 2],
-    pub(crate) outcomes: Memos,
+    pub(crate) caches: ResultCaches,
     memory: Reservation,
 }
 
@@ -46,13 +47,13 @@ impl EdgeRun {
         let (rows, places) = sort_by_id(rows)?;
         let side = |near: usize| {
             let entry = |row: usize| {
-                Entry::new(
+                RunEntry::new(
                     ends[near][row],
                     ends[1 - near][row],
                     places.as_ref().map_or(row as u32, |places| places[row]),
                 )
             };
-            let mut entries: Vec<Entry> = (0..rows.num_rows()).map(entry).collect();
+            let mut entries: Vec<RunEntry> = (0..rows.num_rows()).map(entry).collect();
             entries.sort_unstable_by_key(|entry| entry.ends);
             RunLists::new(entries.len(), entries.into_iter())
         };
@@ -60,13 +61,14 @@ impl EdgeRun {
         Self::assemble([side(0), side(1)], rows, weight_column, has_loops, budget)
     }
 
-    /// The live rows of two layers, older first, as one run.
-    pub(super) fn merge(layers: [&Layer; 2], budget: &Budget) -> Result<Self> {
-        let widest = layers.map(|layer| layer.run.rows.schema()).into_iter().max_by_key(|schema| schema.fields().len());
-        let schema = widest.unwrap_or_else(|| layers[1].run.rows.schema());
-        let [older, newer] = layers.map(|layer| {
-            let rows = widen(&layer.run.rows, &schema)?;
-            layer
+    /// The live rows of two runs, older first, as one run.
+    pub(super) fn merge(masked_runs: [&MaskedRun; 2], budget: &Budget) -> Result<Self> {
+        let widest =
+            masked_runs.map(|masked| masked.run.rows.schema()).into_iter().max_by_key(|schema| schema.fields().len());
+        let schema = widest.unwrap_or_else(|| masked_runs[1].run.rows.schema());
+        let [older, newer] = masked_runs.map(|masked| {
+            let rows = widen(&masked.run.rows, &schema)?;
+            masked
                 .live
                 .clone()
                 .map_or(Ok(rows.clone()), |live| filter_record_batch(&rows, &BooleanArray::from(live)))
@@ -76,9 +78,9 @@ impl EdgeRun {
         let (rows, places) = sort_by_id(concat_batches(&schema, &parts?)?)?;
 
         let mut kept = 0..;
-        let moved = layers.map(|layer| {
-            let place = |row| layer.is_live(row).then(|| kept.next()).flatten();
-            let places = (0..layer.run.ids.len()).map(place).map(|at| match (at, &places) {
+        let moved = masked_runs.map(|masked| {
+            let place = |row| masked.is_live(row).then(|| kept.next()).flatten();
+            let places = (0..masked.run.ids.len()).map(place).map(|at| match (at, &places) {
                 (Some(at), Some(places)) => places[at as usize],
                 (at, _) => at.unwrap_or(DROPPED),
             });
@@ -87,15 +89,15 @@ impl EdgeRun {
         let side = |side: usize| {
             let [older, newer] = [0, 1].map(|nth| {
                 let moved = &moved[nth];
-                let entries = layers[nth].run.sides[side].entries();
+                let entries = masked_runs[nth].run.sides[side].entries();
                 entries
-                    .map(|entry| Entry { row: moved[entry.row as usize], ..entry })
+                    .map(|entry| RunEntry { row: moved[entry.row as usize], ..entry })
                     .filter(|entry| entry.row != DROPPED)
             });
             RunLists::new(rows.num_rows(), merged(older, newer))
         };
-        let has_loops = layers.iter().any(|layer| layer.run.has_loops);
-        Self::assemble([side(0), side(1)], rows, layers[1].run.weight_column, has_loops, budget)
+        let has_loops = masked_runs.iter().any(|masked| masked.run.has_loops);
+        Self::assemble([side(0), side(1)], rows, masked_runs[1].run.weight_column, has_loops, budget)
     }
 
     fn assemble(
@@ -124,7 +126,7 @@ impl EdgeRun {
             has_loops,
             weight_column,
             sides,
-            outcomes: Memos::default(),
+            caches: ResultCaches::default(),
             memory,
         })
     }

@@ -13,10 +13,13 @@ use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
 
 pub(crate) use edge_run::EdgeRun;
-pub(crate) use vertex_run::{VertexRun, VertexRuns};
+pub(crate) use vertex_run::VertexRun;
+use vertex_run::VertexRuns;
 
-use crate::snapshot::VersionOutcomes;
-use crate::{Budget, Result, Version};
+use crate::error::Result;
+use crate::filter::WeightChecks;
+use crate::runtime::Budget;
+use crate::types::Version;
 
 /// A run is merged into the one below until that is this many times its size.
 const SIZE_RATIO: usize = 4;
@@ -27,17 +30,17 @@ const MAX_MERGE_SHARE: usize = 32;
 #[derive(Clone, Default)]
 pub(crate) struct Overlay {
     /// Edges that the base does not have, or has with other values. Oldest first.
-    pub(crate) added: Vec<Layer>,
+    pub(crate) added: Vec<MaskedRun>,
     /// The base's edges that have gone. Their rows are ids alone.
-    pub(crate) removed: Vec<Layer>,
+    pub(crate) removed: Vec<MaskedRun>,
     pub(crate) vertices: Arc<VertexRuns>,
-    pub(crate) cut: Option<Cut>,
-    pub(crate) outcomes: Arc<VersionOutcomes>,
+    pub(crate) high_water_mark: Option<HighWaterMark>,
+    pub(crate) caches: Arc<WeightChecks>,
 }
 
 /// Hides all that came after a version.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Cut {
+pub(crate) struct HighWaterMark {
     pub(crate) version: Version,
     /// No edge of that version has this id or a greater one.
     pub(crate) next_edge: i64,
@@ -45,13 +48,13 @@ pub(crate) struct Cut {
 
 /// A run, less the rows that have been removed from it.
 #[derive(Clone)]
-pub(crate) struct Layer {
+pub(crate) struct MaskedRun {
     pub(crate) run: Arc<EdgeRun>,
     /// `None` if all are.
     pub(crate) live: Option<BooleanBuffer>,
 }
 
-impl Layer {
+impl MaskedRun {
     #[inline]
     pub(crate) fn is_live(&self, row: usize) -> bool {
         self.live.as_ref().is_none_or(|live| live.value(row))
@@ -75,29 +78,30 @@ impl Layer {
 
 impl Overlay {
     pub(crate) fn bytes(&self) -> usize {
-        let edges = self.added.iter().chain(&self.removed).map(|layer| layer.run.bytes());
+        let edges = self.added.iter().chain(&self.removed).map(|masked| masked.run.bytes());
         edges.chain(self.vertices.runs.iter().map(|run| run.bytes())).sum()
     }
 
     pub(crate) fn rows(&self) -> usize {
-        let edges = self.added.iter().chain(&self.removed).map(|layer| layer.run.ids.len());
+        let edges = self.added.iter().chain(&self.removed).map(|masked| masked.run.ids.len());
         edges.chain(self.vertices.runs.iter().map(|run| run.ids.len())).sum()
     }
 
     /// Whether the base may have edges that this version does not.
     pub(crate) fn hides_base_edges(&self) -> bool {
-        self.cut.is_some() || !self.removed.is_empty()
+        self.high_water_mark.is_some() || !self.removed.is_empty()
     }
 
     pub(crate) fn hides_base_edge(&self, id: i64) -> bool {
-        self.cut.is_some_and(|cut| id >= cut.next_edge) || self.removed.iter().any(|layer| layer.find(id).is_some())
+        self.high_water_mark.is_some_and(|mark| id >= mark.next_edge)
+            || self.removed.iter().any(|masked| masked.find(id).is_some())
     }
 }
 
-pub(crate) fn push_edges(stack: &mut Vec<Layer>, run: EdgeRun, budget: &Budget) -> Result<()> {
-    let layer = |run| Layer { run: Arc::new(run), live: None };
-    let size = |layer: &Layer| (layer.run.ids.len(), layer.run.bytes());
-    push(stack, layer(run), budget, size, |older, newer| EdgeRun::merge([older, newer], budget).map(layer))
+pub(crate) fn push_edges(stack: &mut Vec<MaskedRun>, run: EdgeRun, budget: &Budget) -> Result<()> {
+    let masked = |run| MaskedRun { run: Arc::new(run), live: None };
+    let size = |masked: &MaskedRun| (masked.run.ids.len(), masked.run.bytes());
+    push(stack, masked(run), budget, size, |older, newer| EdgeRun::merge([older, newer], budget).map(masked))
 }
 
 /// `size` gives a run's rows and bytes.

@@ -2,24 +2,27 @@
 
 use std::ops::Range;
 
-use crate::VertexId;
-use crate::base::bits_for;
+use crate::encoding::bits_for;
+use crate::types::VertexId;
 
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct RunEntry {
     /// The list's vertex, above the neighbour.
     pub(super) ends: u64,
     pub(super) row: u32,
 }
 
-impl Entry {
+impl RunEntry {
     #[inline]
     pub(super) fn new(owner: VertexId, neighbor: VertexId, row: u32) -> Self {
         Self { ends: u64::from(owner.0) << 32 | u64::from(neighbor.0), row }
     }
 }
 
-pub(super) fn merged(a: impl Iterator<Item = Entry>, b: impl Iterator<Item = Entry>) -> impl Iterator<Item = Entry> {
+pub(super) fn merged(
+    a: impl Iterator<Item = RunEntry>,
+    b: impl Iterator<Item = RunEntry>,
+) -> impl Iterator<Item = RunEntry> {
     let (mut a, mut b) = (a.peekable(), b.peekable());
     std::iter::from_fn(move || match (a.peek(), b.peek()) {
         (Some(first), Some(second)) if first.ends > second.ends => b.next(),
@@ -46,10 +49,10 @@ pub(crate) struct RunLists {
 }
 
 impl RunLists {
-    pub(super) fn new(count: usize, entries: impl Iterator<Item = Entry>) -> Self {
+    pub(super) fn new(count: usize, entries: impl Iterator<Item = RunEntry>) -> Self {
         let (mut owners, mut starts) = (Vec::new(), Vec::new());
         let (mut neighbors, mut rows) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        entries.for_each(|Entry { ends, row }| {
+        entries.for_each(|RunEntry { ends, row }| {
             let owner = VertexId((ends >> 32) as u32);
             if owners.last() != Some(&owner) {
                 owners.push(owner);
@@ -119,11 +122,11 @@ impl RunLists {
             ..list.start + neighbors.partition_point(|to| *to <= last)
     }
 
-    pub(super) fn entries(&self) -> impl Iterator<Item = Entry> {
+    pub(super) fn entries(&self) -> impl Iterator<Item = RunEntry> {
         let mut nth = 0;
         self.neighbors.iter().zip(&self.rows).zip(0..).map(move |((neighbor, row), at)| {
             nth += usize::from(self.starts[nth + 1] == at);
-            Entry::new(self.owners[nth], *neighbor, *row)
+            RunEntry::new(self.owners[nth], *neighbor, *row)
         })
     }
 }

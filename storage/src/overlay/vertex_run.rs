@@ -12,10 +12,12 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use once_cell::sync::OnceCell;
 
-use crate::key::{KeyColumn, KeyRef};
+use super::push;
+use crate::error::{Error, Result};
+use crate::filter::VisibilityCache;
 use crate::rows::{batch_bytes, widen};
-use crate::snapshot::VertexOutcomes;
-use crate::{Budget, Reservation, Result, Version, VertexId};
+use crate::runtime::{Budget, Reservation};
+use crate::types::{KeyColumn, KeyRef, Version, VertexId};
 
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
@@ -41,22 +43,21 @@ impl VertexRun {
         entries.sort_by_key(|(id, ..)| *id);
         entries.dedup_by_key(|(id, ..)| *id);
         let schemas = sources.iter().map(|(records, ..)| records.schema());
-        let schema =
-            schemas.max_by_key(|schema| schema.fields().len()).ok_or_else(|| crate::Error::internal("no runs"))?;
+        let schema = schemas.max_by_key(|schema| schema.fields().len()).ok_or_else(|| Error::internal("no runs"))?;
         let batches = sources.iter().map(|(records, ..)| widen(records, &schema)).collect::<Result<Vec<_>>>()?;
-        let picks: Vec<(usize, usize)> = entries.iter().map(|(_, source, row)| (*source, *row)).collect();
-        let records = interleave_record_batch(&batches.iter().collect::<Vec<_>>(), &picks)?;
+        let indices: Vec<(usize, usize)> = entries.iter().map(|(_, source, row)| (*source, *row)).collect();
+        let records = interleave_record_batch(&batches.iter().collect::<Vec<_>>(), &indices)?;
 
-        let (keys, mut by_key) = (KeyColumn::new(records.column(1)), HashTable::with_capacity(picks.len()));
+        let (keys, mut by_key) = (KeyColumn::new(records.column(1)), HashTable::with_capacity(indices.len()));
         let hash = |row: &u32| HASHER.hash_one(keys.get(*row as usize));
-        for row in 0..picks.len() as u32 {
+        for row in 0..indices.len() as u32 {
             by_key.insert_unique(hash(&row), row, hash);
         }
         let mut memory = budget.empty("recent commits");
-        memory.force(batch_bytes(&records) + by_key.allocation_size() + 5 * picks.len());
+        memory.force(batch_bytes(&records) + by_key.allocation_size() + 5 * indices.len());
         Ok(Self {
             ids: entries.iter().map(|(id, ..)| *id).collect(),
-            exists: picks.iter().map(|(source, row)| sources[*source].2[*row]).collect(),
+            exists: indices.iter().map(|(source, row)| sources[*source].2[*row]).collect(),
             records,
             keys,
             by_key,
@@ -76,13 +77,13 @@ impl VertexRun {
         self.records.column(1)
     }
 
-    pub(crate) fn born(&self, row: usize) -> Version {
+    pub(crate) fn created_at(&self, row: usize) -> Version {
         Version(self.records.column(0).as_primitive::<UInt64Type>().value(row))
     }
 
     /// Whether the entry's vertex exists, now or at a version.
     pub(crate) fn exists(&self, row: usize, at: Option<Version>) -> bool {
-        self.exists[row] && at.is_none_or(|version| self.born(row) <= version)
+        self.exists[row] && at.is_none_or(|version| self.created_at(row) <= version)
     }
 }
 
@@ -92,14 +93,14 @@ pub(crate) struct VertexRuns {
     /// Oldest first.
     pub(crate) runs: Vec<Arc<VertexRun>>,
     merged: OnceCell<(Arc<VertexRun>, Vec<u32>)>,
-    pub(crate) outcomes: VertexOutcomes,
+    pub(crate) caches: VisibilityCache,
 }
 
 impl VertexRuns {
     pub(crate) fn with(&self, run: VertexRun, budget: &Budget) -> Result<Self> {
         let mut runs = self.runs.clone();
         let size = |run: &Arc<VertexRun>| (run.ids.len(), run.bytes());
-        super::push(&mut runs, Arc::new(run), budget, size, |older, newer| {
+        push(&mut runs, Arc::new(run), budget, size, |older, newer| {
             VertexRun::merge(&[older, newer], budget).map(Arc::new)
         })?;
         Ok(Self { runs, ..Self::default() })

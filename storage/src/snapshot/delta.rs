@@ -1,10 +1,11 @@
-//! How a snapshot differs from its base, for structures that were worked out from the base alone.
+//! How a snapshot differs from its base, for structures that were computed from the base alone.
 
 use std::sync::Arc;
 
 use super::Snapshot;
+use crate::file::Fingerprint;
 use crate::overlay::EdgeRun;
-use crate::{Fingerprint, Side, VertexId};
+use crate::types::{Side, VertexId};
 
 /// Some of the edges that a snapshot has and its base may not. It may also hold edges that have gone again.
 #[derive(Clone, Copy)]
@@ -39,16 +40,16 @@ impl Snapshot {
 
     /// Whether this is an old version, to which any edge of the base may be unknown.
     pub fn is_rewound(&self) -> bool {
-        self.overlay.cut.is_some()
+        self.overlay.high_water_mark.is_some()
     }
 
     /// The added edges, oldest first. A later version starts with some of the same.
     pub fn added_edges(&self) -> impl Iterator<Item = AddedEdges<'_>> {
-        self.overlay.added.iter().map(|layer| AddedEdges(&layer.run))
+        self.overlay.added.iter().map(|masked| AddedEdges(&masked.run))
     }
 
     /// How many [added edges](Self::added_edges) there are.
     pub fn added_edge_count(&self) -> usize {
-        self.overlay.added.iter().map(|layer| layer.run.ids.len()).sum()
+        self.overlay.added.iter().map(|masked| masked.run.ids.len()).sum()
     }
 }

@@ -9,11 +9,12 @@ use arrow::datatypes::Int64Type;
 use serde::{Deserialize, Serialize};
 
 use super::keys::MANY_KEYS;
-use super::{Partition, Snapshot, Wants};
+use super::{Partition, Snapshot};
 use crate::base::EdgeRows;
-use crate::overlay::Layer;
-use crate::widths::take_projected;
-use crate::{EdgeId, Emit, Key, Result, Side};
+use crate::error::Result;
+use crate::overlay::MaskedRun;
+use crate::rows::{Emit, take_projected};
+use crate::types::{Key, Side};
 
 /// The edges that have any of these sources, destinations or ids.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,12 +43,12 @@ impl Snapshot {
         self.stored_edges(Side::Out, projection, true, emit, |rows, emit| {
             rows.add_rows(partition.share(self.base.layout.edges), emit)
         })?;
-        self.recent_edges(projection, emit, |layer| partition.share(layer.run.ids.len() as u64).map(|row| row as u32))
+        self.recent_edges(projection, emit, |masked| partition.share(masked.run.ids.len() as u64).map(|row| row as u32))
     }
 
     /// Emits the rows that are in the overlay.
     pub(crate) fn scan_added_edges(&self, projection: &[usize], emit: Emit<'_>) -> Result<()> {
-        self.recent_edges(projection, emit, |layer| 0..layer.run.ids.len() as u32)
+        self.recent_edges(projection, emit, |masked| 0..masked.run.ids.len() as u32)
     }
 
     /// Emits the rows of `g.edges` that a look-up finds, each once.
@@ -75,18 +76,10 @@ impl Snapshot {
             touches
         });
         self.stored_edges(Side::Out, projection, ids.len() >= MANY_KEYS, emit, |rows, emit| rows.add_ids(&ids, emit))?;
-        self.recent_edges(projection, emit, |layer| {
-            let row_of = |id: u64| layer.run.ids.partition_point(|known| (*known as u64) < id) as u32;
+        self.recent_edges(projection, emit, |masked| {
+            let row_of = |id: u64| masked.run.ids.partition_point(|known| (*known as u64) < id) as u32;
             ids.iter().flat_map(move |range| row_of(range.start)..row_of(range.end))
         })
-    }
-
-    /// Passes the id of each edge from `src` to `dst`, found by binary search.
-    pub fn ids_between(&self, src: &Key, dst: &Key, mut visit: impl FnMut(EdgeId)) -> Result<()> {
-        let mut keys = self.keys(false)?;
-        let Some((src, dst)) = keys.vertex(src.clone())?.zip(keys.vertex(dst.clone())?) else { return Ok(()) };
-        let mut cursor = self.lists(Side::Out)?.cursor(Wants { weights: false, ids: true })?;
-        cursor.visit_between(src, dst, |edges| edges.ids.iter().copied().for_each(&mut visit))
     }
 
     fn edges_at(&self, side: Side, keys: &[Key], projection: &[usize], emit: Emit<'_>) -> Result<()> {
@@ -101,8 +94,8 @@ impl Snapshot {
         self.stored_edges(side, projection, false, emit, |rows, emit| {
             vertices.iter().try_for_each(|vertex| rows.add_list(*vertex, emit))
         })?;
-        self.recent_edges(projection, emit, |layer| {
-            let lists = layer.run.side(side);
+        self.recent_edges(projection, emit, |masked| {
+            let lists = masked.run.side(side);
             vertices.iter().flat_map(|vertex| &lists.rows[lists.list(*vertex)]).copied()
         })
     }
@@ -133,17 +126,17 @@ impl Snapshot {
         rows.flush(emit)
     }
 
-    /// Emits the live ones among the rows that `select` gives for each layer of the overlay.
+    /// Emits the live ones among the rows that `select` gives for each run of the overlay.
     fn recent_edges<'a, I: Iterator<Item = u32>>(
         &'a self,
         projection: &[usize],
         emit: Emit<'_>,
-        select: impl Fn(&'a Layer) -> I,
+        select: impl Fn(&'a MaskedRun) -> I,
     ) -> Result<()> {
         let schema = Arc::new(self.schema.edge_table().project(projection)?);
-        for layer in &self.overlay.added {
-            let rows = select(layer).filter(|row| layer.is_live(*row as usize));
-            take_projected(&layer.run.rows, (projection, &schema), rows, &mut |rows| {
+        for masked in &self.overlay.added {
+            let rows = select(masked).filter(|row| masked.is_live(*row as usize));
+            take_projected(&masked.run.rows, (projection, &schema), rows, &mut |rows| {
                 self.counters.add_traversal(0, rows.num_rows() as u64);
                 emit(rows)
             })?;

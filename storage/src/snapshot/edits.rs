@@ -8,14 +8,14 @@ use arrow::datatypes::UInt64Type;
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::edge_table::ids_of;
+use super::Snapshot;
+use super::edge_table::{EdgeLookup, ids_of};
 use super::keys::MANY_KEYS;
-use super::{EdgeLookup, Snapshot};
-use crate::ipc;
-use crate::key::KeyColumn;
-use crate::overlay::{Cut, EdgeRun, Overlay, VertexRun, push_edges};
+use crate::encoding::ipc;
+use crate::error::{Error, ErrorKind, Result};
+use crate::overlay::{EdgeRun, HighWaterMark, Overlay, VertexRun, push_edges};
 use crate::rows::collect;
-use crate::{EDGE_COLUMNS, Error, ErrorKind, Key, MAX_VERTICES, Result, Side, Version, VertexId};
+use crate::types::{EDGE_COLUMNS, Key, KeyColumn, MAX_VERTICES, Side, Version, VertexId, too_many_vertices};
 
 /// The keys of new edges are fetched into the cache this many rows ahead of their turn.
 const KEYS_AHEAD: usize = 8;
@@ -62,7 +62,9 @@ impl Snapshot {
         match edit {
             Edit::AddEdges(rows) => next.add_edges(rows, |_| version)?,
             Edit::RemoveEdges(rows) => next.remove_edges(rows)?,
-            Edit::PutVertices(rows) => next.put_vertices(rows.columns(), |_, born| born.unwrap_or(version))?,
+            Edit::PutVertices(rows) => {
+                next.put_vertices(rows.columns(), |_, created_at| created_at.unwrap_or(version))?
+            }
             Edit::RemoveVertices(rows) => next.remove_vertices(rows.column(0))?,
         }
         Ok(next)
@@ -71,27 +73,27 @@ impl Snapshot {
     /// The graph as it was at `mark`. `edges` and `vertex_records` are the rows that it had then, of those that have
     /// been changed or removed since.
     pub fn rewound(&self, mark: Mark, edges: &RecordBatch, vertex_records: &RecordBatch) -> Result<Self> {
-        let (mut old, born) = (self.clone(), vertex_records.column(0).as_primitive::<UInt64Type>());
-        old.put_vertices(&vertex_records.columns()[1..], |row, _| Version(born.value(row)))?;
+        let (mut old, created_at) = (self.clone(), vertex_records.column(0).as_primitive::<UInt64Type>());
+        old.put_vertices(&vertex_records.columns()[1..], |row, _| Version(created_at.value(row)))?;
         let (lookup, ends) = (EdgeLookup::of_ids(ids_of(edges, 0).iter().copied()), [0, 1, 2]);
         let schema = Arc::new(self.schema.edge_table().project(&ends)?);
         old.remove_edges(&collect(&schema, |emit| self.find_edges(&lookup, &ends, emit))?)?;
         old.add_edges(edges, |_| mark.version)?;
 
         let overlay = old.overlay_mut();
-        for layer in &mut overlay.added {
-            let (later, rows) = (layer.run.ids.partition_point(|id| *id < mark.next_edge), layer.run.ids.len());
+        for masked in &mut overlay.added {
+            let (later, rows) = (masked.run.ids.partition_point(|id| *id < mark.next_edge), masked.run.ids.len());
             if later < rows {
-                layer.remove(later..rows);
+                masked.remove(later..rows);
             }
         }
-        overlay.cut = Some(Cut { version: mark.version, next_edge: mark.next_edge });
+        overlay.high_water_mark = Some(HighWaterMark { version: mark.version, next_edge: mark.next_edge });
         Ok(Self { vertices: mark.vertices, edges: mark.edges, ..old })
     }
 
     fn overlay_mut(&mut self) -> &mut Overlay {
         let overlay = Arc::make_mut(&mut self.overlay);
-        overlay.outcomes = Arc::default();
+        overlay.caches = Arc::default();
         overlay
     }
 
@@ -104,7 +106,7 @@ impl Snapshot {
         let (before, columns) = (self.clone(), [rows.column(1), rows.column(2)]);
         let (mut keys, ends) =
             (before.keys(rows.num_rows() >= MANY_KEYS)?, columns.map(|column| KeyColumn::new(column)));
-        let (mut known, mut numbers, mut picks, mut created) =
+        let (mut known, mut numbers, mut indices, mut created) =
             (HashMap::new(), [(); 2].map(|()| Vec::with_capacity(rows.num_rows())), Vec::new(), Vec::new());
         for (end, row) in (0..rows.num_rows()).flat_map(|row| [(0, row), (1, row)]) {
             if row + KEYS_AHEAD < rows.num_rows() {
@@ -117,7 +119,7 @@ impl Snapshot {
                 place => {
                     let number = place.map_or_else(|| self.new_number(), |place| keys.number(place))?;
                     known.insert(key, number);
-                    picks.push((end, row));
+                    indices.push((end, row));
                     created.push(number);
                     number
                 }
@@ -126,8 +128,8 @@ impl Snapshot {
         }
         if !created.is_empty() {
             self.vertices += created.len() as u64;
-            let new_keys = interleave(&columns.map(AsRef::as_ref), &picks)?;
-            self.push_vertices(picks.iter().map(|(_, row)| version(*row).0).collect(), &[new_keys], &created, true)?;
+            let new_keys = interleave(&columns.map(AsRef::as_ref), &indices)?;
+            self.push_vertices(indices.iter().map(|(_, row)| version(*row).0).collect(), &[new_keys], &created, true)?;
         }
         let (budget, weight) = (before.budget(), self.schema.weight.map(|column| EDGE_COLUMNS.len() + column));
         self.edges += rows.num_rows() as u64;
@@ -141,13 +143,13 @@ impl Snapshot {
     fn remove_edges(&mut self, rows: &RecordBatch) -> Result<()> {
         let (ids, budget) = (ids_of(rows, 0), self.budget().clone());
         let mut is_stored = vec![true; ids.len()];
-        for layer in &mut self.overlay_mut().added {
+        for masked in &mut self.overlay_mut().added {
             let mut found = Vec::new();
             for (id, is_stored) in ids.iter().zip(&mut is_stored) {
-                found.extend(layer.find(*id).inspect(|_| *is_stored = false));
+                found.extend(masked.find(*id).inspect(|_| *is_stored = false));
             }
             if !found.is_empty() {
-                layer.remove(found);
+                masked.remove(found);
             }
         }
         self.edges -= ids.len() as u64;
@@ -160,19 +162,23 @@ impl Snapshot {
         push_edges(&mut self.overlay_mut().removed, run, &budget)
     }
 
-    /// `born` gives the version that a row's vertex dates from, given that of the vertex that it replaces.
-    fn put_vertices(&mut self, columns: &[ArrayRef], born: impl Fn(usize, Option<Version>) -> Version) -> Result<()> {
+    /// `created_at` gives the version that a row's vertex dates from, given that of the vertex that it replaces.
+    fn put_vertices(
+        &mut self,
+        columns: &[ArrayRef],
+        created_at: impl Fn(usize, Option<Version>) -> Version,
+    ) -> Result<()> {
         let (before, column, count) = (self.clone(), KeyColumn::new(&columns[0]), columns[0].len());
         let (mut keys, mut numbers, mut versions) = (before.keys(count >= MANY_KEYS)?, Vec::new(), Vec::new());
         for row in 0..count {
             let place = keys.place(column.get(row))?;
             numbers.push(place.map_or_else(|| self.new_number(), |place| keys.number(place))?);
             let existing = match place {
-                Some(place) if keys.exists(place)? => Some(keys.born(place)?),
+                Some(place) if keys.exists(place)? => Some(keys.created_at(place)?),
                 _ => None,
             };
             self.vertices += u64::from(existing.is_none());
-            versions.push(born(row, existing).0);
+            versions.push(created_at(row, existing).0);
         }
         self.push_vertices(versions, columns, &numbers, true)
     }
@@ -192,12 +198,18 @@ impl Snapshot {
     }
 
     /// `columns` are the first of `g.vertices`.
-    fn push_vertices(&mut self, born: Vec<u64>, columns: &[ArrayRef], numbers: &[VertexId], exist: bool) -> Result<()> {
+    fn push_vertices(
+        &mut self,
+        created_at: Vec<u64>,
+        columns: &[ArrayRef],
+        numbers: &[VertexId],
+        exist: bool,
+    ) -> Result<()> {
         if numbers.is_empty() {
             return Ok(());
         }
         let schema = self.schema.vertex_records().project(&(0..=columns.len()).collect::<Vec<_>>())?;
-        let columns = [Arc::new(UInt64Array::from(born)) as ArrayRef].into_iter().chain(columns.iter().cloned());
+        let columns = [Arc::new(UInt64Array::from(created_at)) as ArrayRef].into_iter().chain(columns.iter().cloned());
         let records = RecordBatch::try_new(Arc::new(schema), columns.collect())?;
         let run = VertexRun::new(&[(&records, numbers, &vec![exist; numbers.len()])], self.budget())?;
         self.overlay_mut().vertices = Arc::new(self.overlay.vertices.with(run, self.budget())?);
@@ -211,7 +223,7 @@ impl Snapshot {
 
     fn new_number(&mut self) -> Result<VertexId> {
         if self.vertex_bound == MAX_VERTICES {
-            return Err(crate::too_many_vertices());
+            return Err(too_many_vertices());
         }
         self.vertex_bound += 1;
         Ok(VertexId(self.vertex_bound - 1))

@@ -5,8 +5,8 @@ use arrow::compute::interleave;
 
 use super::Snapshot;
 use crate::base::DictionaryReader;
-use crate::key::{KeyColumn, KeyRef};
-use crate::{Error, Key, Result, Version, VertexId};
+use crate::error::{Error, Result};
+use crate::types::{Key, KeyColumn, KeyRef, Version, VertexId};
 
 /// From this many keys at once, it is worth keeping the dictionary in memory.
 pub(super) const MANY_KEYS: usize = 256;
@@ -21,8 +21,8 @@ pub struct Keys<'a> {
 
 /// Where the newest word on a key is.
 #[derive(Clone, Copy)]
-pub(super) enum Place {
-    Base { rank: u64, vertex: Option<VertexId> },
+pub(super) enum KeyLocation {
+    Base { key_code: u64, vertex: Option<VertexId> },
     Overlay { run: usize, row: usize },
 }
 
@@ -39,8 +39,8 @@ impl Snapshot {
     }
 
     /// The version that later vertices are hidden after, if any are.
-    pub(super) fn cut_version(&self) -> Option<Version> {
-        self.overlay.cut.map(|cut| cut.version)
+    pub(super) fn visible_version(&self) -> Option<Version> {
+        self.overlay.high_water_mark.map(|mark| mark.version)
     }
 }
 
@@ -70,11 +70,11 @@ impl Keys<'_> {
             }
             false => runs.by_number(*vertex).ok_or_else(|| Error::internal("a vertex has no key")),
         };
-        let picks = vertices.iter().map(pick).collect::<Result<Vec<_>>>()?;
+        let indices = vertices.iter().map(pick).collect::<Result<Vec<_>>>()?;
         let stored = self.dictionary.keys_of(&stored)?;
         let sources: Vec<&dyn Array> =
             runs.runs.iter().map(|run| run.key_column()).chain([&stored]).map(AsRef::as_ref).collect();
-        Ok(interleave(&sources, &picks)?)
+        Ok(interleave(&sources, &indices)?)
     }
 
     /// The length of each vertex's key if that is text, and otherwise 0. No text is read.
@@ -99,9 +99,10 @@ impl Keys<'_> {
     }
 
     #[inline]
-    pub(super) fn place(&mut self, key: KeyRef<'_>) -> Result<Option<Place>> {
-        let recent = || self.snapshot.overlay.vertices.by_key(key).map(|(run, row)| Place::Overlay { run, row });
-        let mut stored = || Ok(self.dictionary.find(key)?.map(|(rank, vertex)| Place::Base { rank, vertex }));
+    pub(super) fn place(&mut self, key: KeyRef<'_>) -> Result<Option<KeyLocation>> {
+        let recent = || self.snapshot.overlay.vertices.by_key(key).map(|(run, row)| KeyLocation::Overlay { run, row });
+        let mut stored =
+            || Ok(self.dictionary.find(key)?.map(|(key_code, vertex)| KeyLocation::Base { key_code, vertex }));
         if self.is_base_final {
             stored().map(|place| place.or_else(recent))
         } else {
@@ -110,26 +111,26 @@ impl Keys<'_> {
     }
 
     #[inline]
-    pub(super) fn exists(&mut self, place: Place) -> Result<bool> {
-        match (place, self.snapshot.cut_version()) {
-            (Place::Overlay { run, row }, at) => Ok(self.snapshot.overlay.vertices.runs[run].exists(row, at)),
-            (Place::Base { .. }, None) => Ok(true),
-            (Place::Base { .. }, Some(version)) => Ok(self.born(place)? <= version),
+    pub(super) fn exists(&mut self, place: KeyLocation) -> Result<bool> {
+        match (place, self.snapshot.visible_version()) {
+            (KeyLocation::Overlay { run, row }, at) => Ok(self.snapshot.overlay.vertices.runs[run].exists(row, at)),
+            (KeyLocation::Base { .. }, None) => Ok(true),
+            (KeyLocation::Base { .. }, Some(version)) => Ok(self.created_at(place)? <= version),
         }
     }
 
-    pub(super) fn born(&mut self, place: Place) -> Result<Version> {
+    pub(super) fn created_at(&mut self, place: KeyLocation) -> Result<Version> {
         match place {
-            Place::Base { rank, .. } => Ok(Version(self.dictionary.born(&[rank])?[0])),
-            Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].born(row)),
+            KeyLocation::Base { key_code, .. } => Ok(Version(self.dictionary.created_at(&[key_code])?[0])),
+            KeyLocation::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].created_at(row)),
         }
     }
 
     #[inline]
-    pub(super) fn number(&mut self, place: Place) -> Result<VertexId> {
+    pub(super) fn number(&mut self, place: KeyLocation) -> Result<VertexId> {
         match place {
-            Place::Base { rank, vertex } => vertex.map_or_else(|| self.dictionary.vertex(rank), Ok),
-            Place::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].ids[row]),
+            KeyLocation::Base { key_code, vertex } => vertex.map_or_else(|| self.dictionary.vertex(key_code), Ok),
+            KeyLocation::Overlay { run, row } => Ok(self.snapshot.overlay.vertices.runs[run].ids[row]),
         }
     }
 }

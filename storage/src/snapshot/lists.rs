@@ -1,13 +1,14 @@
 //! The adjacency lists of one side of a snapshot, and how they fall into blocks.
 //!
-//! The base's blocks come first. After them, the overlay's edges count as one block for each stretch of vertices.
+//! The base's blocks come first. After them, the overlay's edges count as one block for each range of vertices.
 
 use std::ops::Range;
 
-use super::{Cursor, Snapshot, Wants};
-use crate::base::{GROUP_VERTICES, ListIndex};
-use crate::overlay::Layer;
-use crate::{BLOCK_SLOTS, BlockId, Result, Side, VertexId};
+use super::Snapshot;
+use crate::base::{BLOCK_SLOTS, GROUP_VERTICES, ListIndex};
+use crate::error::Result;
+use crate::overlay::MaskedRun;
+use crate::types::{BlockId, Side, VertexId};
 
 /// The vertices whose edges in the overlay make one block.
 const RECENT_BLOCK_VERTICES: u32 = 1024;
@@ -18,8 +19,8 @@ pub struct Lists<'a> {
     pub(super) snapshot: &'a Snapshot,
     pub(super) side: Side,
     pub(super) index: &'a ListIndex,
-    pub(super) added: &'a [Layer],
-    pub(super) removed: &'a [Layer],
+    pub(super) added: &'a [MaskedRun],
+    pub(super) removed: &'a [MaskedRun],
     /// The base's blocks below this one never need reading.
     in_memory: u32,
     pub(super) first_recent_block: u32,
@@ -42,12 +43,7 @@ impl Snapshot {
     }
 }
 
-impl<'a> Lists<'a> {
-    /// A reader of these lists, for one thread.
-    pub fn cursor(&self, wants: Wants) -> Result<Cursor<'a>> {
-        Cursor::new(*self, wants)
-    }
-
+impl Lists<'_> {
     /// The length of a vertex's list, or unless [`has_exact_degrees`](Self::has_exact_degrees), no less than that.
     #[inline]
     pub fn degree(&self, vertex: VertexId) -> u64 {
@@ -59,13 +55,13 @@ impl<'a> Lists<'a> {
     }
 
     fn changed_degree(&self, vertex: VertexId) -> u64 {
-        let count = |layer: &Layer| {
-            let lists = layer.run.side(self.side);
+        let count = |masked: &MaskedRun| {
+            let lists = masked.run.side(self.side);
             let rows = &lists.rows[lists.list(vertex)];
-            if layer.live.is_none() {
+            if masked.live.is_none() {
                 rows.len() as u64
             } else {
-                rows.iter().filter(|row| layer.is_live(**row as usize)).count() as u64
+                rows.iter().filter(|row| masked.is_live(**row as usize)).count() as u64
             }
         };
         self.index.degree(vertex) + self.added.iter().map(count).sum::<u64>()
@@ -81,7 +77,7 @@ impl<'a> Lists<'a> {
     /// Whether an edge of the base between these two has been removed. An old version may lack others too.
     #[inline]
     pub fn has_lost(&self, vertex: VertexId, neighbor: VertexId) -> bool {
-        let mut gone = self.removed.iter().map(|layer| layer.run.side(self.side));
+        let mut gone = self.removed.iter().map(|masked| masked.run.side(self.side));
         gone.any(|gone| !gone.narrow(gone.list(vertex), neighbor, neighbor).is_empty())
     }
 
@@ -103,7 +99,7 @@ impl<'a> Lists<'a> {
 
     /// False at an old version and under a filter, whose lists must be read to be counted.
     pub fn has_exact_degrees(&self) -> bool {
-        self.snapshot.overlay.cut.is_none() && !self.snapshot.is_filtered()
+        self.snapshot.overlay.high_water_mark.is_none() && !self.snapshot.is_filtered()
     }
 
     /// Every [`BlockId`] on this side is below this.
@@ -117,7 +113,7 @@ impl<'a> Lists<'a> {
     pub fn blocks(&self, vertex: VertexId) -> impl Iterator<Item = BlockId> + use<> {
         let slots = self.index.slots(vertex);
         let end = if slots.is_empty() { 0 } else { slots.end.div_ceil(BLOCK_SLOTS) };
-        let has_recent = self.added.iter().any(|layer| layer.run.side(self.side).has(vertex));
+        let has_recent = self.added.iter().any(|masked| masked.run.side(self.side).has(vertex));
         let recent = has_recent.then_some(self.first_recent_block + vertex.0 / RECENT_BLOCK_VERTICES);
         ((slots.start / BLOCK_SLOTS) as u32..end as u32).chain(recent).map(BlockId)
     }
@@ -127,7 +123,7 @@ impl<'a> Lists<'a> {
         let (slots, first) = (self.index.slots(vertex), u64::from(block.0) * BLOCK_SLOTS);
         match self.is_stored(block) {
             true => slots.end.min(first + BLOCK_SLOTS) - slots.start.max(first),
-            false => self.added.iter().map(|layer| layer.run.side(self.side).list(vertex).len() as u64).sum(),
+            false => self.added.iter().map(|masked| masked.run.side(self.side).list(vertex).len() as u64).sum(),
         }
     }
 
@@ -145,7 +141,7 @@ impl<'a> Lists<'a> {
         block.0 < self.in_memory || block.0 >= self.first_recent_block
     }
 
-    /// Where a stretch of vertices from `start` should end, to hold about `work` vertices and edges.
+    /// Where a range of vertices from `start` should end, to hold about `work` vertices and edges.
     pub fn morsel_end(&self, start: u32, work: u64) -> u32 {
         let groups = self.index.groups().get(start as usize / GROUP_VERTICES..).unwrap_or_default();
         let cost = |nth: usize| groups[nth][2] - groups[0][2] + (nth * GROUP_VERTICES) as u64;

@@ -4,12 +4,13 @@ mod cursor;
 mod delta;
 mod edge_table;
 mod edits;
+mod invalid_weights;
 mod keys;
-mod lens;
 mod lists;
 mod replay;
 mod verify;
 mod vertex_table;
+mod view;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,13 +20,17 @@ pub use delta::AddedEdges;
 pub use edge_table::EdgeLookup;
 pub use edits::{Edit, Mark};
 pub use keys::Keys;
-pub(crate) use lens::{BaseOutcomes, Memos, VersionOutcomes, VertexOutcomes};
-pub use lens::{InvalidWeights, Predicate, SubgraphFilter};
 pub use lists::Lists;
 pub use replay::Replay;
+use view::FilteredView;
+pub use view::SubgraphFilter;
 
+use crate::base::Base;
+use crate::io::{Counters, IoMode};
 use crate::overlay::Overlay;
-use crate::{BATCH_ROWS, Base, Budget, Counters, GraphSchema, IoMode};
+use crate::rows::BATCH_ROWS;
+use crate::runtime::Budget;
+use crate::types::GraphSchema;
 
 /// A graph at one version. Cloning is cheap.
 #[derive(Clone)]
@@ -38,7 +43,7 @@ pub struct Snapshot {
     vertices: u64,
     edges: u64,
     counters: Arc<Counters>,
-    lens: Option<Arc<lens::Lens>>,
+    view: Option<Arc<FilteredView>>,
 }
 
 /// One of several scans that together cover a table.
@@ -73,7 +78,7 @@ impl Snapshot {
             vertices: layout.vertices.into(),
             edges: layout.edges,
             counters: Arc::default(),
-            lens: None,
+            view: None,
             base,
         }
     }
@@ -137,7 +142,12 @@ impl Snapshot {
 
     /// False only if no edge leads from a vertex to itself.
     pub fn may_have_loops(&self) -> bool {
-        self.base.layout.may_have_loops || self.overlay.added.iter().any(|layer| layer.run.has_loops)
+        self.base.layout.may_have_loops || self.overlay.added.iter().any(|masked| masked.run.has_loops)
+    }
+
+    /// Whether a predicate may hide edges.
+    pub fn is_filtered(&self) -> bool {
+        self.view.as_ref().is_some_and(|view| view.hides_rows())
     }
 
     pub(crate) fn base(&self) -> &Base {
@@ -158,12 +168,12 @@ impl Snapshot {
 
     /// The greatest id that an edge of the overlay has or had, or 0.
     pub(crate) fn greatest_added_id(&self) -> i64 {
-        self.overlay.added.iter().filter_map(|layer| layer.run.ids.last().copied()).max().unwrap_or(0)
+        self.overlay.added.iter().filter_map(|masked| masked.run.ids.last().copied()).max().unwrap_or(0)
     }
 
     /// Only the base's edges, less those that have gone. Its count of edges is not to be used.
     pub(crate) fn without_added_edges(&self) -> Self {
-        let overlay = Overlay { added: Vec::new(), outcomes: Arc::default(), ..Overlay::clone(&self.overlay) };
+        let overlay = Overlay { added: Vec::new(), caches: Arc::default(), ..Overlay::clone(&self.overlay) };
         Self { overlay: Arc::new(overlay), ..self.clone() }
     }
 }

@@ -3,9 +3,11 @@
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
 
-use super::{Edit, Snapshot};
+use super::Snapshot;
+use super::edits::Edit;
+use crate::error::Result;
 use crate::rows::batch_bytes;
-use crate::{Result, Version};
+use crate::types::Version;
 
 /// Inserts are put together up to this share of the budget, or this many bytes.
 const BUDGET_SHARE: usize = 128;

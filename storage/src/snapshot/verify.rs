@@ -4,19 +4,21 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
+use super::cursor::Wants;
 use super::edge_table::ids_of;
-use super::{Partition, Snapshot, Wants};
-use crate::key::KeyColumn;
-use crate::{Error, Key, Result, Side, VertexId, batches};
+use super::{Partition, Snapshot};
+use crate::error::{Error, Result};
+use crate::rows::{BATCH_ROWS, ranges_of};
+use crate::types::{Key, KeyColumn, Side, VertexId};
 
 /// A count and a hash of some items, whatever their order.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Tally {
+struct MultisetHash {
     count: u64,
     sum: u64,
 }
 
-impl Tally {
+impl MultisetHash {
     fn add(&mut self, item: impl std::hash::Hash) {
         self.count += 1;
         self.sum = self.sum.wrapping_add(FixedState::default().hash_one(item));
@@ -28,11 +30,12 @@ impl Snapshot {
     pub fn verify(&self) -> Result<()> {
         self.base.file.read_verified(|_, _| Ok(()))?;
         let exists = self.verify_vertices()?;
-        let [out, into] = [self.tally(Side::Out, &exists)?, self.tally(Side::In, &exists)?];
+        let [out, into] = [self.hash_side(Side::Out, &exists)?, self.hash_side(Side::In, &exists)?];
         self.require(out == into, "its two sides hold different edges")?;
         self.require(out.0.count == self.edges, "its count of edges is wrong")?;
 
-        let (mut rows, columns) = (Tally::default(), (0..self.schema.edge_table().fields().len()).collect::<Vec<_>>());
+        let (mut rows, columns) =
+            (MultisetHash::default(), (0..self.schema.edge_table().fields().len()).collect::<Vec<_>>());
         self.scan_edges(Partition::WHOLE, &columns, &mut |batch| {
             ids_of(&batch, 0).iter().for_each(|id| rows.add(*id as u64));
             Ok(())
@@ -75,8 +78,8 @@ impl Snapshot {
     }
 
     /// The edges on one side, and their ids.
-    fn tally(&self, side: Side, exists: &[bool]) -> Result<(Tally, Tally)> {
-        let (mut tallies, mut is_sound) = (<(Tally, Tally)>::default(), true);
+    fn hash_side(&self, side: Side, exists: &[bool]) -> Result<(MultisetHash, MultisetHash)> {
+        let (mut hashes, mut is_sound) = (<(MultisetHash, MultisetHash)>::default(), true);
         self.lists(side)?.cursor(Wants { weights: true, ids: true })?.visit_all(
             0..self.vertex_bound,
             |vertex, edges| {
@@ -84,22 +87,22 @@ impl Snapshot {
                 for (nth, (neighbor, id)) in edges.neighbors.iter().zip(edges.ids).enumerate() {
                     let ends = if side == Side::Out { [vertex, *neighbor] } else { [*neighbor, vertex] };
                     is_sound &= ends.iter().all(|end| exists.get(end.index()) == Some(&true));
-                    tallies.0.add((ends, id.0, edges.weights.get(nth).map(|weight| weight.to_bits())));
-                    tallies.1.add(id.0);
+                    hashes.0.add((ends, id.0, edges.weights.get(nth).map(|weight| weight.to_bits())));
+                    hashes.1.add(id.0);
                 }
             },
         )?;
         self.require(is_sound, "a list is out of order, or has an edge with no vertex at an end")?;
-        Ok(tallies)
+        Ok(hashes)
     }
 
     fn verify_locator(&self) -> Result<()> {
-        let (mut listed, mut located, base) = (Tally::default(), Tally::default(), self.base_alone());
+        let (mut listed, mut located, base) = (MultisetHash::default(), MultisetHash::default(), self.base_alone());
         let mut cursor = base.lists(Side::Out)?.cursor(Wants { weights: false, ids: true })?;
         cursor.visit_all(0..base.vertex_bound, |_, edges| {
             edges.ids.iter().for_each(|id| listed.add((id.0, listed.count)))
         })?;
-        for places in batches(0..base.edges, crate::BATCH_ROWS) {
+        for places in ranges_of(0..base.edges, BATCH_ROWS) {
             self.base.locator_entries(places, &self.counters)?.for_each(|entry| located.add(entry));
         }
         self.require(listed == located, "its index of edge ids is wrong")

@@ -7,14 +7,13 @@ use arrow::array::{ArrayRef, BooleanArray, MutableArrayData, UInt64Array, make_a
 use arrow::compute::filter;
 use arrow::datatypes::SchemaRef;
 
-use super::keys::{MANY_KEYS, Place};
-use super::{Keys, Partition, Snapshot};
+use super::keys::{KeyLocation, Keys, MANY_KEYS};
+use super::{Partition, Snapshot};
 use crate::base::{ColumnScan, UserColumnsLayout, partition_point};
-use crate::key::KeyColumn;
+use crate::error::Result;
 use crate::overlay::VertexRun;
-use crate::rows::assemble;
-use crate::widths::{BATCH_BYTES, batch_limit, cuts, take_projected};
-use crate::{BATCH_ROWS, Emit, Key, Result, VertexId, batches};
+use crate::rows::{BATCH_BYTES, BATCH_ROWS, Emit, assemble, batch_limit, cuts, ranges_of, take_projected};
+use crate::types::{Key, KeyColumn, VertexId};
 
 /// The columns of a record that come before the user's.
 const OURS: usize = 2;
@@ -39,17 +38,18 @@ impl Snapshot {
     pub(crate) fn scan_vertex_records(&self, partition: Partition, projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, recent) = (Arc::new(self.schema.vertex_records().project(projection)?), self.recent_vertices()?);
         let (mut keys, mut scan) = (self.keys(false)?, ColumnScan::default());
-        for ranks in batches(partition.share(self.base.layout.vertices.into()), self.vertex_batch_rows()) {
-            let current = self.still_current(&mut keys, ranks.clone(), recent)?;
-            let ranks: Vec<u64> = ranks
+        for key_codes in ranges_of(partition.share(self.base.layout.vertices.into()), self.vertex_batch_rows()) {
+            let current = self.still_current(&mut keys, key_codes.clone(), recent)?;
+            let key_codes: Vec<u64> = key_codes
                 .enumerate()
                 .filter(|(nth, _)| current.as_ref().is_none_or(|current| current[*nth]))
-                .map(|(_, rank)| rank)
+                .map(|(_, key_code)| key_code)
                 .collect();
-            self.stored_records((&mut keys, &mut scan), &ranks, (projection, &schema), emit)?;
+            self.stored_records((&mut keys, &mut scan), &key_codes, (projection, &schema), emit)?;
         }
         let Some(run) = recent else { return Ok(()) };
-        let rows = partition.share(run.ids.len() as u64).filter(|row| run.exists(*row as usize, self.cut_version()));
+        let rows =
+            partition.share(run.ids.len() as u64).filter(|row| run.exists(*row as usize, self.visible_version()));
         take_projected(&run.records, (projection, &schema), rows.map(|row| row as u32), emit)
     }
 
@@ -57,20 +57,20 @@ impl Snapshot {
     pub fn find_vertex_records(&self, keys: &[Key], projection: &[usize], emit: Emit<'_>) -> Result<()> {
         let (schema, mut reader) =
             (Arc::new(self.schema.vertex_records().project(projection)?), self.keys(keys.len() >= MANY_KEYS)?);
-        let (mut ranks, mut recent, mut scan) = (Vec::new(), Vec::new(), ColumnScan::default());
+        let (mut key_codes, mut recent, mut scan) = (Vec::new(), Vec::new(), ColumnScan::default());
         for key in keys {
             match reader.place(key.clone().cast(self.schema.key_type)?.as_ref())? {
                 Some(place) if !reader.exists(place)? => {}
-                Some(Place::Base { rank, .. }) => ranks.push(rank),
-                Some(Place::Overlay { run, row }) => recent.push((run, row)),
+                Some(KeyLocation::Base { key_code, .. }) => key_codes.push(key_code),
+                Some(KeyLocation::Overlay { run, row }) => recent.push((run, row)),
                 None => {}
             }
         }
-        ranks.sort_unstable();
-        ranks.dedup();
-        ranks
-            .chunks(self.vertex_batch_rows())
-            .try_for_each(|ranks| self.stored_records((&mut reader, &mut scan), ranks, (projection, &schema), emit))?;
+        key_codes.sort_unstable();
+        key_codes.dedup();
+        key_codes.chunks(self.vertex_batch_rows()).try_for_each(|key_codes| {
+            self.stored_records((&mut reader, &mut scan), key_codes, (projection, &schema), emit)
+        })?;
         recent.sort_unstable();
         recent.dedup();
         recent.chunk_by(|a, b| a.0 == b.0).try_for_each(|places| {
@@ -85,15 +85,15 @@ impl Snapshot {
         let merged = self.overlay.vertices.merged(self.budget())?;
         let recent = merged.map(|(run, _)| run.as_ref());
         let order = merged.into_iter().flat_map(|(run, order)| order.iter().map(move |row| (run, *row as usize)));
-        let mut waiting = order.filter(|(run, row)| run.exists(*row, self.cut_version())).peekable();
+        let mut waiting = order.filter(|(run, row)| run.exists(*row, self.visible_version())).peekable();
         reader.dictionary.expect(0..count);
-        // The last, empty, stretch of the base lets out the keys that are above all of its own.
+        // The last, empty, range of the base lets out the keys that are above all of its own.
         let mut next = Some(0);
-        while let Some(ranks) = next.map(|start| reader.dictionary.batch_from(start)).transpose()? {
-            next = (!ranks.is_empty()).then_some(ranks.end);
+        while let Some(key_codes) = next.map(|start| reader.dictionary.batch_from(start)).transpose()? {
+            next = (!key_codes.is_empty()).then_some(key_codes.end);
             let (mut vertices, mut keys) =
-                (reader.dictionary.vertices(ranks.clone())?, reader.dictionary.keys_in(ranks.clone())?);
-            if let Some(current) = self.still_current(&mut reader, ranks.clone(), recent)? {
+                (reader.dictionary.vertices(key_codes.clone())?, reader.dictionary.keys_in(key_codes.clone())?);
+            if let Some(current) = self.still_current(&mut reader, key_codes.clone(), recent)? {
                 vertices = vertices
                     .into_iter()
                     .zip(&current)
@@ -105,7 +105,7 @@ impl Snapshot {
             if let Some(run) = recent {
                 let (stored, fresh) = (KeyColumn::new(&keys), KeyColumn::new(run.key_column()));
                 let is_due = |row: usize| {
-                    ranks.is_empty() || (!vertices.is_empty() && fresh.get(row) < stored.get(vertices.len() - 1))
+                    key_codes.is_empty() || (!vertices.is_empty() && fresh.get(row) < stored.get(vertices.len() - 1))
                 };
                 let mut rows =
                     std::iter::from_fn(|| waiting.next_if(|(_, row)| is_due(*row)).map(|(_, row)| row)).peekable();
@@ -147,58 +147,58 @@ impl Snapshot {
         Ok(self.overlay.vertices.merged(self.budget())?.map(|(run, _)| run.as_ref()))
     }
 
-    /// Which of the base's `ranks` are vertices of this version that `recent` does not speak of. `None` if all are.
+    /// Which of the base's `key_codes` are vertices of this version that `recent` does not speak of. `None` if all are.
     fn still_current(
         &self,
         keys: &mut Keys<'_>,
-        ranks: Range<u64>,
+        key_codes: Range<u64>,
         recent: Option<&VertexRun>,
     ) -> Result<Option<Vec<bool>>> {
         let changed =
             recent.map_or(&[][..], |run| &run.ids[..run.ids.partition_point(|id| id.0 < self.base.layout.vertices)]);
-        if changed.is_empty() && self.overlay.cut.is_none() {
+        if changed.is_empty() && self.overlay.high_water_mark.is_none() {
             return Ok(None);
         }
         let mut current: Vec<bool> =
-            keys.dictionary.vertices(ranks.clone())?.iter().map(|id| changed.binary_search(id).is_err()).collect();
-        if let Some(version) = self.cut_version() {
-            let born = keys.dictionary.born(&ranks.collect::<Vec<_>>())?;
-            current.iter_mut().zip(born).for_each(|(current, born)| *current &= born <= version.0);
+            keys.dictionary.vertices(key_codes.clone())?.iter().map(|id| changed.binary_search(id).is_err()).collect();
+        if let Some(version) = self.visible_version() {
+            let created_at = keys.dictionary.created_at(&key_codes.collect::<Vec<_>>())?;
+            current.iter_mut().zip(created_at).for_each(|(current, created_at)| *current &= created_at <= version.0);
         }
         Ok(Some(current))
     }
 
-    /// Emits the base's records of some ranks, in that order.
+    /// Emits the base's records of some key codes, in that order.
     pub(super) fn stored_records(
         &self,
         (keys, scan): (&mut Keys<'_>, &mut ColumnScan),
-        ranks: &[u64],
+        key_codes: &[u64],
         (projection, schema): (&[usize], &SchemaRef),
         emit: Emit<'_>,
     ) -> Result<()> {
         let layout = self.base.layout.vertex_columns.as_ref();
         let wanted = layout.map_or_else(Vec::new, |layout| layout.among(projection, OURS));
         let parquet = if wanted.is_empty() { None } else { self.base.vertex_columns(&self.counters)? };
-        let spans = keys.dictionary.spans_at(if projection.contains(&1) { ranks } else { &[] })?;
-        let mut widths = vec![0; ranks.len()];
+        let spans = keys.dictionary.spans_at(if projection.contains(&1) { key_codes } else { &[] })?;
+        let mut widths = vec![0; key_codes.len()];
         spans.add_widths(&mut widths);
-        parquet.into_iter().for_each(|parquet| parquet.widths.add(ranks, &mut widths));
-        for cut in cuts(widths, batch_limit(projection.len())) {
-            let ranks = &ranks[cut.clone()];
-            let stored = parquet.map(|parquet| parquet.take(ranks, &wanted, scan, &self.counters));
+        parquet.into_iter().for_each(|parquet| parquet.widths.add(key_codes, &mut widths));
+        for part in cuts(widths, batch_limit(projection.len())) {
+            let key_codes = &key_codes[part.clone()];
+            let stored = parquet.map(|parquet| parquet.take(key_codes, &wanted, scan, &self.counters));
             let stored = stored.transpose()?.unwrap_or_default();
             let column = |(position, field): (&usize, &Arc<arrow::datatypes::Field>)| -> Result<ArrayRef> {
                 Ok(match position {
-                    0 => Arc::new(UInt64Array::from(keys.dictionary.born(ranks)?)),
-                    1 => keys.dictionary.read(&spans, cut.clone())?,
+                    0 => Arc::new(UInt64Array::from(keys.dictionary.created_at(key_codes)?)),
+                    1 => keys.dictionary.read(&spans, part.clone())?,
                     _ => match wanted.binary_search(&(position - OURS)) {
                         Ok(place) => Arc::clone(&stored[place]),
-                        Err(_) => new_null_array(field.data_type(), ranks.len()),
+                        Err(_) => new_null_array(field.data_type(), key_codes.len()),
                     },
                 })
             };
             let columns = projection.iter().zip(schema.fields()).map(column).collect::<Result<_>>()?;
-            emit(assemble(schema, columns, ranks.len())?)?;
+            emit(assemble(schema, columns, key_codes.len())?)?;
         }
         Ok(())
     }

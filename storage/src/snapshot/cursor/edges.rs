@@ -1,6 +1,6 @@
 //! What a cursor shows of a list.
 
-use crate::{EdgeId, Time, VertexId};
+use crate::types::{EdgeId, Time, VertexId};
 
 /// Which columns to read beside the neighbours.
 #[derive(Clone, Copy, Debug, Default)]

@@ -2,24 +2,25 @@
 
 use std::ops::Range;
 
-use super::stored::{read_ids, read_neighbors};
-use super::{Buffers, Cursor};
-use crate::{EdgeId, Result, VertexId};
+use super::decode::{read_ids, read_neighbors};
+use super::{Cursor, PieceBuffers};
+use crate::error::Result;
+use crate::types::{EdgeId, VertexId};
 
 impl Cursor<'_> {
     /// Marks which of the edges in slots of one block this version does not have. False if it has them all.
     pub(super) fn find_hidden(&mut self, vertex: VertexId, slots: Range<u64>) -> Result<bool> {
-        let (Buffers { ids, is_hidden, .. }, Some(reader)) = (&mut self.buffers, &mut self.ids) else {
+        let (PieceBuffers { ids, is_hidden, .. }, Some(reader)) = (&mut self.buffers, &mut self.ids) else {
             return Ok(false);
         };
         ids.clear();
         is_hidden.clear();
-        if let Some(cut) = self.cut {
+        if let Some(first_hidden_id) = self.first_hidden_id {
             read_ids(reader, slots.clone(), ids)?;
-            is_hidden.extend(ids.iter().map(|id| *id >= cut));
+            is_hidden.extend(ids.iter().map(|id| *id >= first_hidden_id));
         }
-        for layer in self.lists.removed {
-            let gone = layer.run.side(self.lists.side);
+        for masked in self.lists.removed {
+            let gone = masked.run.side(self.lists.side);
             let list = gone.list(vertex);
             if list.is_empty() {
                 continue;
@@ -41,7 +42,8 @@ impl Cursor<'_> {
                 if ids.is_empty() {
                     read_ids(reader, slots.clone(), ids)?;
                 }
-                if let Ok(nth) = ids[first..end].binary_search(&EdgeId(layer.run.ids[gone.rows[entry] as usize] as u64))
+                if let Ok(nth) =
+                    ids[first..end].binary_search(&EdgeId(masked.run.ids[gone.rows[entry] as usize] as u64))
                 {
                     is_hidden[first + nth] = true;
                 }

@@ -1,20 +1,24 @@
 //! Reads adjacency lists, hiding from algorithms how they are stored, whether they are in memory, the overlay and filters.
 
+mod decode;
 mod edges;
+mod filtered;
 mod hidden;
 mod recent;
-mod sifted;
 mod stored;
 
 use std::ops::Range;
 
+use decode::{divide, first_piece};
 pub use edges::{Edges, Wants};
-use stored::{divide, first_piece};
 
-use super::Lists;
-use super::lens::Sifter;
-use crate::base::{ListPlaces, MappedSlots, SlotReader};
-use crate::{BLOCK_SLOTS, BlockId, EdgeId, Pins, Result, VertexId};
+use super::Snapshot;
+use super::lists::Lists;
+use super::view::ListFilter;
+use crate::base::{BLOCK_SLOTS, ListPlaces, MappedSlots, SlotReader};
+use crate::error::Result;
+use crate::file::Pins;
+use crate::types::{BlockId, EdgeId, Key, Side, VertexId};
 
 /// Scattered lists are fetched into the cache this many ahead of their turn.
 const LISTS_AHEAD: usize = 16;
@@ -29,35 +33,35 @@ pub struct Cursor<'a> {
     /// Whether the base may have edges that this version does not.
     hides_edges: bool,
     /// The first id that this version does not have, if it is an old one.
-    cut: Option<EdgeId>,
+    first_hidden_id: Option<EdgeId>,
     neighbors: SlotReader<'a>,
     weights: Option<SlotReader<'a>>,
     ids: Option<SlotReader<'a>>,
     /// The neighbours and any weights, if they are mapped and nothing else need be read.
-    mapped: Option<Mapped<'a>>,
+    mapped: Option<MappedColumns<'a>>,
     /// The same, once all of them are known to be verified and in this version.
-    plain: Option<Mapped<'a>>,
-    sifter: Option<Sifter<'a>>,
-    /// The neighbours, if they are mapped, for pieces that are sifted.
-    unsifted: Option<MappedSlots<'a>>,
+    plain: Option<MappedColumns<'a>>,
+    filter: Option<ListFilter<'a>>,
+    /// The neighbours, if they are mapped, for pieces that are filtered.
+    unfiltered: Option<MappedSlots<'a>>,
     divisor: f64,
-    buffers: Buffers,
+    buffers: PieceBuffers,
     vertices_expanded: u64,
     edges_scanned: u64,
 }
 
-type Mapped<'a> = (MappedSlots<'a>, Option<MappedSlots<'a>>);
+type MappedColumns<'a> = (MappedSlots<'a>, Option<MappedSlots<'a>>);
 
 /// Where a piece is put together, when it cannot be shown as it is stored.
 #[derive(Default)]
-struct Buffers {
+struct PieceBuffers {
     neighbors: Vec<VertexId>,
     weights: Vec<f64>,
     ids: Vec<EdgeId>,
     is_hidden: Vec<bool>,
     /// Of the edges that are shown, within their piece.
     places: Vec<u32>,
-    /// What a lens makes of those.
+    /// What a filtered view makes of those.
     words: Vec<u64>,
     times: Vec<u64>,
     /// Room for a block of mapped weights.
@@ -66,36 +70,43 @@ struct Buffers {
     kept: Vec<VertexId>,
 }
 
+impl<'a> Lists<'a> {
+    /// A reader of these lists, for one thread.
+    pub fn cursor(&self, wants: Wants) -> Result<Cursor<'a>> {
+        Cursor::new(*self, wants)
+    }
+}
+
 impl<'a> Cursor<'a> {
-    pub(super) fn new(lists: Lists<'a>, wants: Wants) -> Result<Self> {
+    fn new(lists: Lists<'a>, wants: Wants) -> Result<Self> {
         let (snapshot, side) = (lists.snapshot, lists.side);
         let (base, counters, hides_edges) = (&snapshot.base, &snapshot.counters, snapshot.overlay.hides_base_edges());
-        let sifter = snapshot.lens.as_deref().map_or(Ok(None), |lens| Sifter::new(lists, lens, wants))?;
+        let filter = snapshot.view.as_deref().map_or(Ok(None), |view| ListFilter::new(lists, view, wants.weights))?;
         let weights = if wants.weights && !snapshot.is_reweighted() { base.weights(side, counters)? } else { None };
         let neighbors = base.neighbors(side, counters)?;
-        let unsifted = neighbors.mapped();
-        let mapped = unsifted
-            .filter(|_| !wants.ids && sifter.is_none())
+        let unfiltered = neighbors.mapped();
+        let mapped = unfiltered
+            .filter(|_| !wants.ids && filter.is_none())
             .map(|neighbors| (neighbors, weights.as_ref().and_then(SlotReader::mapped)));
         let decoded = vec![0.0; if matches!(mapped, Some((_, Some(_)))) { BLOCK_SLOTS as usize } else { 0 }];
-        let is_bare = |sifter: &Sifter<'_>| weights.is_none() && sifter.weight.is_none() && sifter.time.is_none();
-        let only_picks = unsifted.is_some() && !wants.ids && !hides_edges && sifter.as_ref().is_some_and(is_bare);
-        let kept = vec![VertexId(0); if only_picks { BLOCK_SLOTS as usize } else { 0 }];
+        let is_bare = |filter: &ListFilter<'_>| weights.is_none() && filter.weight.is_none() && filter.time.is_none();
+        let only_selects = unfiltered.is_some() && !wants.ids && !hides_edges && filter.as_ref().is_some_and(is_bare);
+        let kept = vec![VertexId(0); if only_selects { BLOCK_SLOTS as usize } else { 0 }];
         Ok(Self {
             lists,
             places: lists.index.places(),
             wants_ids: wants.ids,
             hides_edges,
-            cut: snapshot.overlay.cut.map(|cut| EdgeId(cut.next_edge as u64)),
+            first_hidden_id: snapshot.overlay.high_water_mark.map(|mark| EdgeId(mark.next_edge as u64)),
             neighbors,
             weights,
             ids: (wants.ids || hides_edges).then(|| base.edge_ids(side, counters)),
             mapped,
             plain: None,
-            sifter,
-            unsifted,
+            filter,
+            unfiltered,
             divisor: base.layout.weight.map_or(1.0, |role| role.divisor),
-            buffers: Buffers { decoded, kept, ..Buffers::default() },
+            buffers: PieceBuffers { decoded, kept, ..PieceBuffers::default() },
             vertices_expanded: 0,
             edges_scanned: 0,
         })
@@ -121,8 +132,9 @@ impl<'a> Cursor<'a> {
         self.vertices_expanded += 1;
         let Some(neighbors) = self.plain_neighbors(&slots) else {
             let is_whole = self.lists.added.is_empty() && first_piece(&slots) == slots;
-            let known = is_whole
-                .then(|| if slots.is_empty() { Some(false) } else { self.any_sifted(vertex, &slots, &mut is_wanted) });
+            let known = is_whole.then(|| {
+                if slots.is_empty() { Some(false) } else { self.any_filtered(vertex, &slots, &mut is_wanted) }
+            });
             return known.flatten().map_or_else(|| self.any_in(vertex, slots, is_wanted), Ok);
         };
         let found = neighbors.iter().position(|to| is_wanted(*to));
@@ -149,7 +161,7 @@ impl<'a> Cursor<'a> {
         while unread.is_none() && !slots.is_empty() {
             let piece = first_piece(&slots);
             slots.start = piece.end;
-            match self.any_sifted(vertex, &piece, &mut is_wanted) {
+            match self.any_filtered(vertex, &piece, &mut is_wanted) {
                 Some(true) => return Ok(true),
                 Some(false) => {}
                 None => look(self.current_piece(vertex, piece)?, &mut unread, &mut is_wanted),
@@ -167,8 +179,8 @@ impl<'a> Cursor<'a> {
     pub fn visit_all(&mut self, vertices: Range<u32>, mut visit: impl FnMut(VertexId, Edges<'_>)) -> Result<()> {
         self.expect(vertices.clone());
         self.visit_stored(vertices.clone().map(|vertex| (VertexId(vertex), VertexId(vertex))), &mut visit)?;
-        for (depth, layer) in self.lists.added.iter().enumerate() {
-            let lists = layer.run.side(self.lists.side);
+        for (depth, masked) in self.lists.added.iter().enumerate() {
+            let lists = masked.run.side(self.lists.side);
             let [first, end] =
                 [vertices.start, vertices.end].map(|bound| lists.owners.partition_point(|owner| owner.0 < bound));
             for nth in first..end {
@@ -185,7 +197,7 @@ impl<'a> Cursor<'a> {
         vertices: impl Iterator<Item = (VertexId, T)> + Clone,
         mut visit: impl FnMut(T, Edges<'_>),
     ) -> Result<()> {
-        let mapped = self.mapped.or(self.unsifted.map(|neighbors| (neighbors, None)));
+        let mapped = self.mapped.or(self.unfiltered.map(|neighbors| (neighbors, None)));
         let (places, mut ahead) = (self.places, vertices.clone());
         let mut prefetch = || {
             if let Some(((vertex, _), (neighbors, weights))) = ahead.next().zip(mapped.as_ref()) {
@@ -202,8 +214,8 @@ impl<'a> Cursor<'a> {
             ),
             &mut visit,
         )?;
-        for (depth, layer) in self.lists.added.iter().enumerate() {
-            let lists = layer.run.side(self.lists.side);
+        for (depth, masked) in self.lists.added.iter().enumerate() {
+            let lists = masked.run.side(self.lists.side);
             for (vertex, value) in vertices.clone() {
                 let list = lists.list(vertex);
                 if !list.is_empty() {
@@ -222,9 +234,9 @@ impl<'a> Cursor<'a> {
         visit: &mut impl FnMut(T, Edges<'_>),
     ) -> Result<()> {
         if !self.buffers.kept.is_empty() {
-            return self.visit_sifted(vertices, visit);
+            return self.visit_filtered(vertices, visit);
         }
-        let is_plain = |(neighbors, weights): &Mapped<'_>| {
+        let is_plain = |(neighbors, weights): &MappedColumns<'_>| {
             !self.hides_edges && neighbors.is_all_verified() && weights.is_none_or(|weights| weights.is_all_verified())
         };
         self.plain = self.plain.or_else(|| self.mapped.filter(is_plain));
@@ -330,13 +342,23 @@ impl<'a> Cursor<'a> {
 
     /// The columns that are read for every block.
     fn readers(&mut self) -> impl Iterator<Item = &mut SlotReader<'a>> {
-        let ids = self.ids.as_mut().filter(|_| self.wants_ids || self.cut.is_some());
+        let ids = self.ids.as_mut().filter(|_| self.wants_ids || self.first_hidden_id.is_some());
         [Some(&mut self.neighbors), self.weights.as_mut(), ids].into_iter().flatten()
     }
 
     #[inline(never)]
     fn expect_slots(&mut self, slots: Range<u64>) {
         self.readers().for_each(|reader| reader.expect(slots.clone()));
+    }
+}
+
+impl Snapshot {
+    /// Passes the id of each edge from `src` to `dst`, found by binary search.
+    pub fn ids_between(&self, src: &Key, dst: &Key, mut visit: impl FnMut(EdgeId)) -> Result<()> {
+        let mut keys = self.keys(false)?;
+        let Some((src, dst)) = keys.vertex(src.clone())?.zip(keys.vertex(dst.clone())?) else { return Ok(()) };
+        let mut cursor = self.lists(Side::Out)?.cursor(Wants { weights: false, ids: true })?;
+        cursor.visit_between(src, dst, |edges| edges.ids.iter().copied().for_each(&mut visit))
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Buffers, Cursor, Edges};
-use crate::{EdgeId, Result, VertexId};
+use super::edges::Edges;
+use super::{Cursor, PieceBuffers};
+use crate::error::Result;
+use crate::types::{EdgeId, VertexId};
 
 impl Cursor<'_> {
     /// Passes a vertex's edges in the overlay: all, or those to `only`.
@@ -14,8 +16,8 @@ impl Cursor<'_> {
         only: Option<VertexId>,
         visit: &mut impl FnMut(Edges<'_>),
     ) -> Result<()> {
-        for (nth, layer) in self.lists.added.iter().enumerate() {
-            let lists = layer.run.side(self.lists.side);
+        for (nth, masked) in self.lists.added.iter().enumerate() {
+            let lists = masked.run.side(self.lists.side);
             let list = only
                 .map_or_else(|| lists.list(vertex), |neighbor| lists.narrow(lists.list(vertex), neighbor, neighbor));
             if !list.is_empty() {
@@ -25,24 +27,24 @@ impl Cursor<'_> {
         Ok(())
     }
 
-    /// Some entries of a vertex's list in the `nth` layer.
+    /// Some entries of a vertex's list in the `nth` run.
     #[inline]
     pub(super) fn recent_piece(&mut self, vertex: VertexId, nth: usize, entries: Range<usize>) -> Result<Edges<'_>> {
-        let layer = &self.lists.added[nth];
-        let lists = layer.run.side(self.lists.side);
+        let masked = &self.lists.added[nth];
+        let lists = masked.run.side(self.lists.side);
         let (all, rows) = (&lists.neighbors[entries.clone()], &lists.rows[entries]);
         self.edges_scanned += rows.len() as u64;
-        if layer.live.is_some() || self.sifter.is_some() {
-            return self.sifted_recent_piece(vertex, nth, all, rows);
+        if masked.live.is_some() || self.filter.is_some() {
+            return self.filtered_recent_piece(vertex, nth, all, rows);
         }
-        let Buffers { weights, ids, .. } = &mut self.buffers;
+        let PieceBuffers { weights, ids, .. } = &mut self.buffers;
         ids.clear();
         if self.weights.is_some() {
             weights.clear();
-            weights.extend(rows.iter().map(|row| layer.run.weights[*row as usize]));
+            weights.extend(rows.iter().map(|row| masked.run.weights[*row as usize]));
         }
         if self.wants_ids {
-            ids.extend(rows.iter().map(|row| EdgeId(layer.run.ids[*row as usize] as u64)));
+            ids.extend(rows.iter().map(|row| EdgeId(masked.run.ids[*row as usize] as u64)));
         }
         Ok(Edges { neighbors: all, weights, ids, times: &[] })
     }

@@ -2,9 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Cursor, Edges};
-use crate::base::{Coding, SlotReader};
-use crate::{BLOCK_SLOTS, EdgeId, Result, VertexId};
+use super::Cursor;
+use super::decode::{divide, first_piece, read_ids, read_neighbors, read_weights};
+use super::edges::Edges;
+use crate::base::BLOCK_SLOTS;
+use crate::error::Result;
+use crate::types::VertexId;
 
 impl<'a> Cursor<'a> {
     #[inline(always)]
@@ -26,6 +29,34 @@ impl<'a> Cursor<'a> {
         } else {
             self.visit_pieces(vertex, slots, visit)
         }
+    }
+
+    /// Passes lists of which only the far ends are wanted. Those whose result is known take a few instructions an edge.
+    #[inline(always)]
+    pub(super) fn visit_filtered<T: Copy>(
+        &mut self,
+        vertices: impl Iterator<Item = (VertexId, T)>,
+        visit: &mut impl FnMut(T, Edges<'_>),
+    ) -> Result<()> {
+        for (vertex, value) in vertices {
+            let mut slots = self.places.slots(vertex);
+            self.vertices_expanded += 1;
+            while !slots.is_empty() {
+                let piece = first_piece(&slots);
+                slots.start = piece.end;
+                let known = self.unfiltered_neighbors(&piece).zip(self.filter.as_ref());
+                match known.and_then(|(all, filter)| filter.keep_known((vertex, &piece, all), &mut self.buffers.kept)) {
+                    Some(count) => {
+                        self.edges_scanned += piece.end - piece.start;
+                        if count > 0 {
+                            visit(value, Edges { neighbors: &self.buffers.kept[..count], ..Edges::NONE });
+                        }
+                    }
+                    None => self.visit_pieces(vertex, piece, &mut |edges| visit(value, edges))?,
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The neighbours in some slots, if they are all in this version, in one block, and ready in a mapped file.
@@ -63,8 +94,8 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub(super) fn current_piece(&mut self, vertex: VertexId, slots: Range<u64>) -> Result<Edges<'_>> {
         let has_hidden = self.hides_edges && self.find_hidden(vertex, slots.clone())?;
-        if has_hidden || self.sifter.is_some() {
-            return self.sifted_piece(vertex, slots, has_hidden);
+        if has_hidden || self.filter.is_some() {
+            return self.filtered_piece(vertex, slots, has_hidden);
         }
         let neighbors = self.mapped_neighbors(&slots);
         let Some((neighbors, weighed)) =
@@ -108,46 +139,4 @@ impl<'a> Cursor<'a> {
             times: &[],
         })
     }
-}
-
-/// Those of some slots that are in the same block as the first.
-#[inline(always)]
-pub(super) fn first_piece(slots: &Range<u64>) -> Range<u64> {
-    slots.start..slots.end.min((slots.start / BLOCK_SLOTS + 1) * BLOCK_SLOTS)
-}
-
-#[inline(always)]
-pub(super) fn read_neighbors<'b>(reader: &'b mut SlotReader<'_>, slots: Range<u64>) -> Result<&'b [VertexId]> {
-    let (column, positions) = reader.region(slots);
-    Ok(bytemuck::cast_slice(column.bytes.slice(positions.start * 4, (positions.end - positions.start) as usize * 4)?))
-}
-
-pub(super) fn read_weights(
-    reader: &mut SlotReader<'_>,
-    slots: Range<u64>,
-    divisor: f64,
-    out: &mut Vec<f64>,
-) -> Result<()> {
-    out.clear();
-    // Matching outside the loop lets each loop be vectorised.
-    match reader.coding() {
-        coding @ Coding::Offset { .. } => reader.read(slots, out, |code| coding.integer(code) as f64)?,
-        Coding::F32 => reader.read(slots, out, |code| Coding::F32.float(code))?,
-        Coding::F64 => reader.read(slots, out, |code| Coding::F64.float(code))?,
-    }
-    divide(out, divisor);
-    Ok(())
-}
-
-#[inline(always)]
-pub(super) fn divide(weights: &mut [f64], divisor: f64) {
-    if divisor != 1.0 {
-        weights.iter_mut().for_each(|weight| *weight /= divisor);
-    }
-}
-
-pub(super) fn read_ids(reader: &mut SlotReader<'_>, slots: Range<u64>, out: &mut Vec<EdgeId>) -> Result<()> {
-    let coding = reader.coding();
-    out.clear();
-    reader.read(slots, out, |code| EdgeId(coding.integer(code) as u64))
 }
