@@ -1,32 +1,28 @@
 //! Internal to wendb: users' files as Arrow batches, and back.
 //!
 //! Use the crate `wendb` instead. Nothing here is stable.
+//!
+//! The modules are layers, and each imports only those before it: `input`, `names`, `options`, `report`, `typed`,
+//! `write`, `values`, `text`, `document`, `table`, `graph_files`, `stream`.
 
-mod column;
-mod counts;
-mod decode;
 mod document;
-mod folding;
 mod graph_files;
-mod idle_options;
 mod input;
-mod matrix;
+mod names;
 mod options;
-mod rejects;
-mod remedies;
-mod roles;
-mod source;
+mod report;
 mod stream;
 mod table;
 mod text;
 mod typed;
+mod values;
 pub mod write;
 
-pub use folding::folded;
 pub use graph_files::{GraphFiles, Rows};
-pub use options::{DateOrder, DecimalMark, EpochUnit, FileFormat, Named, ReadOptions};
-pub use rejects::Rejects;
-pub use remedies::Remedies;
+pub use input::{ArrowRows, Origin};
+pub use names::{folded, unused_name};
+pub use options::{DateOrder, DecimalMark, EpochUnit, FileFormat, Named, ReadOptions, Remedies};
+pub use report::Rejects;
 pub use stream::{Action, EdgeStream, Record, Records, StreamOptions};
-pub use table::{Fit, Table, unused_name};
-pub use typed::{ArrowRows, Origin, plain_type};
+pub use table::{Fit, Table};
+pub use typed::plain_type;

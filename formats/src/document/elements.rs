@@ -4,10 +4,10 @@ use arrow::datatypes::DataType;
 use wendb_storage::{Result, VERTEX_COLUMNS};
 
 use super::Document;
-use super::spool::{Row, Spool, Value};
-use crate::counts::Counts;
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
 use crate::input::Input;
 use crate::options::Hints;
+use crate::report::Counts;
 use crate::text::Extract;
 
 /// The last two are columns only where they say something.
@@ -16,8 +16,8 @@ const ID: usize = 2;
 const DIRECTED: usize = 3;
 
 pub(super) struct Elements {
-    pub(super) vertices: Spool,
-    pub(super) edges: Spool,
+    pub(super) vertices: ExtractWriter,
+    pub(super) edges: ExtractWriter,
     /// The edges with no direction, and those with one.
     directions: [u64; 2],
     has_ids: bool,
@@ -36,30 +36,31 @@ pub(super) struct Edge<'a> {
 
 impl Elements {
     pub(super) fn new(input: &Input) -> Result<Self> {
-        let (vertices, edges) = (Spool::new(input, &VERTEX_COLUMNS)?, Spool::new(input, &EDGE_COLUMNS)?);
+        let (vertices, edges) =
+            (ExtractWriter::new(input, &VERTEX_COLUMNS)?, ExtractWriter::new(input, &EDGE_COLUMNS)?);
         Ok(Self { vertices, edges, directions: [0; 2], has_ids: false, odd_ids: 0, counts: Counts::default() })
     }
 
-    pub(super) fn add_vertex(&mut self, key: Option<&str>, mut row: Row) -> Result<()> {
+    pub(super) fn add_vertex(&mut self, key: Option<&str>, mut row: ExtractRow) -> Result<()> {
         match key {
-            Some(key) => row.cells.push((0, Value::key(key))),
+            Some(key) => row.cells.push((0, ExtractValue::key(key))),
             None => row.fault = row.fault.or(Some("the node has no id".to_owned())),
         }
         self.vertices.push(row)
     }
 
-    pub(super) fn add_edge(&mut self, Edge { ends, id, is_directed }: Edge<'_>, mut row: Row) -> Result<()> {
+    pub(super) fn add_edge(&mut self, Edge { ends, id, is_directed }: Edge<'_>, mut row: ExtractRow) -> Result<()> {
         for (column, (end, name)) in ends.into_iter().zip(["source", "target"]).enumerate() {
             match end {
-                Some(key) => row.cells.push((column, Value::key(key))),
+                Some(key) => row.cells.push((column, ExtractValue::key(key))),
                 None => row.fault = row.fault.or(Some(format!("the edge has no {name}"))),
             }
         }
         self.directions[usize::from(is_directed)] += 1;
         self.has_ids |= id.is_some();
         self.odd_ids += u64::from(id.is_some_and(|id| id != (self.edges.rows + 1).to_string()));
-        row.cells.extend(id.map(|id| (ID, Value::key(id))));
-        row.cells.push((DIRECTED, Value::bare(is_directed.to_string())));
+        row.cells.extend(id.map(|id| (ID, ExtractValue::key(id))));
+        row.cells.push((DIRECTED, ExtractValue::bare(is_directed.to_string())));
         self.edges.push(row)
     }
 

@@ -4,11 +4,11 @@ use quick_xml::escape::unescape;
 use wendb_storage::{Error, Result};
 
 use super::elements::{Edge, Elements};
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
 use super::labels::Labels;
 use super::limits::{check_depth, check_size};
 use super::lines::{WESTERN, each_line};
-use super::spool::{Row, Spool, Value};
-use super::{Document, Format};
+use super::{Document, DocumentFormat};
 use crate::input::Input;
 use crate::options::Hints;
 use crate::text::Extract;
@@ -19,20 +19,20 @@ const LIST_START: &str = "_networkx_list_start";
 const PAIR_BYTES: usize = 64;
 
 /// The pairs of a node or an edge. One in an inner list has a name such as `graphics_x`.
-type Pairs = Vec<(String, Value)>;
+type GmlPairs = Vec<(String, ExtractValue)>;
 
-enum Item {
-    Node(Pairs),
-    Edge(Pairs),
+enum GmlItem {
+    Node(GmlPairs),
+    Edge(GmlPairs),
     /// A pair of the graph itself.
-    Attribute(String, Value),
+    Attribute(String, ExtractValue),
     /// A graph after the first.
     Graph,
 }
 
 /// Whether a text has only pairs before `graph [`.
 pub(super) fn is_start(text: &str) -> bool {
-    let mut parser = Parser::default();
+    let mut parser = GmlParser::default();
     let is_undecided = |line: &str| parser.take(0, line, &mut |_, _| Ok(())).is_ok() && parser.graphs == 0;
     text.split_inclusive(['\n', '\r']).take(30).all(is_undecided);
     parser.graphs > 0
@@ -43,20 +43,20 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
     let (mut labels, mut elements, mut is_directed) = (Labels::new(hints), Elements::new(input)?, false);
     let western = each_item(input, hints, |item, _| {
         match item {
-            Item::Node(mut pairs) => {
+            GmlItem::Node(mut pairs) => {
                 let [id, label] = ["id", "label"].map(|name| take(&mut pairs, name));
                 id.map_or(Ok(()), |id| labels.add(&id, label.as_deref()))?;
             }
-            Item::Attribute(name, value) if name == "directed" => is_directed = is_true(&value.text),
-            Item::Attribute(..) => elements.counts.add("attributes of the whole graph that are passed over", 1),
-            Item::Graph => elements.counts.add("graphs after the first that are passed over", 1),
-            Item::Edge(_) => {}
+            GmlItem::Attribute(name, value) if name == "directed" => is_directed = is_true(&value.text),
+            GmlItem::Attribute(..) => elements.counts.add("attributes of the whole graph that are passed over", 1),
+            GmlItem::Graph => elements.counts.add("graphs after the first that are passed over", 1),
+            GmlItem::Edge(_) => {}
         }
         Ok(())
     })?;
     elements.counts.add(WESTERN, western);
     each_item(input, hints, |item, line| match item {
-        Item::Node(mut pairs) => {
+        GmlItem::Node(mut pairs) => {
             let id = take(&mut pairs, "id");
             if labels.are_keys() {
                 take(&mut pairs, "label");
@@ -64,7 +64,7 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
             let row = row(pairs, line, &mut elements.vertices)?;
             elements.add_vertex(id.as_deref().and_then(|id| labels.key(id).ok()), row)
         }
-        Item::Edge(mut pairs) => {
+        GmlItem::Edge(mut pairs) => {
             let [source, target, id, directed] =
                 ["source", "target", "id", "directed"].map(|name| take(&mut pairs, name));
             let mut row = row(pairs, line, &mut elements.edges)?;
@@ -75,7 +75,7 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
         }
         _ => Ok(()),
     })?;
-    let description = vec![Format::Gml.name().to_owned(), labels.describe()];
+    let description = vec![DocumentFormat::Gml.name().to_owned(), labels.describe()];
     elements.finish(Extract { description, directed: Some(is_directed), ..Extract::default() }, Vec::new(), hints)
 }
 
@@ -83,29 +83,29 @@ fn is_true(text: &str) -> bool {
     text == "1" || text.eq_ignore_ascii_case("true")
 }
 
-fn take(pairs: &mut Pairs, name: &str) -> Option<String> {
+fn take(pairs: &mut GmlPairs, name: &str) -> Option<String> {
     Some(pairs.remove(pairs.iter().position(|(other, _)| other == name)?).1.text)
 }
 
 /// A name that is given several times has a list, which is kept as JSON.
-fn row(pairs: Pairs, line: u64, spool: &mut Spool) -> Result<Row> {
-    let cells = pairs.into_iter().map(|(name, value)| Ok((spool.column(&name, line)?, value)));
+fn row(pairs: GmlPairs, line: u64, writer: &mut ExtractWriter) -> Result<ExtractRow> {
+    let cells = pairs.into_iter().map(|(name, value)| Ok((writer.column(&name, line)?, value)));
     let mut cells = cells.collect::<Result<Vec<_>>>()?;
     cells.sort_by_key(|(column, _)| *column);
-    let as_json = |(_, Value { text, is_string }): &(usize, Value)| match is_string {
+    let as_json = |(_, ExtractValue { text, is_string }): &(usize, ExtractValue)| match is_string {
         true => (text != LIST_START).then(|| serde_json::Value::from(text.as_str()).to_string()),
         false => Some(text.clone()),
     };
     let merged = cells.chunk_by(|a, b| a.0 == b.0).map(|values| match values {
         // GML's integers have 32 bits, so NetworkX writes larger ones as strings.
-        [(column, value)] if is_large_integer(&value.text) => (*column, Value::bare(&value.text)),
+        [(column, value)] if is_large_integer(&value.text) => (*column, ExtractValue::bare(&value.text)),
         [only] => only.clone(),
         _ => (
             values[0].0,
-            Value::string(format!("[{}]", values.iter().filter_map(as_json).collect::<Vec<_>>().join(", "))),
+            ExtractValue::string(format!("[{}]", values.iter().filter_map(as_json).collect::<Vec<_>>().join(", "))),
         ),
     });
-    Ok(Row { cells: merged.collect(), ..Row::new(line) })
+    Ok(ExtractRow { cells: merged.collect(), ..ExtractRow::new(line) })
 }
 
 fn is_large_integer(text: &str) -> bool {
@@ -114,8 +114,8 @@ fn is_large_integer(text: &str) -> bool {
 }
 
 /// Returns the number of lines that were taken for Windows-1252.
-fn each_item(input: &Input, hints: &Hints<'_>, mut take: impl FnMut(Item, u64) -> Result<()>) -> Result<u64> {
-    let mut parser = Parser::default();
+fn each_item(input: &Input, hints: &Hints<'_>, mut take: impl FnMut(GmlItem, u64) -> Result<()>) -> Result<u64> {
+    let mut parser = GmlParser::default();
     let western = each_line(input, hints, |number, line| parser.take(number, line, &mut take))?;
     match parser.lists.is_empty() && parser.name.is_none() {
         true => Ok(western),
@@ -124,7 +124,7 @@ fn each_item(input: &Input, hints: &Hints<'_>, mut take: impl FnMut(Item, u64) -
 }
 
 #[derive(Default)]
-struct Parser {
+struct GmlParser {
     /// The names of the lists that are open.
     lists: Vec<String>,
     /// A name that waits for its value, and the start of that if it is a string that goes on over several lines.
@@ -132,13 +132,13 @@ struct Parser {
     string: Option<String>,
     graphs: usize,
     /// Of the open node or edge: its pairs, their bytes, and its first line.
-    pairs: Pairs,
+    pairs: GmlPairs,
     bytes: usize,
     line: u64,
 }
 
-impl Parser {
-    fn take(&mut self, number: u64, mut rest: &str, emit: &mut impl FnMut(Item, u64) -> Result<()>) -> Result<()> {
+impl GmlParser {
+    fn take(&mut self, number: u64, mut rest: &str, emit: &mut impl FnMut(GmlItem, u64) -> Result<()>) -> Result<()> {
         loop {
             if let Some(mut string) = self.string.take() {
                 let (inside, after) =
@@ -147,7 +147,7 @@ impl Parser {
                 let Some(after) = after else {
                     return check_size(self.string.insert(string).len(), number);
                 };
-                self.value(Value::string(without_entities(&string)), number, emit)?;
+                self.value(ExtractValue::string(without_entities(&string)), number, emit)?;
                 rest = after;
             }
             rest = rest.trim_start();
@@ -160,7 +160,7 @@ impl Parser {
                 ("\"", true) => self.string = Some(String::new()),
                 ("[", true) => self.open(number, emit)?,
                 ("]", false) if !self.lists.is_empty() => self.close(emit)?,
-                (_, true) if word != "]" => self.value(Value::bare(word), number, emit)?,
+                (_, true) if word != "]" => self.value(ExtractValue::bare(word), number, emit)?,
                 (_, false) if word.starts_with(|letter: char| letter.is_alphabetic() || letter == '_') => {
                     self.name = Some(word.to_owned());
                 }
@@ -180,14 +180,14 @@ impl Parser {
         self.lists.split_first().filter(|(first, _)| *first == "graph" && self.graphs == 1).map(|(_, inner)| inner)
     }
 
-    fn open(&mut self, line: u64, emit: &mut impl FnMut(Item, u64) -> Result<()>) -> Result<()> {
+    fn open(&mut self, line: u64, emit: &mut impl FnMut(GmlItem, u64) -> Result<()>) -> Result<()> {
         self.lists.extend(self.name.take());
         check_depth(self.lists.len(), line)
             .and_then(|()| check_size(self.lists.iter().map(String::len).sum(), line))?;
         match &self.lists[..] {
             [name] if name == "graph" => {
                 self.graphs += 1;
-                return if self.graphs > 1 { emit(Item::Graph, line) } else { Ok(()) };
+                return if self.graphs > 1 { emit(GmlItem::Graph, line) } else { Ok(()) };
             }
             [_, _] => self.line = line,
             _ => {}
@@ -195,18 +195,23 @@ impl Parser {
         Ok(())
     }
 
-    fn close(&mut self, emit: &mut impl FnMut(Item, u64) -> Result<()>) -> Result<()> {
+    fn close(&mut self, emit: &mut impl FnMut(GmlItem, u64) -> Result<()>) -> Result<()> {
         let is_element = self.in_graph().is_some_and(|inner| inner.len() == 1);
         let kind = match self.lists.pop().as_deref() {
-            Some("node") if is_element => Item::Node,
-            Some("edge") if is_element => Item::Edge,
+            Some("node") if is_element => GmlItem::Node,
+            Some("edge") if is_element => GmlItem::Edge,
             _ => return Ok(()),
         };
         self.bytes = 0;
         emit(kind(std::mem::take(&mut self.pairs)), self.line)
     }
 
-    fn value(&mut self, value: Value, line: u64, emit: &mut impl FnMut(Item, u64) -> Result<()>) -> Result<()> {
+    fn value(
+        &mut self,
+        value: ExtractValue,
+        line: u64,
+        emit: &mut impl FnMut(GmlItem, u64) -> Result<()>,
+    ) -> Result<()> {
         let name = self.name.take().unwrap_or_default();
         match self.in_graph() {
             Some([kind, inner @ ..]) if kind == "node" || kind == "edge" => {
@@ -216,8 +221,8 @@ impl Parser {
                 self.pairs.push((name, value));
                 check_size(self.bytes, line)
             }
-            Some([]) => emit(Item::Attribute(name, value), line),
-            Some(_) => emit(Item::Attribute(String::new(), value), line),
+            Some([]) => emit(GmlItem::Attribute(name, value), line),
+            Some(_) => emit(GmlItem::Attribute(String::new(), value), line),
             None => Ok(()),
         }
     }

@@ -7,9 +7,9 @@ use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use wendb_storage::{Error, Meter, Result};
 
-use super::limits::{Bounded, Progress, unreadable};
-use super::spool::{Row, Spool, Value};
-use super::{Document, Format};
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
+use super::limits::{Bounded, ParserPosition, unreadable};
+use super::{Document, DocumentFormat};
 use crate::input::Input;
 use crate::options::Hints;
 use crate::text::{Extract, Object, json_cause};
@@ -29,14 +29,15 @@ pub(super) fn is_start(text: &str) -> bool {
 }
 
 pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
-    let (progress, mut spool, mut failure, mut comments) = (Progress::default(), Spool::new(input, &[])?, None, 0);
+    let (progress, mut writer, mut failure, mut comments) =
+        (ParserPosition::default(), ExtractWriter::new(input, &[])?, None, 0);
     let mut source = Bounded::new(input.reader(&Meter::default())?, &progress);
     skip_comments(&mut source, &mut comments).map_err(|cause| unreadable(&cause))?;
     let mut parser = serde_json::Deserializer::from_reader(source);
     let take = |item: &str| {
         let line = progress.last_line() - item.matches('\n').count() as u64;
         progress.begin();
-        row(item, line, &mut spool, hints).and_then(|row| spool.push(row)).map_err(|error| failure = Some(error))
+        row(item, line, &mut writer, hints).and_then(|row| writer.push(row)).map_err(|error| failure = Some(error))
     };
     parser.deserialize_seq(Items(take)).and_then(|()| parser.end()).map_err(|cause| match failure {
         Some(failure) => failure,
@@ -47,9 +48,9 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
             json_cause(&cause)
         )),
     })?;
-    let mut description = vec![Format::JsonArray.name().to_owned()];
+    let mut description = vec![DocumentFormat::JsonArray.name().to_owned()];
     description.extend((comments > 0).then(|| format!("comments above the rows: {comments}")));
-    let table = (!spool.names.is_empty()).then(|| spool.finish(Extract { description, ..Extract::default() }, hints));
+    let table = (!writer.names.is_empty()).then(|| writer.finish(Extract { description, ..Extract::default() }, hints));
     Ok(Document { table: table.transpose()?, vertices: None })
 }
 
@@ -81,7 +82,7 @@ impl<'de, F: FnMut(&str) -> Result<(), ()>> Visitor<'de> for Items<F> {
     }
 }
 
-fn row(item: &str, line: u64, spool: &mut Spool, hints: &Hints<'_>) -> Result<Row> {
+fn row(item: &str, line: u64, writer: &mut ExtractWriter, hints: &Hints<'_>) -> Result<ExtractRow> {
     let name =
         |nth: usize| hints.defaults.get(nth).map_or_else(|| format!("column{}", nth + 1), |name| (*name).to_owned());
     let fields = match item.starts_with('[') {
@@ -89,17 +90,17 @@ fn row(item: &str, line: u64, spool: &mut Spool, hints: &Hints<'_>) -> Result<Ro
             .map(|cells| (0..).map(name).zip(cells).take(wendb_storage::MAX_COLUMNS + 1).collect()),
         false => serde_json::from_str::<Object<'_>>(item).map(|object| object.0),
     };
-    let Ok(fields) = fields else { return Ok(Row::bad(line, item, "it is not a JSON object")) };
-    let mut row = Row::new(line);
+    let Ok(fields) = fields else { return Ok(ExtractRow::bad(line, item, "it is not a JSON object")) };
+    let mut row = ExtractRow::new(line);
     for (name, value) in fields {
-        let column = spool.column(&name, line)?;
+        let column = writer.column(&name, line)?;
         match value.get() {
             "null" => {}
             string if string.starts_with('"') => match serde_json::from_str::<String>(string) {
-                Ok(text) => row.cells.push((column, Value::string(text))),
-                Err(_) => return Ok(Row::bad(line, item, "a string has half of a surrogate pair")),
+                Ok(text) => row.cells.push((column, ExtractValue::string(text))),
+                Err(_) => return Ok(ExtractRow::bad(line, item, "a string has half of a surrogate pair")),
             },
-            other => row.cells.push((column, Value::bare(other))),
+            other => row.cells.push((column, ExtractValue::bare(other))),
         }
     }
     Ok(row)

@@ -5,8 +5,7 @@ use std::rc::Rc;
 
 use wendb_storage::{Error, KeyType, Reservation, Result, plain_integer};
 
-use crate::Remedies;
-use crate::options::Hints;
+use crate::options::{Hints, Remedies};
 
 /// What a vertex takes beside its two texts, with room for the tables to grow.
 const VERTEX_BYTES: usize = 192;

@@ -42,14 +42,14 @@ pub(super) fn check_extract(bytes: u64, stored_bytes: u64) -> Result<()> {
 
 /// How far a parser has read.
 #[derive(Default)]
-pub(super) struct Progress {
+pub(super) struct ParserPosition {
     line_ends: Cell<u64>,
     is_after_line_end: Cell<bool>,
-    /// The bytes since [`Progress::begin`].
+    /// The bytes since [`ParserPosition::begin`].
     taken: Cell<usize>,
 }
 
-impl Progress {
+impl ParserPosition {
     pub(super) fn line(&self) -> u64 {
         self.line_ends.get() + 1
     }
@@ -68,11 +68,11 @@ impl Progress {
 /// Fails before a parser has gathered one element that is over the limit.
 pub(super) struct Bounded<'a, R> {
     source: BufReader<R>,
-    progress: &'a Progress,
+    progress: &'a ParserPosition,
 }
 
 impl<'a, R: Read> Bounded<'a, R> {
-    pub(super) fn new(source: R, progress: &'a Progress) -> Self {
+    pub(super) fn new(source: R, progress: &'a ParserPosition) -> Self {
         Self { source: BufReader::with_capacity(64 << 10, source), progress }
     }
 }
@@ -84,7 +84,7 @@ impl<R: Read> BufRead for Bounded<'_, R> {
     }
 
     fn consume(&mut self, bytes: usize) {
-        let Progress { line_ends, is_after_line_end, taken } = self.progress;
+        let ParserPosition { line_ends, is_after_line_end, taken } = self.progress;
         is_after_line_end.set(bytes > 0 && self.source.buffer().get(bytes - 1) == Some(&b'\n'));
         let ends = self.source.buffer().iter().take(bytes).filter(|byte| **byte == b'\n').count();
         line_ends.set(line_ends.get() + ends as u64);

@@ -2,10 +2,9 @@
 
 use wendb_storage::{Error, Meter, Result};
 
-use crate::decode::as_western;
-use crate::input::Input;
+use crate::input::{Input, as_western};
 use crate::options::Hints;
-use crate::text::{Chunks, Dialect, Layout, lines};
+use crate::text::{Chunks, Dialect, TextLayout, lines};
 
 pub(super) const WESTERN: &str = "lines that are not UTF-8 are read as Windows-1252";
 
@@ -15,7 +14,7 @@ pub(super) fn each_line(
     hints: &Hints<'_>,
     mut take: impl FnMut(u64, &str) -> Result<()>,
 ) -> Result<u64> {
-    let (layout, mut western) = (Layout::new(Dialect::Whitespace, Vec::new(), 1), 0);
+    let (layout, mut western) = (TextLayout::new(Dialect::Whitespace, Vec::new(), 1), 0);
     for chunk in Chunks::new(input.reader(&Meter::default())?, input.path(), &layout, false) {
         let (bytes, position) = chunk?;
         for (line, number) in lines(&bytes).zip(position.line..) {

@@ -4,6 +4,7 @@
 //! text, so types, roles and bad rows are the same for all.
 
 mod elements;
+mod extract_writer;
 mod gml;
 mod graphml;
 mod json_array;
@@ -13,22 +14,20 @@ mod lines;
 mod networkx;
 mod package;
 mod pajek;
-mod spool;
 mod workbook;
 mod xml;
 
 use wendb_storage::Result;
 
-use crate::FileFormat;
 use crate::input::Input;
-use crate::options::Hints;
+use crate::options::{FileFormat, Hints};
 use crate::text::{TextFile, is_json_comment, lines as split_lines};
 
 /// The start of a file, from which its format is told.
 pub(crate) const HEAD_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
+pub(crate) enum DocumentFormat {
     GraphMl,
     Gml,
     Pajek,
@@ -43,7 +42,7 @@ pub(crate) struct Document {
     pub(crate) vertices: Option<TextFile>,
 }
 
-impl Format {
+impl DocumentFormat {
     /// That of a file with this start, if it is a document and the options do not call it something else.
     pub(crate) fn of(head: &[u8], hints: &Hints<'_>) -> Option<Self> {
         let (head, options) = (&head[..head.len().min(HEAD_BYTES)], hints.options);

@@ -2,13 +2,14 @@
 
 use wendb_storage::Result;
 
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
 use super::limits::check_depth;
 use super::lines::{WESTERN, each_line};
-use super::spool::{Row, Spool, Value};
-use super::{Document, Format};
-use crate::counts::Counts;
+use super::{Document, DocumentFormat};
 use crate::input::Input;
-use crate::options::{EDGE_NAMES, Hints};
+use crate::names::EDGE_NAMES;
+use crate::options::Hints;
+use crate::report::Counts;
 use crate::text::{COMMENTS, Extract};
 
 pub(super) fn is_row(line: &str) -> bool {
@@ -20,7 +21,7 @@ pub(super) fn is_row(line: &str) -> bool {
 }
 
 pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
-    let (mut spool, counts) = (Spool::new(input, &EDGE_NAMES[..2])?, Counts::default());
+    let (mut writer, counts) = (ExtractWriter::new(input, &EDGE_NAMES[..2])?, Counts::default());
     let western = each_line(input, hints, |number, line| {
         let line = line.trim();
         // A comment has no dictionary, so this is a key such as `#rust`.
@@ -33,25 +34,28 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
                 Ok(())
             }
             Ok((ends, pairs)) => {
-                let mut row = Row { cells: ends.map(Value::key).into_iter().enumerate().collect(), ..Row::new(number) };
+                let mut row = ExtractRow {
+                    cells: ends.map(ExtractValue::key).into_iter().enumerate().collect(),
+                    ..ExtractRow::new(number)
+                };
                 for (name, value) in pairs {
-                    let column = spool.column(&name, number)?;
+                    let column = writer.column(&name, number)?;
                     row.cells.extend(value.map(|value| (column, value)));
                 }
-                spool.push(row)
+                writer.push(row)
             }
-            Err(fault) => spool.push(Row::bad(number, line, fault)),
+            Err(fault) => writer.push(ExtractRow::bad(number, line, fault)),
         }
     })?;
     counts.add(WESTERN, western);
-    let description = [vec![Format::NetworkX.name().to_owned()], counts.lines()].concat();
+    let description = [vec![DocumentFormat::NetworkX.name().to_owned()], counts.lines()].concat();
     let extract = Extract { description, has_default_weight: true, ..Extract::default() };
-    Ok(Document { table: Some(spool.finish(extract, hints)?), vertices: None })
+    Ok(Document { table: Some(writer.finish(extract, hints)?), vertices: None })
 }
 
-type Pairs = Vec<(String, Option<Value>)>;
+type Attributes = Vec<(String, Option<ExtractValue>)>;
 
-fn parse(line: &str) -> Result<([&str; 2], Pairs), &'static str> {
+fn parse(line: &str) -> Result<([&str; 2], Attributes), &'static str> {
     let (ends, dictionary) = line.split_once('{').ok_or("the row has no dictionary after its ends")?;
     let ends =
         two_ends(ends).ok_or("two keys must come before the dictionary; if they have blanks, part them with tabs")?;
@@ -71,7 +75,7 @@ fn two_ends(text: &str) -> Option<[&str; 2]> {
     Some([source.trim(), target.trim()])
 }
 
-fn pairs(mut text: &str) -> Option<Pairs> {
+fn pairs(mut text: &str) -> Option<Attributes> {
     let mut pairs = Vec::new();
     while !text.trim().is_empty() {
         let (name, rest) = until(text, ':')?;
@@ -103,26 +107,26 @@ fn until(text: &str, end: char) -> Option<(&str, &str)> {
 }
 
 /// `None` is NULL. A list or any other object is kept as it was written.
-fn value(written: &str) -> Option<Value> {
+fn value(written: &str) -> Option<ExtractValue> {
     let call = written.strip_suffix(')').and_then(|call| call.split_once('('));
     Some(match (written, call) {
         ("None" | "null" | "NaT" | "<NA>", _) => return None,
-        ("np.True_", _) => Value::bare("true"),
-        ("np.False_", _) => Value::bare("false"),
-        _ if let Some(text) = string(written) => Value::string(text),
+        ("np.True_", _) => ExtractValue::bare("true"),
+        ("np.False_", _) => ExtractValue::bare("false"),
+        _ if let Some(text) = string(written) => ExtractValue::string(text),
         (_, Some(("np.str_" | "np.datetime64" | "Timestamp", inside)))
             if let Some(text) = until(inside, ',').and_then(|(first, _)| string(first)) =>
         {
-            Value::string(text)
+            ExtractValue::string(text)
         }
-        (_, Some(("Decimal", inside))) if let Some(number) = string(inside) => Value::bare(number),
+        (_, Some(("Decimal", inside))) if let Some(number) = string(inside) => ExtractValue::bare(number),
         (_, Some((name, inside))) if ["np.int", "np.uint", "np.float"].iter().any(|kind| name.starts_with(kind)) => {
-            Value::bare(inside)
+            ExtractValue::bare(inside)
         }
         (_, Some(("datetime.date" | "datetime.datetime", inside))) if let Some(time) = time(inside) => {
-            Value::string(time)
+            ExtractValue::string(time)
         }
-        _ => Value::bare(written),
+        _ => ExtractValue::bare(written),
     })
 }
 

@@ -3,19 +3,19 @@
 use wendb_storage::{Error, Result};
 
 use super::elements::{Edge, Elements};
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
 use super::labels::Labels;
 use super::lines::{WESTERN, each_line};
-use super::spool::{Row, Spool, Value};
-use super::{Document, Format};
-use crate::counts::Counts;
+use super::{Document, DocumentFormat};
 use crate::input::Input;
 use crate::options::Hints;
+use crate::report::Counts;
 use crate::text::{COMMENTS, Extract};
 
 const SHAPES: [&str; 8] = ["ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man"];
 
 #[derive(Clone, Debug, PartialEq)]
-enum Section {
+enum PajekSection {
     Vertices,
     Edges(Edges),
     /// Partitions, vectors and further networks.
@@ -40,7 +40,7 @@ enum Form {
 }
 
 /// What `*Vertices` says: how many there are, and how many of those are of the first kind in a two-mode network.
-type Size = (u32, Option<u32>);
+type VertexCounts = (u32, Option<u32>);
 
 pub(super) fn is_start(line: &str) -> bool {
     let mut words = line.split_ascii_whitespace();
@@ -52,7 +52,7 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
     let (mut labels, mut elements, mut listed) = (Labels::new(hints), Elements::new(input)?, Vec::new());
     let mut memory = hints.options.budget().empty("the numbers of the vertices");
     let (size, counts) = each_row(input, hints, |section, size, _, line| {
-        if *section == Section::Vertices
+        if *section == PajekSection::Vertices
             && let [id, rest @ ..] = &words(line)[..]
             && let Ok(number) = number(id, size)
         {
@@ -69,18 +69,19 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
     elements.counts = counts;
     let mut cell = 0;
     each_row(input, hints, |section, _, number, line| {
-        let mut reader = Reader { elements: &mut elements, labels: &labels, size, line: (number, line.trim_end()) };
-        let Section::Edges(edges) = section else { return reader.vertex(&words(line)) };
+        let mut reader =
+            PajekReader { elements: &mut elements, labels: &labels, size, line: (number, line.trim_end()) };
+        let PajekSection::Edges(edges) = section else { return reader.vertex(&words(line)) };
         reader.edges(edges, &words(line), &mut cell)
     })?;
     if cell > 0 {
         return Err(Error::invalid("the matrix has fewer numbers than its vertices need; is it cut short?"));
     }
     for number in (1..=size.0).filter(|number| listed.binary_search(number).is_err()) {
-        Reader { elements: &mut elements, labels: &labels, size, line: (1, "") }
-            .vertex(&[Value::bare(number.to_string())])?;
+        PajekReader { elements: &mut elements, labels: &labels, size, line: (1, "") }
+            .vertex(&[ExtractValue::bare(number.to_string())])?;
     }
-    let description = vec![Format::Pajek.name().to_owned(), labels.describe()];
+    let description = vec![DocumentFormat::Pajek.name().to_owned(), labels.describe()];
     elements.finish(Extract { description, ..Extract::default() }, Vec::new(), hints)
 }
 
@@ -88,15 +89,15 @@ pub(super) fn read(input: &Input, hints: &Hints<'_>) -> Result<Document> {
 fn each_row(
     input: &Input,
     hints: &Hints<'_>,
-    mut take: impl FnMut(&Section, Size, u64, &str) -> Result<()>,
-) -> Result<(Size, Counts)> {
+    mut take: impl FnMut(&PajekSection, VertexCounts, u64, &str) -> Result<()>,
+) -> Result<(VertexCounts, Counts)> {
     let (mut section, mut size, counts) = (None, None, Counts::default());
     let western = each_line(input, hints, |number, line| {
         let line = line.trim_start();
         match (line.as_bytes().first(), &section) {
             (None, _) => {}
             (Some(b'%' | b'#'), _) => counts.add(COMMENTS, 1),
-            (_, Some(Section::Other)) => {
+            (_, Some(PajekSection::Other)) => {
                 counts.add("lines of partitions, vectors or further networks that are passed over", 1)
             }
             (Some(b'*'), _) => {
@@ -111,14 +112,14 @@ fn each_row(
     Ok((size.ok_or_else(|| Error::invalid("a Pajek network starts with *Vertices"))?, counts))
 }
 
-fn heading(words: &[Value], size: &mut Option<Size>) -> Result<Option<Section>> {
+fn heading(words: &[ExtractValue], size: &mut Option<VertexCounts>) -> Result<Option<PajekSection>> {
     let (name, count) = (words[0].text.to_ascii_lowercase(), |nth: usize| words.get(nth)?.text.parse::<u32>().ok());
     let (form, is_directed) = match (name.as_str(), *size) {
         ("*network", None) => return Ok(None),
         ("*vertices", None) => {
             let all = count(1).ok_or_else(|| Error::invalid("*Vertices must be followed by their number"))?;
             *size = Some((all, count(2).filter(|first| (1..all).contains(first))));
-            return Ok(Some(Section::Vertices));
+            return Ok(Some(PajekSection::Vertices));
         }
         (_, None) => return Err(Error::invalid("a Pajek network starts with *Vertices")),
         ("*arcs", _) => (Form::Pairs, true),
@@ -127,17 +128,17 @@ fn heading(words: &[Value], size: &mut Option<Size>) -> Result<Option<Section>> 
         ("*edgeslist", _) => (Form::Lists, false),
         ("*matrix", Some((_, first))) => (Form::Matrix, first.is_none()),
         ("*network" | "*partition" | "*vector" | "*permutation" | "*cluster" | "*hierarchy", _) => {
-            return Ok(Some(Section::Other));
+            return Ok(Some(PajekSection::Other));
         }
         _ => return Err(Error::invalid(format!("Pajek has no section '{}' here", words[0].text))),
     };
     let number = words.get(1).and_then(|word| word.text.strip_prefix(':'));
     let relation = number.map(|number| words.get(2).map_or(number, |name| &name.text).to_owned());
-    Ok(Some(Section::Edges(Edges { form, is_directed, relation })))
+    Ok(Some(PajekSection::Edges(Edges { form, is_directed, relation })))
 }
 
 /// The words of a line. One in quotes may have blanks, and igraph's escapes.
-fn words(mut line: &str) -> Vec<Value> {
+fn words(mut line: &str) -> Vec<ExtractValue> {
     let mut words = Vec::new();
     loop {
         line = line.trim_start();
@@ -145,12 +146,12 @@ fn words(mut line: &str) -> Vec<Value> {
             let is_end = |at: &usize| rest[at + 1..].chars().next().is_none_or(char::is_whitespace);
             let end = rest.match_indices('"').map(|(at, _)| at).find(is_end).unwrap_or(rest.trim_end().len());
             (
-                Value::string(rest[..end].replace("&#34;", "\"").replace("\\\"", "\"")),
+                ExtractValue::string(rest[..end].replace("&#34;", "\"").replace("\\\"", "\"")),
                 rest[end..].strip_prefix('"').unwrap_or(""),
             )
         });
         let (word, rest) = line.split_at(line.find(char::is_whitespace).unwrap_or(line.len()));
-        let (word, rest) = quoted.unwrap_or_else(|| (Value::bare(word), rest));
+        let (word, rest) = quoted.unwrap_or_else(|| (ExtractValue::bare(word), rest));
         if line.is_empty() {
             return words;
         }
@@ -159,65 +160,67 @@ fn words(mut line: &str) -> Vec<Value> {
     }
 }
 
-fn number(word: &Value, (all, _): Size) -> Result<u32, String> {
+fn number(word: &ExtractValue, (all, _): VertexCounts) -> Result<u32, String> {
     let number = word.text.parse().ok().filter(|number| (1..=all).contains(number));
     number.ok_or_else(|| format!("'{}' is not a vertex from 1 to {all}", word.text))
 }
 
-fn is_number(word: &Value) -> bool {
+fn is_number(word: &ExtractValue) -> bool {
     !word.is_string && word.text.parse::<f64>().is_ok()
 }
 
 /// Turns one line into rows.
-struct Reader<'a> {
+struct PajekReader<'a> {
     elements: &'a mut Elements,
     labels: &'a Labels,
-    size: Size,
+    size: VertexCounts,
     line: (u64, &'a str),
 }
 
-impl Reader<'_> {
-    fn vertex(&mut self, words: &[Value]) -> Result<()> {
-        let (line, spool) = (self.line.0, &mut self.elements.vertices);
+impl PajekReader<'_> {
+    fn vertex(&mut self, words: &[ExtractValue]) -> Result<()> {
+        let (line, writer) = (self.line.0, &mut self.elements.vertices);
         let number = match number(&words[0], self.size) {
             Ok(number) => number,
-            Err(fault) => return spool.push(Row::bad(line, self.line.1, fault)),
+            Err(fault) => return writer.push(ExtractRow::bad(line, self.line.1, fault)),
         };
-        let (mut row, mut rest) = (Row::new(line), words.get(2..).unwrap_or_default());
+        let (mut row, mut rest) = (ExtractRow::new(line), words.get(2..).unwrap_or_default());
         if let Some(label) = words.get(1).filter(|_| !self.labels.are_keys()) {
-            row.cells.push((spool.column("label", line)?, Value::string(&label.text)));
+            row.cells.push((writer.column("label", line)?, ExtractValue::string(&label.text)));
         }
         if let Some(first) = self.size.1 {
-            row.cells.push((spool.column("mode", line)?, Value::bare(if number <= first { "1" } else { "2" })));
+            row.cells.push((writer.column("mode", line)?, ExtractValue::bare(if number <= first { "1" } else { "2" })));
         }
         for name in ["x", "y", "z", "shape"] {
             // A shape has no name before it, and so leaves an odd number of words.
-            let is_shape = |word: &Value| {
+            let is_shape = |word: &ExtractValue| {
                 SHAPES.contains(&word.text.as_str()) || (rest.len() % 2 == 1 && !word.text.starts_with('['))
             };
             if let [word, after @ ..] = rest
                 && if name == "shape" { is_shape(word) } else { is_number(word) }
             {
-                row.cells.push((spool.column(name, line)?, word.clone()));
+                row.cells.push((writer.column(name, line)?, word.clone()));
                 rest = after;
             }
         }
-        attributes(rest, &mut row, spool)?;
+        attributes(rest, &mut row, writer)?;
         let id = number.to_string();
         self.elements.add_vertex(self.labels.key(&id).ok(), row)
     }
 
     /// `cell` is the next place in a matrix, whose rows need not be lines.
-    fn edges(&mut self, edges: &Edges, words: &[Value], cell: &mut u64) -> Result<()> {
+    fn edges(&mut self, edges: &Edges, words: &[ExtractValue], cell: &mut u64) -> Result<()> {
         match (edges.form, words) {
             (Form::Pairs, [source, target, rest @ ..]) => self.edge(edges, [source, target], rest),
-            (Form::Pairs, _) => self.elements.edges.push(Row::bad(self.line.0, self.line.1, "the edge has no target")),
+            (Form::Pairs, _) => {
+                self.elements.edges.push(ExtractRow::bad(self.line.0, self.line.1, "the edge has no target"))
+            }
             (Form::Lists, _) => words[1..].iter().try_for_each(|target| self.edge(edges, [&words[0], target], &[])),
             (Form::Matrix, _) => words.iter().try_for_each(|weight| {
                 let (all, first) = (u64::from(self.size.0), self.size.1.map(u64::from));
                 let (height, width) = first.map_or((all, all), |first| (first, all - first));
                 let ends = [*cell / width.max(1) + 1, *cell % width.max(1) + 1 + first.unwrap_or(0)]
-                    .map(|end| Value::bare(end.to_string()));
+                    .map(|end| ExtractValue::bare(end.to_string()));
                 *cell = (*cell + 1) % (height * width).max(1);
                 match weight.text.parse::<f64>() {
                     Ok(0.0) => Ok(()),
@@ -231,31 +234,31 @@ impl Reader<'_> {
         }
     }
 
-    fn edge(&mut self, edges: &Edges, ends: [&Value; 2], mut rest: &[Value]) -> Result<()> {
-        let (line, spool) = (self.line.0, &mut self.elements.edges);
+    fn edge(&mut self, edges: &Edges, ends: [&ExtractValue; 2], mut rest: &[ExtractValue]) -> Result<()> {
+        let (line, writer) = (self.line.0, &mut self.elements.edges);
         let ids = match ends.map(|end| number(end, self.size)) {
             [Ok(source), Ok(target)] => [source, target].map(|end| end.to_string()),
-            [Err(fault), _] | [_, Err(fault)] => return spool.push(Row::bad(line, self.line.1, fault)),
+            [Err(fault), _] | [_, Err(fault)] => return writer.push(ExtractRow::bad(line, self.line.1, fault)),
         };
-        let mut row = Row::new(line);
+        let mut row = ExtractRow::new(line);
         // What stands where a weight would is one, even if it is no number, unless it starts a pair.
         if let [weight, after @ ..] = rest
             && (is_number(weight) || (after.is_empty() && !weight.text.starts_with('[')))
         {
-            row.cells.push((spool.column("weight", line)?, weight.clone()));
+            row.cells.push((writer.column("weight", line)?, weight.clone()));
             rest = after;
         }
         if let Some(relation) = &edges.relation {
-            row.cells.push((spool.column("relation", line)?, Value::string(relation)));
+            row.cells.push((writer.column("relation", line)?, ExtractValue::string(relation)));
         }
-        attributes(rest, &mut row, spool)?;
+        attributes(rest, &mut row, writer)?;
         let ends = ids.each_ref().map(|id| self.labels.key(id).ok());
         self.elements.add_edge(Edge { ends, id: None, is_directed: edges.is_directed }, row)
     }
 }
 
 /// Pairs of a name and a value, and times in square brackets.
-fn attributes(mut words: &[Value], row: &mut Row, spool: &mut Spool) -> Result<()> {
+fn attributes(mut words: &[ExtractValue], row: &mut ExtractRow, writer: &mut ExtractWriter) -> Result<()> {
     loop {
         let (name, value, rest) = match words {
             [] => return Ok(()),
@@ -266,7 +269,7 @@ fn attributes(mut words: &[Value], row: &mut Row, spool: &mut Spool) -> Result<(
                 return Ok(());
             }
         };
-        row.cells.push((spool.column(name, row.line)?, value.clone()));
+        row.cells.push((writer.column(name, row.line)?, value.clone()));
         words = rest;
     }
 }

@@ -8,13 +8,13 @@ use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use wendb_storage::{Error, Result, VERTEX_COLUMNS, check_column_count, suggestion};
 
 use super::Document;
+use super::extract_writer::{ExtractRow, ExtractValue, ExtractWriter};
 use super::package::{memory_for, not_a_workbook};
-use super::spool::{Row, Spool, Value};
-use crate::counts::Counts;
 use crate::input::Input;
-use crate::options::{Hints, column_name};
-use crate::text::{Dialect, Extract, FirstRow, SAMPLE_ROWS, TextFile, Typing, find_table};
-use crate::{DecimalMark, roles};
+use crate::names::{column_name, have_ends};
+use crate::options::{DecimalMark, Hints};
+use crate::report::Counts;
+use crate::text::{Dialect, Extract, SAMPLE_ROWS, SampleRow, TextFile, Typing, find_table};
 
 const EDGE_SHEETS: [&str; 5] = ["edges", "edge", "edge list", "links", "relationships"];
 const VERTEX_SHEETS: [&str; 4] = ["vertices", "vertex", "nodes", "node"];
@@ -86,7 +86,7 @@ impl Workbook<'_> {
                 let has_expected = !hints.expected.is_empty() && hints.expected.iter().all(|name| names.contains(name));
                 hints.is_for_vertices()
                     || has_expected
-                    || (hints.expected.is_empty() && layout.has_names() && roles::have_ends(&names))
+                    || (hints.expected.is_empty() && layout.has_names() && have_ends(&names))
             });
             if is_wanted {
                 return table.map(|table| Some((name, table)));
@@ -99,18 +99,19 @@ impl Workbook<'_> {
     /// `None` if it has no rows.
     fn sheet(&mut self, name: &str, hints: &Hints<'_>) -> Result<Option<TextFile>> {
         let mut sheet = Sheet {
-            spool: Spool::new(self.input, &[])?,
+            writer: ExtractWriter::new(self.input, &[])?,
             sample: Vec::new(),
             offsets: vec![0],
             counts: Counts::default(),
         };
-        let (mut cells, mut row) = (self.book.worksheet_cells_reader(name).map_err(not_a_workbook)?, Row::new(0));
+        let (mut cells, mut row) =
+            (self.book.worksheet_cells_reader(name).map_err(not_a_workbook)?, ExtractRow::new(0));
         while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(not_a_workbook)? {
             let (line, column) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
             if line <= hints.options.skip_lines.unwrap_or(0) {
                 continue;
             } else if line != row.line {
-                sheet.push(std::mem::replace(&mut row, Row::new(line)))?;
+                sheet.push(std::mem::replace(&mut row, ExtractRow::new(line)))?;
             }
             let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
             sheet.counts.add("formulas that were saved with no value, which are NULL", is_uncomputed.into());
@@ -127,24 +128,24 @@ impl Workbook<'_> {
 }
 
 struct Sheet {
-    spool: Spool,
+    writer: ExtractWriter,
     /// The first rows, and where each of those and the next one start in the spool.
-    sample: Vec<FirstRow>,
+    sample: Vec<SampleRow>,
     offsets: Vec<usize>,
     counts: Counts,
 }
 
 impl Sheet {
-    fn push(&mut self, row: Row) -> Result<()> {
+    fn push(&mut self, row: ExtractRow) -> Result<()> {
         let Some(last) = row.cells.iter().map(|(column, _)| *column).max() else { return Ok(()) };
-        if self.sample.len() >= SAMPLE_ROWS || (self.spool.bytes > SAMPLE_BYTES && self.sample.len() > 1) {
-            return self.spool.push(row);
+        if self.sample.len() >= SAMPLE_ROWS || (self.writer.bytes > SAMPLE_BYTES && self.sample.len() > 1) {
+            return self.writer.push(row);
         }
         let (mut cells, lines) = (vec![String::new(); last + 1], row.line..row.line + 1);
         row.cells.iter().for_each(|(column, value)| cells[*column].clone_from(&value.text));
-        self.spool.push(row)?;
-        self.sample.push(FirstRow { cells, written: self.spool.written.clone(), lines, fault: None });
-        self.offsets.push(self.spool.bytes as usize);
+        self.writer.push(row)?;
+        self.sample.push(SampleRow { cells, written: self.writer.written.clone(), lines, fault: None });
+        self.offsets.push(self.writer.bytes as usize);
         Ok(())
     }
 
@@ -164,26 +165,29 @@ impl Sheet {
             self.offsets[self.sample.iter().take_while(|row| row.lines.start < layout.body_line).count()];
         let description = [vec![format!("sheet '{name}' of a workbook")], self.counts.lines()].concat();
         let extract = Extract { description, left_out: (0..margin).collect(), ..Extract::default() };
-        self.spool.finish_as(layout, extract, hints).map(Some)
+        self.writer.finish_as(layout, extract, hints).map(Some)
     }
 }
 
 /// A number gets the decimal `mark` that the user has given for the others, which were typed as text.
-fn value(cell: &DataRef<'_>, mark: Option<DecimalMark>, counts: &Counts) -> Option<Value> {
-    let text = |text: &str| Some(text.trim_matches([' ', '\t'])).filter(|text| !text.is_empty()).map(Value::string);
+fn value(cell: &DataRef<'_>, mark: Option<DecimalMark>, counts: &Counts) -> Option<ExtractValue> {
+    let text =
+        |text: &str| Some(text.trim_matches([' ', '\t'])).filter(|text| !text.is_empty()).map(ExtractValue::string);
     let number = |number: f64| {
         counts.add(
             "numbers of more than 15 digits, which the spreadsheet may have rounded",
             (number.abs() >= 1e15).into(),
         );
-        Some(Value::bare(number.to_string().replace('.', if mark == Some(DecimalMark::Comma) { "," } else { "." })))
+        Some(ExtractValue::bare(
+            number.to_string().replace('.', if mark == Some(DecimalMark::Comma) { "," } else { "." }),
+        ))
     };
     match cell {
         DataRef::Empty => None,
-        DataRef::Int(number) => Some(Value::bare(number.to_string())),
+        DataRef::Int(number) => Some(ExtractValue::bare(number.to_string())),
         DataRef::Float(float) => number(*float),
-        DataRef::Bool(value) => Some(Value::bare(value.to_string())),
-        DataRef::DateTime(time) if (0.0..LAST_DAY).contains(&time.as_f64()) => Some(Value::bare(time_of(time))),
+        DataRef::Bool(value) => Some(ExtractValue::bare(value.to_string())),
+        DataRef::DateTime(time) if (0.0..LAST_DAY).contains(&time.as_f64()) => Some(ExtractValue::bare(time_of(time))),
         DataRef::DateTime(time) => number(time.as_f64()),
         DataRef::SharedString(string) => text(string),
         DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),

@@ -9,7 +9,7 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 use wendb_storage::{Error, Result};
 
-use super::limits::{Bounded, Progress, check_depth, unreadable};
+use super::limits::{Bounded, ParserPosition, check_depth, unreadable};
 
 pub(super) enum Token<'a> {
     Open(Tag<'a>),
@@ -63,7 +63,7 @@ pub(super) fn declared_encoding(head: &[u8]) -> Option<&'static Encoding> {
 
 /// Gives `take` each token of some UTF-8, with its line.
 pub(super) fn walk(source: impl Read, mut take: impl FnMut(Token<'_>, u64) -> Result<()>) -> Result<()> {
-    let (progress, mut buffer, mut depth) = (Progress::default(), Vec::new(), 0);
+    let (progress, mut buffer, mut depth) = (ParserPosition::default(), Vec::new(), 0);
     let mut reader = Reader::from_reader(Bounded::new(source, &progress));
     reader.config_mut().expand_empty_elements = true;
     loop {

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field};
 use wendb_storage::{EDGE_COLUMNS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS};
 
+use super::idle_options::refuse_idle;
+use super::mapped_table::MappedTable;
+use super::matrix::refuse_matrix;
+use super::roles::{self, Clues, Roles};
 use super::{Control, GraphFiles};
-use crate::ReadOptions;
-use crate::idle_options::refuse_idle;
-use crate::matrix::refuse_matrix;
-use crate::options::{EDGE_NAMES, column_name};
-use crate::roles::{self, Clues, Roles};
-use crate::source::Source;
+use crate::names::{EDGE_NAMES, column_name};
+use crate::options::ReadOptions;
 use crate::table::Table;
-use crate::text::{Demand, Layout};
+use crate::text::TextLayout;
+use crate::values::Demand;
 
 /// The column in which Gephi says whether an edge is `Directed` or `Undirected`.
 const DIRECTION: &str = "type";
@@ -71,7 +72,7 @@ impl GraphFiles {
                 && !(is_position
                     && (ignored.iter().any(|other| other == name) || (existing.is_some() && !known.contains(&name))))
         };
-        let edges = Source::new(table, roles.ends.to_vec(), &EDGE_COLUMNS, is_stored);
+        let edges = MappedTable::new(table, roles.ends.to_vec(), &EDGE_COLUMNS, is_stored);
         let role = |position: Option<usize>| edges.others.iter().position(|(other, _)| Some(*other) == position);
         let keys = options.keys.or(extract.keys);
         let schema = existing.cloned().unwrap_or_else(|| GraphSchema {
@@ -87,7 +88,7 @@ impl GraphFiles {
         }
         Ok(Self {
             edges,
-            vertices: vertices.map(|table| Source::new(table, vec![0], &VERTEX_COLUMNS, |_| true)),
+            vertices: vertices.map(|table| MappedTable::new(table, vec![0], &VERTEX_COLUMNS, |_| true)),
             schema,
             has_fixed_keys: keys.is_some() || existing.is_some(),
             is_new: existing.is_none(),
@@ -99,9 +100,10 @@ impl GraphFiles {
     /// Tells each column with a role what that asks of it.
     fn set_demands(&mut self, options: &ReadOptions, control: &Control) {
         let table = &self.edges.table;
-        let has_no_names = |layout: &Layout| !layout.has_names() && layout.declared.is_none();
+        let has_no_names = |layout: &TextLayout| !layout.has_names() && layout.declared.is_none();
         let is_named_by_place = options.columns.is_none() && table.layouts().any(has_no_names);
-        let has_default = |layout: &Layout| layout.extract.as_ref().is_some_and(|extract| extract.has_default_weight);
+        let has_default =
+            |layout: &TextLayout| layout.extract.as_ref().is_some_and(|extract| extract.has_default_weight);
         let has_default = control.op.is_none() && table.layouts().any(has_default);
         let says_direction = |column: &usize| {
             let is_direction =
@@ -126,7 +128,7 @@ impl GraphFiles {
 
     fn set_epoch(&mut self, options: &ReadOptions) -> Result<()> {
         let Some(unit) = options.epoch else { return Ok(()) };
-        let columns = self.sources().flat_map(|source| &mut source.table.columns);
+        let columns = self.tables().flat_map(|mapped| &mut mapped.table.columns);
         let times =
             columns.filter(|column| if column.is_fixed { column.holds_times() } else { column.demand == Demand::Time });
         if times.map(|column| column.epoch = Some(unit)).count() > 0 {
@@ -141,10 +143,10 @@ impl GraphFiles {
     }
 
     fn keep_as_text(&mut self, name: &str) -> Result<()> {
-        let names: Vec<String> = self.sources().flat_map(|source| source.table.names()).collect();
+        let names: Vec<String> = self.tables().flat_map(|mapped| mapped.table.names()).collect();
         roles::named(&names, &Some(name.to_owned()), "--text")?;
         let (name, mut is_key) = (column_name(name), false);
-        for column in self.sources().flat_map(|source| &mut source.table.columns).filter(|column| column.name == name) {
+        for column in self.tables().flat_map(|mapped| &mut mapped.table.columns).filter(|column| column.name == name) {
             column.fix(DataType::Utf8);
             is_key |= column.demand == Demand::Key;
         }

@@ -1,6 +1,10 @@
 //! Files as a graph: their rows in the shape of its tables.
 
 mod arrange;
+mod idle_options;
+mod mapped_table;
+mod matrix;
+mod roles;
 
 use std::sync::Arc;
 
@@ -10,11 +14,15 @@ use arrow::datatypes::Field;
 use rayon::ThreadPool;
 use wendb_storage::{Activities, BATCH_ROWS, Error, GraphSchema, KeyType, Result, VERTEX_COLUMNS, sql_name};
 
-use crate::options::{EDGE_NAMES, Hints, column_name};
-use crate::source::Source;
+use mapped_table::MappedTable;
+
+use crate::input::Origin;
+use crate::names::{EDGE_NAMES, column_name};
+use crate::options::{Hints, ReadOptions};
+use crate::report::Rejects;
 use crate::table::{Fit, Table};
-use crate::text::{Demand, Layout};
-use crate::{Origin, ReadOptions, Rejects};
+use crate::text::TextLayout;
+use crate::values::Demand;
 
 /// Some rows of one of a graph's tables, as columns.
 #[derive(Debug)]
@@ -28,8 +36,8 @@ pub enum Rows {
 /// The files of one import.
 #[derive(Debug)]
 pub struct GraphFiles {
-    pub(crate) edges: Source,
-    vertices: Option<Source>,
+    pub(crate) edges: MappedTable,
+    vertices: Option<MappedTable>,
     schema: GraphSchema,
     /// Whether the key type was given, by the user or by the graph.
     pub(crate) has_fixed_keys: bool,
@@ -79,8 +87,10 @@ impl GraphFiles {
         edges.activities = activities.clone();
         edges.match_removals(&options.budget())?;
         let shared = options.for_vertices();
-        let hints =
-            Hints { expects_header: edges.layouts().all(Layout::has_names), ..Hints::new(&shared, &VERTEX_COLUMNS) };
+        let hints = Hints {
+            expects_header: edges.layouts().all(TextLayout::has_names),
+            ..Hints::new(&shared, &VERTEX_COLUMNS)
+        };
         let is_replaced = options.vertices.is_some() && !own.is_empty();
         let mut vertices = match options.vertices.clone() {
             Some(origin) => Some(Table::open(&[origin], &hints, pool)?.0),
@@ -93,7 +103,7 @@ impl GraphFiles {
         files.find_types(true).map(|()| files)
     }
 
-    fn sources(&mut self) -> impl Iterator<Item = &mut Source> {
+    fn tables(&mut self) -> impl Iterator<Item = &mut MappedTable> {
         std::iter::once(&mut self.edges).chain(&mut self.vertices)
     }
 
@@ -105,7 +115,7 @@ impl GraphFiles {
 
     /// Finds the types again from every row, after a [`Fit::CastError`].
     pub fn widen(&mut self) -> Result<()> {
-        if !self.sources().all(|source| source.table.can_be_read_again()) {
+        if !self.tables().all(|mapped| mapped.table.can_be_read_again()) {
             let problem = "a file's later rows need other types, and the batches beside it can be read only once";
             return Err(Error::invalid(format!("{problem}; give both as files, or both as batches")));
         }
@@ -113,9 +123,9 @@ impl GraphFiles {
     }
 
     fn find_types(&mut self, is_sample: bool) -> Result<()> {
-        self.sources().try_for_each(|source| source.table.find_types(is_sample))?;
+        self.tables().try_for_each(|mapped| mapped.table.find_types(is_sample))?;
         let are_ints =
-            self.sources().all(|Source { table, keys, .. }| keys.iter().all(|key| table.columns[*key].is_int_key));
+            self.tables().all(|MappedTable { table, keys, .. }| keys.iter().all(|key| table.columns[*key].is_int_key));
         self.take_types(if self.has_fixed_keys || are_ints { self.schema.key_type } else { KeyType::Text })
     }
 
@@ -123,7 +133,7 @@ impl GraphFiles {
     pub(crate) fn take_types(&mut self, key_type: KeyType) -> Result<()> {
         let is_fixed = self.has_fixed_keys;
         for column in
-            self.sources().flat_map(|source| &mut source.table.columns).filter(|column| column.demand == Demand::Key)
+            self.tables().flat_map(|mapped| &mut mapped.table.columns).filter(|column| column.demand == Demand::Key)
         {
             (column.data_type, column.is_fixed) = (key_type.data_type(), is_fixed);
         }
@@ -134,7 +144,7 @@ impl GraphFiles {
         }
         if self.is_new {
             self.schema.edge_columns = self.edges.fields();
-            self.schema.vertex_columns = self.vertices.as_ref().map(Source::fields).unwrap_or_default();
+            self.schema.vertex_columns = self.vertices.as_ref().map(MappedTable::fields).unwrap_or_default();
         }
         self.schema.validate()
     }
@@ -186,8 +196,8 @@ impl GraphFiles {
 
     /// What was chosen, a line for each thing, for the user to check.
     pub fn notes(&self) -> Vec<String> {
-        let sources = || std::iter::once(&self.edges).chain(&self.vertices);
-        let mut notes: Vec<String> = sources().flat_map(|source| source.table.describe()).collect();
+        let tables = || std::iter::once(&self.edges).chain(&self.vertices);
+        let mut notes: Vec<String> = tables().flat_map(|mapped| mapped.table.describe()).collect();
         let [src, dst] = [0, 1].map(|end| &self.edges.table.columns[self.edges.keys[end]].name);
         let direction = if self.schema.directed { "directed" } else { "undirected" };
         notes.push(format!("{direction} edges from '{src}' to '{dst}', with {} keys", self.schema.key_type));
@@ -198,13 +208,13 @@ impl GraphFiles {
                 fields.iter().map(|field| format!("{} {}", field.name(), sql_name(field.data_type()))).collect();
             notes.extend((!columns.is_empty()).then(|| format!("{table} columns: {}", columns.join(", "))));
         }
-        notes.extend(sources().flat_map(Source::notes));
+        notes.extend(tables().flat_map(MappedTable::notes));
         notes.extend(self.remarks.iter().cloned());
         notes
     }
 
     /// What has been skipped or guessed in the rows that have been read: a line for each kind, with its count last.
     pub fn counts(&self) -> Vec<String> {
-        std::iter::once(&self.edges).chain(&self.vertices).flat_map(|source| source.table.counts()).collect()
+        std::iter::once(&self.edges).chain(&self.vertices).flat_map(|mapped| mapped.table.counts()).collect()
     }
 }

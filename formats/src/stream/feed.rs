@@ -11,8 +11,7 @@ use std::time::{Duration, Instant};
 use encoding_rs::Encoding;
 use wendb_storage::{IoContext, Result};
 
-use crate::decode::decoded;
-use crate::input::{Input, STANDARD_INPUT, open_file};
+use crate::input::{Input, STANDARD_INPUT, decoded, open_file};
 
 const READ_BYTES: usize = 256 << 10;
 /// How often a followed file is looked at.
@@ -20,7 +19,7 @@ const POLL: Duration = Duration::from_millis(10);
 /// How much of what was last read from a followed file must still be there.
 const TAIL_BYTES: usize = 1024;
 
-type Found = OnceLock<Option<&'static Encoding>>;
+type FoundEncoding = OnceLock<Option<&'static Encoding>>;
 
 pub(super) struct Feed {
     pub(super) path: PathBuf,
@@ -30,7 +29,7 @@ pub(super) struct Feed {
     file: Option<File>,
     pieces: Receiver<io::Result<Vec<u8>>>,
     /// The encoding, once the first bytes have come. A follower stops when this is dropped.
-    encoding: Arc<Found>,
+    encoding: Arc<FoundEncoding>,
 }
 
 pub(super) enum Arrival {
@@ -42,7 +41,7 @@ pub(super) enum Arrival {
 impl Feed {
     /// `-` is standard input. With `follow`, a file has no end.
     pub(super) fn open(path: &Path, follow: bool, given: Option<&'static Encoding>) -> Result<Self> {
-        let encoding = Arc::<Found>::default();
+        let encoding = Arc::<FoundEncoding>::default();
         let (path, file) = match path == Path::new("-") {
             true => (
                 PathBuf::from(STANDARD_INPUT),
@@ -54,7 +53,9 @@ impl Feed {
         let is_whole_file = is_file && (&file).stream_position().is_ok_and(|position| position == 0);
         let again = is_whole_file.then(|| file.try_clone()).transpose().doing("open", &path)?;
         let source: Box<dyn Read + Send> = match follow && is_file {
-            true => Box::new(Follower { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&encoding) }),
+            true => {
+                Box::new(GrowingFile { file, path: path.clone(), tail: Vec::new(), alive: Arc::downgrade(&encoding) })
+            }
             false => Box::new(file),
         };
         let (sender, pieces) = sync_channel(2);
@@ -89,7 +90,7 @@ impl Feed {
 
 fn pump(
     source: Box<dyn Read + Send>,
-    (given, found): (Option<&'static Encoding>, &Weak<Found>),
+    (given, found): (Option<&'static Encoding>, &Weak<FoundEncoding>),
     sender: &SyncSender<io::Result<Vec<u8>>>,
 ) -> io::Result<()> {
     let ((mut reader, encoding), mut buffer) = (decoded(source, given)?, vec![0; READ_BYTES]);
@@ -107,15 +108,15 @@ fn pump(
 }
 
 /// A file that is still being written.
-struct Follower {
+struct GrowingFile {
     file: File,
     path: PathBuf,
     /// The last bytes that were read.
     tail: Vec<u8>,
-    alive: Weak<Found>,
+    alive: Weak<FoundEncoding>,
 }
 
-impl Follower {
+impl GrowingFile {
     /// Takes in `new`, which has just been read, if what came before it has not been written over since.
     fn continue_with(&mut self, new: &[u8]) -> io::Result<()> {
         let (mut now, end) = (vec![0; self.tail.len()], self.file.stream_position()?);
@@ -129,7 +130,7 @@ impl Follower {
     }
 }
 
-impl Read for Follower {
+impl Read for GrowingFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.alive.strong_count() > 0 {
             // Looked at first, so that all that was written before a replacement is read.

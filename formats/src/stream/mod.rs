@@ -12,17 +12,17 @@ use arrow::datatypes::DataType;
 use rayon::ThreadPool;
 use wendb_storage::{Error, GraphSchema, KeyType, Result};
 
-pub use records::{Action, Record, Records};
-
-use crate::decode::encoding_named;
-use crate::graph_files::{Control, GraphFiles};
-use crate::options::column_name;
-use crate::rejects::refuse_row;
-use crate::table::{File, Table};
-use crate::text::{Demand, Spelling};
-use crate::{ReadOptions, Remedies};
 use feed::Feed;
+pub use records::{Action, Record, Records};
 use supply::{Opened, Supply, Text};
+
+use crate::graph_files::{Control, GraphFiles};
+use crate::input::encoding_named;
+use crate::names::column_name;
+use crate::options::{ReadOptions, Remedies};
+use crate::report::refuse_row;
+use crate::table::{Table, TableFile};
+use crate::values::{Demand, Spelling};
 
 /// How to read a stream.
 #[derive(Clone, Debug)]
@@ -63,7 +63,7 @@ impl EdgeStream {
         let Some(Opened { supply, head, ahead, vertices }) = Supply::open(feed, options, &hints)? else {
             return Ok(None);
         };
-        let typed_by = |file: File| {
+        let typed_by = |file: TableFile| {
             let mut files =
                 GraphFiles::new((Table::of_files(vec![file], &hints, pool)?, None), read, &control, existing)?;
             files.widen().map(|()| files)
@@ -138,7 +138,7 @@ impl EdgeStream {
 fn has_int_keys(files: &GraphFiles, text: &Text, rows: usize) -> bool {
     let (table, mut cells) = (&files.edges.table, text.peek());
     cells.places.truncate(rows);
-    let readings = table.readings(cells, table.positions(), text.layout.dialect);
+    let readings = table.infer(cells, table.positions(), text.layout.dialect);
     let mut profiles = files.edges.keys.iter().map(|key| readings[*key].profile(Spelling::Plain));
     profiles.all(|profile| profile.has_values() && profile.is_int_key())
 }

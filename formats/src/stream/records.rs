@@ -4,7 +4,8 @@ use arrow::array::{ArrayRef, RecordBatch};
 use wendb_storage::{Result, plain_integer};
 
 use crate::graph_files::{Control, GraphFiles};
-use crate::text::{BadRow, Cells, Fault, Place};
+use crate::text::{BadRow, Cells, RowLocation};
+use crate::values::Fault;
 
 /// What a row does.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,7 +27,7 @@ pub struct Record {
     pub position: Option<i64>,
     /// For a delete, the places in [`Records::columns`] whose cells spell out NULL, as `NA` does.
     pub nulls: Vec<usize>,
-    place: Place,
+    place: RowLocation,
 }
 
 impl Record {
@@ -116,7 +117,7 @@ fn actions(cells: &Cells, files: &GraphFiles, control: &Control) -> Vec<Record> 
         Some(table.positions()[table.columns.iter().position(|column| Some(&column.name) == name.as_ref())?])
     };
     let (columns, lacks_weight) = ([&control.op, &control.position].map(find), files.lacks_weight());
-    let record = |(row, place): (usize, &Place)| {
+    let record = |(row, place): (usize, &RowLocation)| {
         let [op, written] = columns.map(|column| Some(cells.cell(row, column?).text));
         let position = written.and_then(|written| plain_integer(written.as_bytes()));
         let action = match (op.unwrap_or("insert"), written) {

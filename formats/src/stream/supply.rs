@@ -9,15 +9,15 @@ use wendb_storage::{Error, Meter, Result};
 
 use super::StreamOptions;
 use super::feed::{Arrival, Feed};
-use crate::document::Format;
-use crate::input::Input;
+use crate::document::DocumentFormat;
+use crate::input::{Batches, Input};
 use crate::options::Hints;
-use crate::table::File;
+use crate::table::TableFile;
 use crate::text::{
-    CHUNK_BYTES, Cells, Chunks, Layout, MAX_ROW_BYTES, Position, TextFile, chunk_bytes, chunk_length, count_lines,
-    end_of_rows, too_long,
+    CHUNK_BYTES, Cells, ChunkPosition, Chunks, MAX_ROW_BYTES, TextFile, TextLayout, chunk_bytes, chunk_length,
+    count_lines, end_of_rows, too_long,
 };
-use crate::typed::{Batches, is_parquet};
+use crate::typed::is_parquet;
 
 /// The most of a stream's start that is held back to find its types from.
 const HEAD_BYTES: usize = 1 << 20;
@@ -34,19 +34,19 @@ pub(super) enum Supply {
 pub(super) struct Opened {
     pub(super) supply: Supply,
     /// Those rows as a file.
-    pub(super) head: File,
+    pub(super) head: TableFile,
     /// All that is there by now, if that may be more and can be read ahead.
-    pub(super) ahead: Option<File>,
+    pub(super) ahead: Option<TableFile>,
     /// The vertices that a document has.
-    pub(super) vertices: Option<File>,
+    pub(super) vertices: Option<TableFile>,
 }
 
 pub(super) struct Text {
     feed: Feed,
-    pub(super) layout: Layout,
+    pub(super) layout: TextLayout,
     /// What has arrived and not yet been handed on.
     pending: Vec<u8>,
-    position: Position,
+    position: ChunkPosition,
     has_ended: bool,
 }
 
@@ -67,7 +67,7 @@ impl Supply {
                 arrival => matches!(arrival, Arrival::End),
             };
             let parquet = (head.len() > 4 && is_parquet(&head)).then_some("Parquet");
-            if let Some(format) = parquet.or_else(|| Format::of(&head, hints).map(Format::name)) {
+            if let Some(format) = parquet.or_else(|| DocumentFormat::of(&head, hints).map(DocumentFormat::name)) {
                 if options.follow {
                     let path = feed.path.display();
                     return Err(Error::invalid(format!("{path} is {format}, which cannot be followed as it grows")));
@@ -80,10 +80,12 @@ impl Supply {
                 let body = &head[layout.body_offset..];
                 let length = whole_rows(body, &layout, has_ended);
                 if !body[..length].trim_ascii().is_empty() {
-                    let file = |input, is_growing| File::Text(TextFile { input, layout: layout.clone(), is_growing });
+                    let file =
+                        |input, is_growing| TableFile::Text(TextFile { input, layout: layout.clone(), is_growing });
                     let ahead = feed.ahead().filter(|_| !has_ended).map(|input| file(input, options.follow));
                     let (head, pending) = (file(input(layout.body_offset + length, true), false), body.to_vec());
-                    let text = Text { pending, position: Position::first(&layout), layout, feed, has_ended };
+                    let text =
+                        Text { pending, position: ChunkPosition::first(layout.body_line), layout, feed, has_ended };
                     return Ok(Some(Opened { supply: Self::Text(Box::new(text)), head, ahead, vertices: None }));
                 }
             }
@@ -106,10 +108,10 @@ impl Supply {
             Ok(())
         })?;
         input.encoding = feed.encoding().map(|_| UTF_8);
-        let Some((head, vertices)) = File::open(input, hints)? else { return Ok(None) };
+        let Some((head, vertices)) = TableFile::open(input, hints)? else { return Ok(None) };
         let supply = match &head {
-            File::Typed(file) => Self::Parquet(file.batches()?, 1),
-            File::Text(file) => Self::Extract(Box::new(file.chunks(&Meter::default())?)),
+            TableFile::Typed(file) => Self::Parquet(file.batches()?, 1),
+            TableFile::Text(file) => Self::Extract(Box::new(file.chunks(&Meter::default())?)),
         };
         Ok(Some(Opened { supply, head, ahead: None, vertices }))
     }
@@ -165,6 +167,6 @@ impl Text {
 }
 
 /// The length of the rows that have arrived in full.
-fn whole_rows(bytes: &[u8], layout: &Layout, has_ended: bool) -> usize {
+fn whole_rows(bytes: &[u8], layout: &TextLayout, has_ended: bool) -> usize {
     if has_ended { bytes.len() } else { end_of_rows(bytes, layout.dialect).unwrap_or(0) }
 }

@@ -6,26 +6,27 @@ use std::path::Path;
 use arrow::datatypes::DataType;
 use wendb_storage::{Activities, Meter, Result, check_column_count};
 
-use crate::document::{self, Document};
+use crate::document::{Document, DocumentFormat, HEAD_BYTES};
 use crate::input::Input;
-use crate::options::{Hints, column_name};
-use crate::text::{Layout, TextFile};
+use crate::names::{column_name, unused_name};
+use crate::options::Hints;
+use crate::text::{TextFile, TextLayout};
 use crate::typed::{TypedRows, is_parquet};
 
 #[derive(Debug)]
-pub(crate) enum File {
+pub(crate) enum TableFile {
     Text(TextFile),
     Typed(TypedRows),
 }
 
-impl File {
+impl TableFile {
     /// Its table, and after a table of edges the vertices, if it has those too. `None` if it has no rows.
     pub(crate) fn open(input: Input, hints: &Hints<'_>) -> Result<Option<(Self, Option<Self>)>> {
-        let (head, _) = input.head(document::HEAD_BYTES)?;
+        let (head, _) = input.head(HEAD_BYTES)?;
         if is_parquet(&head) {
             return Ok(Some((Self::typed(TypedRows::of_parquet(input.uncompressed()?)?)?, None)));
         }
-        let (table, vertices) = match document::Format::of(&head, hints) {
+        let (table, vertices) = match DocumentFormat::of(&head, hints) {
             Some(format) => format.read(input, hints).map(|Document { table, vertices }| (table, vertices))?,
             None => (TextFile::open(input, hints)?, None),
         };
@@ -56,7 +57,7 @@ impl File {
         }
     }
 
-    pub(super) fn layout(&self) -> Option<&Layout> {
+    pub(super) fn layout(&self) -> Option<&TextLayout> {
         if let Self::Text(file) = self { Some(&file.layout) } else { None }
     }
 
@@ -90,10 +91,4 @@ impl File {
         };
         activities.begin(format!("{verb} {}", self.path().file_name().unwrap_or_default().display()), size, size.0)
     }
-}
-
-/// `name`, or if that is taken the first of `name_2`, `name_3` and so on that is not.
-pub fn unused_name(name: String, is_taken: impl Fn(&str) -> bool) -> String {
-    let numbered = (2..).map(|number| format!("{name}_{number}"));
-    std::iter::once(name.clone()).chain(numbered).find(|name| !is_taken(name)).unwrap_or_default()
 }

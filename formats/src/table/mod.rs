@@ -1,6 +1,8 @@
 //! One or more files with the same columns, read as one table.
 
+mod column;
 mod file;
+mod inference;
 mod reading;
 mod removals;
 
@@ -13,25 +15,25 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use rayon::ThreadPool;
 use wendb_storage::{Activities, Budget, Error, Result};
 
-pub(crate) use file::File;
-pub use file::unused_name;
+use column::{Evidence, FileColumn};
+pub(crate) use file::TableFile;
+use inference::{Conventions, TypeInference};
 pub use reading::Fit;
-
-use crate::ReadOptions;
-use crate::column::{Column, Evidence};
-use crate::decode::encoding_named;
-use crate::input::Input;
-use crate::options::{EDGE_NAMES, Hints, column_name};
-use crate::text::{Cells, Conventions, Declared, Demand, Dialect, Layout, Readings, Typing};
-use crate::typed::{Origin, TypedRows};
 use removals::Removals;
+
+use crate::input::{Input, Origin, encoding_named};
+use crate::names::{EDGE_NAMES, column_name};
+use crate::options::{Hints, ReadOptions};
+use crate::text::{Cells, Declared, Dialect, TextLayout, Typing};
+use crate::typed::TypedRows;
+use crate::values::Demand;
 
 /// Files that are read as one table.
 #[derive(Debug)]
 pub struct Table {
     /// Each with the places that the table's columns have in it.
-    files: Vec<(File, Vec<usize>)>,
-    pub(crate) columns: Vec<Column>,
+    files: Vec<(TableFile, Vec<usize>)>,
+    pub(crate) columns: Vec<FileColumn>,
     /// The names of those that have been left out.
     pub(crate) ignored: Vec<String>,
     removals: Option<Removals>,
@@ -53,28 +55,32 @@ impl Table {
     }
 
     /// The table, and the vertices that its files have beside it.
-    pub(crate) fn open(origins: &[Origin], hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<(Self, Vec<File>)> {
+    pub(crate) fn open(
+        origins: &[Origin],
+        hints: &Hints<'_>,
+        pool: &Arc<ThreadPool>,
+    ) -> Result<(Self, Vec<TableFile>)> {
         let encoding = encoding_named(hints.options.encoding.as_deref())?;
         let files = origins.iter().map(|origin| match origin {
             Origin::File(path) => {
                 let input = Input::open(path, encoding)?;
                 let refusal = Error::invalid(format!("{} has no rows", input.path().display()));
-                File::open(input, hints)?.ok_or(refusal)
+                TableFile::open(input, hints)?.ok_or(refusal)
             }
-            Origin::Batches(rows) => File::typed(TypedRows::of_program(rows)).map(|file| (file, None)),
+            Origin::Batches(rows) => TableFile::typed(TypedRows::of_program(rows)).map(|file| (file, None)),
         });
         let (files, vertices): (_, Vec<_>) = files.collect::<Result<_>>()?;
         Ok((Self::of_files(files, hints, pool)?, vertices.into_iter().flatten().collect()))
     }
 
-    pub(crate) fn of_files(files: Vec<File>, hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
+    pub(crate) fn of_files(files: Vec<TableFile>, hints: &Hints<'_>, pool: &Arc<ThreadPool>) -> Result<Self> {
         let (options, mut ignored) = (hints.options, Vec::new());
         let unwanted: Vec<String> = options.ignore.iter().map(|name| column_name(name)).collect();
         // The key of a vertex stays, though it has the name of a column of the edges.
         let is_kept = |(name, position): &(String, usize)| {
             !unwanted.contains(name) || (*position == 0 && hints.is_for_vertices()) || hints.control.contains(name)
         };
-        let mut kept_of = |file: &File| {
+        let mut kept_of = |file: &TableFile| {
             let (kept, others): (Vec<_>, Vec<_>) = file.names().into_iter().zip(0..).partition(is_kept);
             others.into_iter().for_each(|(name, _)| ignored.extend((!ignored.contains(&name)).then_some(name)));
             kept
@@ -82,7 +88,7 @@ impl Table {
         let first = files.first().ok_or_else(|| Error::invalid("there is no file to import"))?;
         let (names, first): (Vec<String>, _) =
             (kept_of(first).into_iter().map(|(name, _)| name).collect(), first.path().to_path_buf());
-        let placed = |file: File| {
+        let placed = |file: TableFile| {
             let own = kept_of(&file);
             let places: HashMap<&str, usize> = own.iter().map(|(name, place)| (name.as_str(), *place)).collect();
             let positions: Option<Vec<usize>> = names.iter().map(|name| places.get(name.as_str()).copied()).collect();
@@ -95,7 +101,7 @@ impl Table {
         };
         let files: Vec<_> = files.into_iter().map(placed).collect::<Result<_>>()?;
         let column = |(nth, name): (usize, String)| {
-            let mut column = Column::new(name, options.remedies);
+            let mut column = FileColumn::new(name, options.remedies);
             let mut types = files.iter().map(|(file, positions)| file.stated_type(positions[nth]));
             if let Some(stated) = types.next().flatten().filter(|first| types.all(|other| other == Some(first))) {
                 column.fix(stated.clone());
@@ -119,7 +125,7 @@ impl Table {
 
     /// The names and types of the columns.
     pub fn schema(&self) -> SchemaRef {
-        let field = |column: &Column| Field::new(&column.name, column.data_type.clone(), true);
+        let field = |column: &FileColumn| Field::new(&column.name, column.data_type.clone(), true);
         Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))
     }
 
@@ -148,7 +154,7 @@ impl Table {
 
     /// The first cells of a column, if the first file is a table of text.
     pub(crate) fn first_cells(&self, column: usize) -> Vec<&str> {
-        let rows = self.files.iter().take(1).filter_map(|(file, _)| file.layout()).flat_map(Layout::first_values);
+        let rows = self.files.iter().take(1).filter_map(|(file, _)| file.layout()).flat_map(TextLayout::first_values);
         rows.map(|row| row.get(self.positions()[column]).map_or("", String::as_str)).collect()
     }
 
@@ -158,7 +164,7 @@ impl Table {
     }
 
     /// Those of the files that are text.
-    pub(crate) fn layouts(&self) -> impl Iterator<Item = &Layout> {
+    pub(crate) fn layouts(&self) -> impl Iterator<Item = &TextLayout> {
         self.files.iter().filter_map(|(file, _)| file.layout())
     }
 
@@ -168,33 +174,37 @@ impl Table {
 
     /// Finds each column's spelling, and its type unless that is fixed, from a sample of the rows or from all.
     pub(crate) fn find_types(&mut self, is_sample: bool) -> Result<()> {
-        let mut readings = vec![Readings::default(); self.columns.len()];
+        let mut inferences = vec![TypeInference::default(); self.columns.len()];
         let mut stored: Vec<Option<DataType>> = vec![None; self.columns.len()];
         for (file, positions) in &self.files {
             match file {
-                File::Text(_) if !self.columns.iter().any(Column::is_open) => {}
-                File::Text(text) => {
-                    let merge = |found: Vec<Readings>| {
-                        readings.iter_mut().zip(found).for_each(|(readings, found)| readings.merge(found));
+                TableFile::Text(_) if !self.columns.iter().any(FileColumn::is_open) => {}
+                TableFile::Text(text) => {
+                    let merge = |found: Vec<TypeInference>| {
+                        inferences.iter_mut().zip(found).for_each(|(inference, found)| inference.merge(found));
                         Ok(Continue(()))
                     };
                     let (meter, chunks) =
                         (file.meter(&self.activities, "finding the types in"), if is_sample { 1 } else { usize::MAX });
-                    let of_chunk = |cells| Ok(self.readings(cells, positions, text.layout.dialect));
+                    let of_chunk = |cells| Ok(self.infer(cells, positions, text.layout.dialect));
                     text.process((&self.pool, &meter), chunks, of_chunk, merge).map(drop)?;
                 }
-                File::Typed(file) => stored.iter_mut().zip(positions).for_each(|(stored, position)| {
+                TableFile::Typed(file) => stored.iter_mut().zip(positions).for_each(|(stored, position)| {
                     stored.get_or_insert_with(|| file.schema.field(*position).data_type().clone());
                 }),
             }
         }
-        let shown: Vec<_> =
-            self.columns.iter().zip(&readings).map(|(column, readings)| readings.evidence(column.required())).collect();
+        let shown: Vec<_> = self
+            .columns
+            .iter()
+            .zip(&inferences)
+            .map(|(column, inference)| inference.evidence(column.required()))
+            .collect();
         let (conventions, path) = ([self.given, Conventions::common(&shown)], self.path().to_path_buf());
         let dialect = self.layouts().next().map(|layout| layout.dialect);
         let mut is_settled = true;
-        for ((column, readings), stored) in self.columns.iter_mut().zip(readings).zip(stored) {
-            let evidence = Evidence { readings, stored, conventions, dialect, is_sample };
+        for ((column, inference), stored) in self.columns.iter_mut().zip(inferences).zip(stored) {
+            let evidence = Evidence { inference, stored, conventions, dialect, is_sample };
             is_settled &= column.settle(evidence).map_err(|error| error.at(path.display()))?;
             // One directed edge anywhere makes the graph directed.
             is_settled &= !(column.direction.is_some() && column.is_undirected);
@@ -208,7 +218,7 @@ impl Table {
     }
 
     /// What some rows show of each column. A row that is bad whatever the types are has no say in them.
-    pub(crate) fn readings(&self, mut cells: Cells, positions: &[usize], dialect: Dialect) -> Vec<Readings> {
+    pub(crate) fn infer(&self, mut cells: Cells, positions: &[usize], dialect: Dialect) -> Vec<TypeInference> {
         let columns = || self.columns.iter().zip(positions.iter().copied());
         let roles: Vec<_> = columns().filter(|(column, _)| column.demand != Demand::Any).collect();
         cells.set_aside(|cells, row| {
@@ -219,14 +229,14 @@ impl Table {
                 })
                 .map(str::to_owned)
         });
-        let of_column = |(column, position): (&Column, usize)| {
-            let (mut readings, required) = (Readings::default(), column.required());
+        let of_column = |(column, position): (&FileColumn, usize)| {
+            let (mut inference, required) = (TypeInference::default(), column.required());
             if column.is_open() {
                 cells
                     .column(position)
-                    .for_each(|cell| readings.add(column.or_default(cell), required, dialect.typing()));
+                    .for_each(|cell| inference.add(column.or_default(cell), required, dialect.typing()));
             }
-            readings
+            inference
         };
         columns().map(of_column).collect()
     }

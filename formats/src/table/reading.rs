@@ -7,12 +7,13 @@ use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use wendb_storage::{Emit, Error, Meter, Result};
 
-use super::{File, Table};
-use crate::Rejects;
-use crate::column::Column;
-use crate::rejects::refuse_row;
-use crate::text::{BadRow, Cells, Dialect, Fault, TextFile};
+use super::Table;
+use super::column::FileColumn;
+use super::file::TableFile;
+use crate::report::{Rejects, refuse_row};
+use crate::text::{BadRow, Cells, Dialect, TextFile};
 use crate::typed::TypedRows;
+use crate::values::Fault;
 
 /// Whether a read got to the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,8 +32,8 @@ impl Table {
         for (nth, (file, positions)) in self.files.iter().enumerate() {
             let (meter, rejects) = (file.meter(&self.activities, "reading"), rejects.as_deref_mut());
             let flow = match file {
-                File::Text(file) => self.read_text((nth, file, positions), &meter, rejects, emit)?,
-                File::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
+                TableFile::Text(file) => self.read_text((nth, file, positions), &meter, rejects, emit)?,
+                TableFile::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
             };
             if flow.is_break() {
                 return Ok(Fit::CastError);
@@ -45,7 +46,7 @@ impl Table {
     fn batch(
         &self,
         (positions, schema): (&[usize], &SchemaRef),
-        convert: impl Fn(&Column, usize) -> Result<(ArrayRef, Vec<Fault>)>,
+        convert: impl Fn(&FileColumn, usize) -> Result<(ArrayRef, Vec<Fault>)>,
     ) -> Result<Option<(RecordBatch, Vec<Fault>)>> {
         let (mut arrays, mut faults) = (Vec::new(), Vec::new());
         for (column, position) in self.columns.iter().zip(positions) {
@@ -75,7 +76,7 @@ impl Table {
         mut rejects: Option<&mut Rejects>,
         emit: Emit<'_>,
     ) -> Result<ControlFlow<()>> {
-        let (path, layout, schema, mut tally) = (file.input.path(), &file.layout, self.schema(), Tally::default());
+        let (path, layout, schema, mut totals) = (file.input.path(), &file.layout, self.schema(), RowTotals::default());
         layout.counts.clear();
         let to_batch = |mut cells: Cells| {
             layout.counts.merge(&cells.counts);
@@ -92,20 +93,20 @@ impl Table {
             Ok(Some((batch, cells.balance, (!cells.bad.is_empty()).then_some(cells))))
         };
         let flow = file.process((&self.pool, meter), usize::MAX, to_batch, |found| {
-            let Some((batch, balance, flawed)) = found else { return Ok(Break(())) };
+            let Some((batch, balance, with_bad_rows)) = found else { return Ok(Break(())) };
             for (cells, BadRow { place, cause }) in
-                flawed.iter().flat_map(|cells| cells.bad.iter().map(move |row| (cells, row)))
+                with_bad_rows.iter().flat_map(|cells| cells.bad.iter().map(move |row| (cells, row)))
             {
                 let refusal =
                     || refuse_row((path, place.line), cause, layout.may_be_title(place.line), layout.remedies);
                 rejects.as_mut().ok_or_else(refusal)?.hold(path, place.line, cause, place.of(cells.chunk()))?;
-                tally.bad += 1;
+                totals.bad += 1;
             }
-            tally.good += batch.num_rows() as u64;
-            tally.balance = tally.balance.wrapping_add(balance);
+            totals.good += batch.num_rows() as u64;
+            totals.balance = totals.balance.wrapping_add(balance);
             emit(batch).map(Continue)
         })?;
-        if flow.is_continue() { tally.check(file).map(Continue) } else { Ok(flow) }
+        if flow.is_continue() { totals.check(file).map(Continue) } else { Ok(flow) }
     }
 
     fn read_typed(
@@ -141,13 +142,13 @@ impl Table {
 
 /// What a text file turned out to hold.
 #[derive(Default)]
-struct Tally {
+struct RowTotals {
     good: u64,
     bad: u64,
     balance: u64,
 }
 
-impl Tally {
+impl RowTotals {
     /// Compares it with what the file says of itself.
     fn check(&self, file: &TextFile) -> Result<()> {
         let Self { good, bad, balance } = *self;

@@ -5,20 +5,21 @@ use std::ops::ControlFlow::Continue;
 
 use wendb_storage::{Budget, Reservation, Result};
 
-use super::{File, Table};
-use crate::counts::Counts;
-use crate::text::{Cells, Layout};
+use super::Table;
+use super::file::TableFile;
+use crate::report::Counts;
+use crate::text::{Cells, TextLayout};
 
 /// What a pair of ends takes beside its keys, and what one of its rows takes, with room to grow.
 const PAIR_BYTES: usize = 256;
 const EVENT_BYTES: usize = 96;
 
 /// Which file a row is in, and on which line.
-type Row = (usize, u64);
+type RowId = (usize, u64);
 
 struct Event {
     time: f64,
-    row: Row,
+    row: RowId,
     is_removal: bool,
 }
 
@@ -26,7 +27,7 @@ struct Event {
 #[derive(Debug)]
 pub(super) struct Removals {
     /// In order.
-    rows: Vec<Row>,
+    rows: Vec<RowId>,
     counts: Counts,
     _memory: Reservation,
 }
@@ -75,14 +76,14 @@ impl Table {
             }
         }
         rows.sort_unstable();
-        memory.resize(rows.capacity() * size_of::<Row>())?;
+        memory.resize(rows.capacity() * size_of::<RowId>())?;
         self.removals = Some(Removals { rows, counts, _memory: memory });
         Ok(())
     }
 
     fn each_event(&self, mut take: impl FnMut([String; 2], Event) -> Result<()>) -> Result<()> {
         for (nth, (file, _)) in self.files.iter().enumerate() {
-            let File::Text(text) = file else { continue };
+            let TableFile::Text(text) = file else { continue };
             let meter = file.meter(&self.activities, "matching the removals in");
             let of_chunk = |cells: Cells| {
                 let rows = (0..cells.places.len()).filter(|_| cells.width() > 2);
@@ -96,7 +97,7 @@ impl Table {
     }
 }
 
-fn event(layout: &Layout, cells: &Cells, (file, row): (usize, usize)) -> ([String; 2], Event) {
+fn event(layout: &TextLayout, cells: &Cells, (file, row): (usize, usize)) -> ([String; 2], Event) {
     let mut ends = [0, 1].map(|end| cells.cell(row, end).text.to_owned());
     if layout.directed() == Some(false) {
         ends.sort();

@@ -5,19 +5,21 @@ use std::ops::Range;
 use arrow::array::RecordBatch;
 use wendb_storage::Result;
 
-use super::scanner::{Dialect, Scanner, Span};
-use crate::Remedies;
-use crate::counts::Counts;
+use super::dialect::Dialect;
+use super::scanner::{Scanner, Span};
+use crate::options::Remedies;
+use crate::report::Counts;
+use crate::values::Cell;
 use crate::write::{CellTexts, csv_row};
 
 /// Where a row is in its chunk.
 #[derive(Clone, Debug)]
-pub(crate) struct Place {
+pub(crate) struct RowLocation {
     pub(crate) line: u64,
     pub(crate) bytes: Range<u32>,
 }
 
-impl Place {
+impl RowLocation {
     /// The row as it was written, without the end of its line.
     pub(crate) fn of<'a>(&self, chunk: &'a [u8]) -> &'a [u8] {
         let row = &chunk[self.bytes.start as usize..self.bytes.end as usize];
@@ -29,15 +31,8 @@ impl Place {
 /// A row that cannot be read.
 #[derive(Clone, Debug)]
 pub(crate) struct BadRow {
-    pub(crate) place: Place,
+    pub(crate) place: RowLocation,
     pub(crate) cause: String,
-}
-
-/// A cell's text, without its quotes or the blanks around it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Cell<'a> {
-    pub(crate) text: &'a str,
-    pub(crate) is_quoted: bool,
 }
 
 pub(crate) const COMMENTS: &str = "comments among the rows that are passed over";
@@ -55,7 +50,7 @@ pub(super) enum MarkedRows {
 
 /// What the rows of a table look like.
 #[derive(Clone, Copy)]
-pub(super) struct Shape {
+pub(super) struct RowShape {
     pub(super) width: usize,
     /// The empty cells that follow those.
     pub(super) padding: usize,
@@ -65,7 +60,7 @@ pub(super) struct Shape {
     pub(super) remedies: Remedies,
 }
 
-impl Shape {
+impl RowShape {
     fn keeps(self, line: &[u8], dialect: Dialect) -> bool {
         match (self.marked_rows, dialect) {
             (MarkedRows::None, _) => false,
@@ -106,7 +101,7 @@ pub(crate) struct Cells {
     pub(super) raw: Option<Vec<u8>>,
     pub(super) spans: Vec<Span>,
     pub(super) width: usize,
-    pub(crate) places: Vec<Place>,
+    pub(crate) places: Vec<RowLocation>,
     /// The rows that were left out.
     pub(crate) bad: Vec<BadRow>,
     /// In METIS, a checksum that comes to 0 over a file that lists each edge from both ends.
@@ -119,7 +114,7 @@ impl Cells {
     pub(super) fn scan(
         text: &str,
         (dialect, first_line): (Dialect, u64),
-        shape: Shape,
+        shape: RowShape,
         mut is_passed_over: impl FnMut(&[u8]) -> bool,
     ) -> Self {
         let (mut scanner, width, mut padded) = (Scanner::new(text, dialect, first_line), shape.width, 0);
@@ -139,7 +134,7 @@ impl Cells {
                     cells.counts.add(what, 1);
                 }
             }
-            let (place, found) = (Place { line, bytes: start as u32..scanner.at as u32 }, &cells.spans[first..]);
+            let (place, found) = (RowLocation { line, bytes: start as u32..scanner.at as u32 }, &cells.spans[first..]);
             let cause = match outcome {
                 _ if is_passed_over(&text.as_bytes()[start..scanner.at]) => None,
                 Err(cause) => Some(cause),
@@ -168,7 +163,7 @@ impl Cells {
     }
 
     /// Takes the comment that has just been passed as a row, if it has the cells of one.
-    fn scan_again(&mut self, scanner: &mut Scanner<'_>, start: (usize, u64), shape: Shape) -> bool {
+    fn scan_again(&mut self, scanner: &mut Scanner<'_>, start: (usize, u64), shape: RowShape) -> bool {
         let (first, end) = (self.spans.len(), (scanner.at, scanner.line));
         ((scanner.at, scanner.line), scanner.has_comments) = (start, false);
         let outcome = scanner.next_row(&mut self.spans);
@@ -186,7 +181,7 @@ impl Cells {
     pub(super) fn of_extract(
         text: &str,
         left_out: &[usize],
-        shape: Shape,
+        shape: RowShape,
         mut is_passed_over: impl FnMut(&[u8]) -> bool,
     ) -> Self {
         let (mut scanner, mut row) = (Scanner::new(text, Dialect::Separated(b','), 0), Vec::new());
@@ -195,7 +190,7 @@ impl Cells {
             row.clear();
             let (Ok(()), [line, fault, values @ ..]) = (scanner.next_row(&mut row), &row[..]) else { continue };
             let start = fault.end + 1 + u32::from(fault.is_quoted);
-            let place = Place { line: scanner.cell(*line).parse().unwrap_or(0), bytes: start..scanner.at as u32 };
+            let place = RowLocation { line: scanner.cell(*line).parse().unwrap_or(0), bytes: start..scanner.at as u32 };
             let mut kept = (0..).zip(values).filter(|(nth, _)| !left_out.contains(nth)).map(|(_, span)| *span);
             if !fault.is_empty() {
                 cells.bad.push(BadRow { place, cause: scanner.cell(*fault).to_owned() });
@@ -217,7 +212,7 @@ impl Cells {
             texts.row(nth, &mut row)?;
             let start = chunk.len() as u32;
             csv_row(row.iter().map(Option::as_deref), &mut chunk);
-            cells.places.push(Place { line, bytes: start..chunk.len() as u32 });
+            cells.places.push(RowLocation { line, bytes: start..chunk.len() as u32 });
             row.iter().for_each(|cell| cells.push(0, cell.as_deref().unwrap_or_default(), false));
         }
         for span in &mut cells.spans {

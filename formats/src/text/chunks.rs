@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use memchr::{memchr_iter, memrchr2};
 use wendb_storage::{Error, IoContext, Result};
 
-use super::layout::Layout;
+use super::dialect::Dialect;
+use super::layout::TextLayout;
 use super::lines::{count_lines, lines};
-use super::metis;
-use super::scanner::{Dialect, closing_quote};
-use crate::decode::Bytes;
+use super::position::ChunkPosition;
+use super::scanner::closing_quote;
+use crate::input::ByteReader;
 
 /// Small enough that a chunk and its cells stay in a core's cache.
 pub(crate) const CHUNK_BYTES: usize = 256 << 10;
@@ -18,35 +19,12 @@ pub(crate) const CHUNK_BYTES: usize = 256 << 10;
 const COLUMN_BYTES: usize = 512;
 pub(crate) const MAX_ROW_BYTES: usize = 64 << 20;
 
-/// Where a chunk starts.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Position {
-    pub(crate) line: u64,
-    /// In METIS, the vertex whose line comes next.
-    pub(super) vertex: u64,
-}
-
-impl Position {
-    pub(crate) fn first(layout: &Layout) -> Self {
-        Self { line: layout.body_line, vertex: 1 }
-    }
-
-    /// Moves past a chunk, and returns where that started.
-    pub(crate) fn pass(&mut self, chunk: &[u8], dialect: Dialect) -> Self {
-        let vertices = match dialect {
-            Dialect::Metis(_) => lines(chunk).filter(|line| !metis::is_comment(line)).count() as u64,
-            _ => 0,
-        };
-        std::mem::replace(self, Self { line: self.line + count_lines(chunk), vertex: self.vertex + vertices })
-    }
-}
-
-pub(crate) fn chunk_bytes(layout: &Layout) -> usize {
+pub(crate) fn chunk_bytes(layout: &TextLayout) -> usize {
     CHUNK_BYTES.max(layout.names.len() * COLUMN_BYTES)
 }
 
 /// The length of the first chunk of some whole rows. Rows that lack most of their cells grow when they are split.
-pub(crate) fn chunk_length(rows: &[u8], layout: &Layout) -> usize {
+pub(crate) fn chunk_length(rows: &[u8], layout: &TextLayout) -> usize {
     let most_lines = chunk_bytes(layout) / layout.names.len().max(1);
     if !layout.has_short_rows() || count_lines(rows) <= most_lines as u64 {
         return rows.len();
@@ -59,12 +37,12 @@ pub(crate) fn chunk_length(rows: &[u8], layout: &Layout) -> usize {
 }
 
 pub(crate) struct Chunks {
-    reader: Bytes,
+    reader: ByteReader,
     path: PathBuf,
-    pub(crate) layout: Layout,
+    pub(crate) layout: TextLayout,
     /// Whether a last row with no end of line may be only the start of one.
     is_growing: bool,
-    position: Position,
+    position: ChunkPosition,
     /// What has been read, and how much of that is whole rows.
     rest: Vec<u8>,
     whole: usize,
@@ -72,12 +50,12 @@ pub(crate) struct Chunks {
 }
 
 impl Chunks {
-    pub(crate) fn new(reader: Bytes, path: &Path, layout: &Layout, is_growing: bool) -> Self {
-        let (path, position, layout) = (path.into(), Position::first(layout), layout.clone());
+    pub(crate) fn new(reader: ByteReader, path: &Path, layout: &TextLayout, is_growing: bool) -> Self {
+        let (path, position, layout) = (path.into(), ChunkPosition::first(layout.body_line), layout.clone());
         Self { reader, path, layout, is_growing, position, rest: Vec::new(), whole: 0, has_ended: false }
     }
 
-    fn read(&mut self) -> Result<Option<(Vec<u8>, Position)>> {
+    fn read(&mut self) -> Result<Option<(Vec<u8>, ChunkPosition)>> {
         while self.whole == 0 && !self.has_ended {
             let held = self.rest.len();
             if held > MAX_ROW_BYTES {
@@ -102,7 +80,7 @@ impl Chunks {
 }
 
 impl Iterator for Chunks {
-    type Item = Result<(Vec<u8>, Position)>;
+    type Item = Result<(Vec<u8>, ChunkPosition)>;
 
     fn next(&mut self) -> Option<Self::Item> {
         self.read().inspect_err(|_| self.has_ended = true).transpose()

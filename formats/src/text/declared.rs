@@ -3,10 +3,9 @@
 use arrow::datatypes::DataType;
 use wendb_storage::{Error, ErrorKind, KeyType, Result};
 
+use super::dialect::{Dialect, Metis};
 use super::lines::Lines;
-use super::metis::Metis;
-use super::scanner::Dialect;
-use crate::Remedies;
+use crate::options::Remedies;
 
 /// What a file says that it holds.
 #[derive(Clone, Copy, Debug)]

@@ -5,12 +5,11 @@ use std::ops::{Range, RangeInclusive};
 
 use wendb_storage::{Error, Result};
 
-use super::layout::Layout;
-use super::profile::{boolean, is_missing};
-use super::scanner::Dialect;
-use super::spelling::is_number_or_time;
-use crate::options::{Hints, column_name};
-use crate::roles;
+use super::dialect::Dialect;
+use super::layout::TextLayout;
+use crate::names::{are_usual, column_name, have_ends, rare_ends};
+use crate::options::Hints;
+use crate::values::{boolean, is_missing, is_number_or_time};
 
 /// The rows from which the dialect and the header are told.
 pub(crate) const SAMPLE_ROWS: usize = 200;
@@ -20,7 +19,7 @@ const KEPT_ROWS: usize = 50;
 const TITLE_ROWS: usize = 30;
 
 /// One of the first rows.
-pub(crate) struct Row {
+pub(crate) struct SampleRow {
     pub(crate) cells: Vec<String>,
     pub(crate) written: String,
     pub(crate) lines: Range<u64>,
@@ -28,7 +27,7 @@ pub(crate) struct Row {
     pub(crate) fault: Option<String>,
 }
 
-impl Row {
+impl SampleRow {
     fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
@@ -44,7 +43,7 @@ impl Row {
 }
 
 /// The width that the most cells are in rows of.
-pub(super) fn usual_width(rows: &[Row]) -> Option<usize> {
+pub(super) fn usual_width(rows: &[SampleRow]) -> Option<usize> {
     let mut cells = BTreeMap::<usize, usize>::new();
     rows.iter()
         .filter(|row| row.fault.is_none())
@@ -53,7 +52,7 @@ pub(super) fn usual_width(rows: &[Row]) -> Option<usize> {
 }
 
 /// `None` if there are no rows.
-pub(crate) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result<Option<Layout>> {
+pub(crate) fn find_table(all: &[SampleRow], dialect: Dialect, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
     let titles = if hints.options.skip_lines.is_some() { 0 } else { title_rows(all, hints)? };
     let rows = &all[titles..];
     let Some(first) = rows.first() else { return Ok(None) };
@@ -67,7 +66,8 @@ pub(crate) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result
     let body = &rows[usize::from(header.is_some())..];
 
     // Rows may end with a separator, whether the header does or not.
-    let reach = |width: usize| body.iter().filter(|row| row.cells.len() == width).map(Row::reach).max().unwrap_or(0);
+    let reach =
+        |width: usize| body.iter().filter(|row| row.cells.len() == width).map(SampleRow::reach).max().unwrap_or(0);
     let is_padded = |width: &usize| header.is_some() && (reach(*width)..=*width).contains(&first.reach());
     // With no header, an odd first row is a bad one, and does not make all the others bad.
     let count = |width: usize| body.iter().filter(|row| row.cells.len() == width).count();
@@ -75,28 +75,28 @@ pub(crate) fn layout(all: &[Row], dialect: Dialect, hints: &Hints<'_>) -> Result
     let width =
         usual_width(body).filter(|width| is_padded(width) || outnumbers_first(width)).unwrap_or(first.cells.len());
     // Where rows may end early, the longest says how wide the table is, unless names do.
-    let longest = || body.iter().map(Row::reach).chain(hints.options.columns.as_ref().map(Vec::len)).max();
+    let longest = || body.iter().map(SampleRow::reach).chain(hints.options.columns.as_ref().map(Vec::len)).max();
     let width = if pads_rows && header.is_none() { longest().unwrap_or(0).max(width) } else { width };
     let least = reach(width).max(first.reach().max(hints.defaults.len().min(2)).min(width));
     let is_all_text = !first.cells.iter().any(|cell| is_number_or_time(cell));
     let names = names(header, least..=width, hints)?;
-    Ok(Some(Layout {
+    Ok(Some(TextLayout {
         padding: width - names.len(),
         may_have_header: header.is_none() && is_all_text && is_open,
         has_triples: has_rare_header,
         first_rows: rows.iter().take(KEPT_ROWS).map(|row| row.cells.clone()).collect(),
         header: header.map(|header| header.written.clone()),
         title_lines: if titles > 0 { first.lines.start - 1 } else { 0 },
-        ..Layout::new(dialect, names, if header.is_some() { first.lines.end } else { first.lines.start })
+        ..TextLayout::new(dialect, names, if header.is_some() { first.lines.end } else { first.lines.start })
     }))
 }
 
 /// Whether the comment just above the rows is their header, as in `# source target time`.
-pub(super) fn is_in_comment(comment: &Row, rows: &[Row], hints: &Hints<'_>) -> bool {
+pub(super) fn is_in_comment(comment: &SampleRow, rows: &[SampleRow], hints: &Hints<'_>) -> bool {
     let starts_with_values = rows.first().is_some_and(|row| row.cells.iter().any(|cell| is_number_or_time(cell)));
-    let is_named = |row: &Row| {
+    let is_named = |row: &SampleRow| {
         let names = row.names();
-        roles::have_ends(&names) || hints.expected.iter().any(|name| names.contains(name))
+        have_ends(&names) || hints.expected.iter().any(|name| names.contains(name))
     };
     hints.options.header != Some(false)
         && hints.options.columns.is_none()
@@ -106,7 +106,11 @@ pub(super) fn is_in_comment(comment: &Row, rows: &[Row], hints: &Hints<'_>) -> b
 }
 
 /// The names of the columns, of which there may be any number in `widths`.
-pub(super) fn names(header: Option<&Row>, widths: RangeInclusive<usize>, hints: &Hints<'_>) -> Result<Vec<String>> {
+pub(super) fn names(
+    header: Option<&SampleRow>,
+    widths: RangeInclusive<usize>,
+    hints: &Hints<'_>,
+) -> Result<Vec<String>> {
     let name = |nth: usize| match header {
         Some(header) => header.cells.get(nth).cloned().unwrap_or_default(),
         None => hints.defaults.get(nth).copied().unwrap_or_default().to_owned(),
@@ -121,15 +125,15 @@ pub(super) fn names(header: Option<&Row>, widths: RangeInclusive<usize>, hints: 
 }
 
 /// The number of rows above the table. A row that could be data is never among them.
-fn title_rows(rows: &[Row], hints: &Hints<'_>) -> Result<usize> {
+fn title_rows(rows: &[SampleRow], hints: &Hints<'_>) -> Result<usize> {
     let (width, top) = (usual_width(rows).unwrap_or(0), || rows.iter().take(TITLE_ROWS + 1));
-    let has_gap = |within: &[Row]| within.windows(2).any(|pair| pair[0].lines.end < pair[1].lines.start);
+    let has_gap = |within: &[SampleRow]| within.windows(2).any(|pair| pair[0].lines.end < pair[1].lines.start);
     let are_titles =
         |first: usize| (0..first).all(|nth| rows[nth].filled() < rows[first].filled() || has_gap(&rows[nth..=first]));
-    let is_named = |row: &Row| {
+    let is_named = |row: &SampleRow| {
         let names = row.names();
         let has_expected = hints.expected.len() > 1 && hints.expected.iter().all(|name| names.contains(name));
-        has_expected || roles::have_ends(&names)
+        has_expected || have_ends(&names)
     };
     let may_be_named = hints.options.header != Some(false) && hints.options.columns.is_none();
     if let Some(first) = top().position(is_named).filter(|_| may_be_named) {
@@ -140,14 +144,14 @@ fn title_rows(rows: &[Row], hints: &Hints<'_>) -> Result<usize> {
         return if are_titles(first) { Ok(first) } else { Err(Error::invalid(doubt)) };
     }
     let Some(first) = top().position(|row| row.cells.len() >= width && 2 * row.filled() > width) else { return Ok(0) };
-    let is_lone_text = |row: &Row| row.filled() == 1 && !is_number_or_time(&row.cells[0]);
+    let is_lone_text = |row: &SampleRow| row.filled() == 1 && !is_number_or_time(&row.cells[0]);
     let is_set_apart = has_gap(&rows[..=first]) || rows[first].cells.first().is_some_and(|key| is_number_or_time(key));
     let are_lone_titles = is_set_apart && rows[..first].iter().all(is_lone_text);
     Ok(if are_lone_titles || (are_titles(first) && is_header(&rows[first..], hints)) { first } else { 0 })
 }
 
 /// A header has a name that is expected or usual, or has only text, with some of it above other values.
-fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
+fn is_header(rows: &[SampleRow], hints: &Hints<'_>) -> bool {
     let (first, names) = (&rows[0].cells, rows[0].names());
     let is_value = |cell: &str| is_number_or_time(cell) || boolean(cell).is_some();
     // Short rows may be bad ones, unless all are short.
@@ -161,11 +165,10 @@ fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
     };
     hints.options.header.unwrap_or_else(|| match &hints.options.columns {
         Some(given) => {
-            given.iter().map(|name| column_name(name)).eq(names.iter().take(given.len()).cloned())
-                || roles::have_ends(&names)
+            given.iter().map(|name| column_name(name)).eq(names.iter().take(given.len()).cloned()) || have_ends(&names)
         }
         None => {
-            roles::are_usual(&names)
+            are_usual(&names)
                 || hints.expected.iter().any(|name| names.contains(name))
                 || (!first.iter().any(|cell| is_value(cell))
                     && ((hints.expects_header && first.len() > 1) || (0..first.len()).any(heads_values)))
@@ -174,9 +177,9 @@ fn is_header(rows: &[Row], hints: &Hints<'_>) -> bool {
 }
 
 /// Whether a first row of text has names of ends that could as well be keys, and no other row has them as keys.
-fn is_rare_header(rows: &[Row]) -> bool {
+fn is_rare_header(rows: &[SampleRow]) -> bool {
     let names = rows[0].names();
-    let Some(ends) = roles::rare_ends(&names) else { return false };
+    let Some(ends) = rare_ends(&names) else { return false };
     let comes_again = |cell: &String| ends.iter().any(|end| *cell == rows[0].cells[*end]);
     !names.iter().any(|name| is_number_or_time(name)) && !rows[1..].iter().flat_map(|row| &row.cells).any(comes_again)
 }

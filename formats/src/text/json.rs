@@ -7,10 +7,10 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::cells::{BadRow, COMMENTS, Cells, Place};
+use super::cells::{BadRow, COMMENTS, Cells, RowLocation};
 use super::lines::lines;
 use super::scanner::Span;
-use crate::options::column_name;
+use crate::names::column_name;
 
 /// An object's fields in their order, with each value as it was written, so that no number loses a digit.
 pub(crate) struct Object<'a>(pub(crate) Vec<(String, &'a RawValue)>);
@@ -40,12 +40,12 @@ impl<'de> Deserialize<'de> for Object<'de> {
 }
 
 /// JSON has no comments, but people write them, or leave the fence of Markdown around it.
-pub(crate) fn is_comment(line: &[u8]) -> bool {
+pub(crate) fn is_json_comment(line: &[u8]) -> bool {
     matches!(line.trim_ascii_start(), [b'#' | b'%', ..] | [b'/', b'/', ..] | [b'`', b'`', b'`', ..])
 }
 
 /// What the parser says, and the usual reason for it.
-pub(crate) fn cause_of(error: &serde_json::Error) -> String {
+pub(crate) fn json_cause(error: &serde_json::Error) -> String {
     let text = error.to_string();
     let cause = text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause);
     let reason = if cause == "expected value" {
@@ -61,12 +61,12 @@ pub(super) fn is_object(line: &[u8]) -> bool {
 }
 
 /// What one object may be that is a whole table or graph, and no row.
-pub(super) enum Whole {
+pub(super) enum WholeObject {
     NodesAndLinks,
     Columns,
 }
 
-pub(super) fn whole_object(text: &[u8]) -> Option<Whole> {
+pub(super) fn whole_object(text: &[u8]) -> Option<WholeObject> {
     let Object(fields) = serde_json::from_slice(text).ok()?;
     let has_list = |wanted: &str| fields.iter().any(|(name, value)| name == wanted && value.get().starts_with('['));
     // pandas numbers the cells of a column from 0.
@@ -74,8 +74,10 @@ pub(super) fn whole_object(text: &[u8]) -> Option<Whole> {
         value.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with("\"0\":")) || value.starts_with('[')
     };
     match has_list("nodes") && (has_list("links") || has_list("edges")) {
-        true => Some(Whole::NodesAndLinks),
-        false => (fields.len() > 1 && fields.iter().all(|(_, value)| is_column(value.get()))).then_some(Whole::Columns),
+        true => Some(WholeObject::NodesAndLinks),
+        false => {
+            (fields.len() > 1 && fields.iter().all(|(_, value)| is_column(value.get()))).then_some(WholeObject::Columns)
+        }
     }
 }
 
@@ -90,9 +92,9 @@ pub(super) fn split(text: &str, first_line: u64, names: &[String]) -> Cells {
     let (mut cells, mut end) = (Cells { width: names.len(), ..Cells::default() }, 0);
     let columns: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
     for (line, number) in lines(text.as_bytes()).zip(first_line..) {
-        let place = Place { line: number, bytes: end as u32..(end + line.len()) as u32 };
+        let place = RowLocation { line: number, bytes: end as u32..(end + line.len()) as u32 };
         end += line.len();
-        if is_comment(line) {
+        if is_json_comment(line) {
             cells.counts.add(COMMENTS, 1);
         } else if !line.trim_ascii().is_empty() {
             match row(line, (names, &columns), text.len(), &mut cells.text) {
@@ -114,7 +116,7 @@ fn row(
     offset: usize,
     values: &mut String,
 ) -> Result<Vec<Span>, String> {
-    let not_json = |error: serde_json::Error| format!("it is not a JSON object: {}", cause_of(&error));
+    let not_json = |error: serde_json::Error| format!("it is not a JSON object: {}", json_cause(&error));
     let mut spans = vec![None; names.len()];
     for (name, value) in serde_json::from_slice::<Object<'_>>(line.trim_ascii_end()).map_err(not_json)?.0 {
         let column = *columns.get(name.as_str()).ok_or_else(|| {

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8};
 
-use super::cells::{Cells, MarkedRows, Shape};
-use super::chunks::Position;
+use super::cells::{Cells, MarkedRows, RowShape};
 use super::declared::{Declared, Extract};
+use super::dialect::{Dialect, Typing};
 use super::lines::lines;
-use super::scanner::{Dialect, Typing};
+use super::position::ChunkPosition;
 use super::{json, metis};
-use crate::Remedies;
-use crate::counts::Counts;
-use crate::decode::{BYTE_ORDER_MARK, as_western};
+use crate::input::{BYTE_ORDER_MARK, as_western};
+use crate::options::Remedies;
+use crate::report::Counts;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct TextLayout {
     pub(crate) dialect: Dialect,
     pub(crate) names: Vec<String>,
     /// The empty cells at the end of each row, which are no columns.
@@ -45,7 +45,7 @@ pub(crate) struct Layout {
     pub(crate) counts: Arc<Counts>,
 }
 
-impl Layout {
+impl TextLayout {
     pub(crate) fn new(dialect: Dialect, names: Vec<String>, body_line: u64) -> Self {
         Self {
             dialect,
@@ -99,10 +99,10 @@ impl Layout {
     }
 
     /// `bytes` are whole rows.
-    pub(crate) fn split(&self, bytes: Vec<u8>, position: Position) -> Cells {
+    pub(crate) fn split(&self, bytes: Vec<u8>, position: ChunkPosition) -> Cells {
         let (text, raw, western) = text_of(bytes, self.encoding);
         let Self { padding, pads_rows, marked_rows, remedies, .. } = *self;
-        let (shape, mut headers) = (Shape { width: self.names.len(), padding, pads_rows, marked_rows, remedies }, 0);
+        let (shape, mut headers) = (RowShape { width: self.names.len(), padding, pads_rows, marked_rows, remedies }, 0);
         let is_header = |row: &[u8]| self.is_header(row).then(|| headers += 1).is_some();
         let mut cells = match (self.dialect, &self.extract) {
             (_, Some(extract)) => Cells::of_extract(&text, &extract.left_out, shape, is_header),

@@ -2,34 +2,21 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::cells::{BadRow, COMMENTS, Cells, Place};
-use super::chunks::Position;
+use super::cells::{BadRow, COMMENTS, Cells, RowLocation};
+use super::dialect::{Metis, is_metis_comment};
 use super::lines::lines;
-use crate::Remedies;
+use super::position::ChunkPosition;
+use crate::options::Remedies;
 
-/// What the first line says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Metis {
-    pub(super) vertices: u32,
-    /// The numbers on each line before the neighbours.
-    pub(super) vertex_values: usize,
-    /// Whether a weight follows each neighbour.
-    pub(super) has_weights: bool,
-}
-
-pub(super) fn is_comment(line: &[u8]) -> bool {
-    line.trim_ascii_start().starts_with(b"%")
-}
-
-pub(super) fn split(text: &str, position: Position, metis: Metis, remedies: Remedies) -> Cells {
+pub(super) fn split(text: &str, position: ChunkPosition, metis: Metis, remedies: Remedies) -> Cells {
     let mut cells = Cells { width: 2 + usize::from(metis.has_weights), ..Cells::default() };
     let (mut end, mut vertices) = (0, position.vertex..);
     for (line, number) in lines(text.as_bytes()).zip(position.line..) {
         let start = end;
         end += line.len();
-        cells.counts.add(COMMENTS, is_comment(line).into());
-        let Some(vertex) = (!is_comment(line)).then(|| vertices.next()).flatten() else { continue };
-        let place = Place { line: number, bytes: start as u32..end as u32 };
+        cells.counts.add(COMMENTS, is_metis_comment(line).into());
+        let Some(vertex) = (!is_metis_comment(line)).then(|| vertices.next()).flatten() else { continue };
+        let place = RowLocation { line: number, bytes: start as u32..end as u32 };
         let edges = match metis.edges(&text[start..end], vertex) {
             Ok(edges) => edges,
             Err(cause) => {
@@ -54,10 +41,10 @@ pub(super) fn split(text: &str, position: Position, metis: Metis, remedies: Reme
 }
 
 /// As it was written, and as a number.
-type Weight<'a> = (&'a str, f64);
+type WrittenWeight<'a> = (&'a str, f64);
 
 impl Metis {
-    fn edges(self, line: &str, vertex: u64) -> Result<Vec<(u64, Option<Weight<'_>>)>, String> {
+    fn edges(self, line: &str, vertex: u64) -> Result<Vec<(u64, Option<WrittenWeight<'_>>)>, String> {
         let (mut words, mut edges) = (line.split_ascii_whitespace().skip(self.vertex_values), Vec::new());
         let vertices = u64::from(self.vertices);
         while let Some(word) = words.next() {
@@ -69,7 +56,7 @@ impl Metis {
             let weight = self.has_weights.then(|| {
                 let weight = words.next().and_then(|word| Some((word, word.parse().ok()?)));
                 weight
-                    .filter(|(_, value): &Weight<'_>| value.is_finite())
+                    .filter(|(_, value): &WrittenWeight<'_>| value.is_finite())
                     .ok_or_else(|| format!("neighbour {neighbor} has no weight"))
             });
             edges.push((neighbor, weight.transpose()?));

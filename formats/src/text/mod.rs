@@ -4,18 +4,16 @@
 
 mod cells;
 mod chunks;
-mod convert;
 mod declared;
+mod dialect;
 mod header;
 mod json;
 mod layout;
 mod lines;
 mod metis;
-mod profile;
-mod readings;
+mod position;
 mod scanner;
 mod sniff;
-mod spelling;
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
@@ -25,20 +23,15 @@ use std::sync::mpsc::sync_channel;
 use rayon::ThreadPool;
 use wendb_storage::{Error, IoContext, Meter, Result};
 
-pub(crate) use cells::{BadRow, COMMENTS, Cell, Cells, Place};
-pub(crate) use chunks::{
-    CHUNK_BYTES, Chunks, MAX_ROW_BYTES, Position, chunk_bytes, chunk_length, end_of_rows, too_long,
-};
-pub(crate) use convert::{Converted, Demand, Fault, convert};
+pub(crate) use cells::{BadRow, COMMENTS, Cells, RowLocation};
+pub(crate) use chunks::{CHUNK_BYTES, Chunks, MAX_ROW_BYTES, chunk_bytes, chunk_length, end_of_rows, too_long};
 pub(crate) use declared::{Declared, Extract};
-pub(crate) use header::{Row as FirstRow, SAMPLE_ROWS, layout as find_table};
-pub(crate) use json::{Object, cause_of as json_cause, is_comment as is_json_comment};
-pub(crate) use layout::Layout;
+pub(crate) use dialect::{Dialect, Typing};
+pub(crate) use header::{SAMPLE_ROWS, SampleRow, find_table};
+pub(crate) use json::{Object, is_json_comment, json_cause};
+pub(crate) use layout::TextLayout;
 pub(crate) use lines::{count_lines, lines};
-pub(crate) use profile::timestamp;
-pub(crate) use readings::{Conventions, Readings};
-pub(crate) use scanner::{Dialect, Typing};
-pub(crate) use spelling::Spelling;
+pub(crate) use position::ChunkPosition;
 
 use crate::input::Input;
 use crate::options::Hints;
@@ -49,13 +42,13 @@ const HEAD_BYTES: usize = 1 << 20;
 #[derive(Debug)]
 pub(crate) struct TextFile {
     pub(crate) input: Input,
-    pub(crate) layout: Layout,
+    pub(crate) layout: TextLayout,
     /// Whether it is still being written.
     pub(crate) is_growing: bool,
 }
 
 impl TextFile {
-    pub(crate) fn new(input: Input, layout: Layout) -> Self {
+    pub(crate) fn new(input: Input, layout: TextLayout) -> Self {
         Self { input, layout, is_growing: false }
     }
 

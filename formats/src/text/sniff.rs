@@ -7,15 +7,16 @@ use wendb_storage::{Error, ErrorKind, Result, check_column_count};
 use super::cells::MarkedRows;
 use super::chunks::end_of_rows;
 use super::declared::{self, Preamble};
-use super::header::{self, Row, SAMPLE_ROWS, usual_width};
-use super::json::{self, Whole};
-use super::layout::{Layout, text_of};
+use super::dialect::Dialect;
+use super::header::{self, SAMPLE_ROWS, SampleRow, usual_width};
+use super::json::{self, WholeObject};
+use super::layout::{TextLayout, text_of};
 use super::lines::{Lines, lines};
-use super::scanner::{Dialect, Scanner};
-use super::spelling::is_number_or_time;
+use super::scanner::Scanner;
 use crate::input::Input;
-use crate::options::{Hints, column_name};
-use crate::{FileFormat, Remedies, roles};
+use crate::names::{column_name, have_ends};
+use crate::options::{FileFormat, Hints, Remedies};
+use crate::values::is_number_or_time;
 
 /// Where two split the rows equally well, the later is taken: text has commas more often than tabs.
 const SEPARATORS: [u8; 4] = *b",|;\t";
@@ -23,14 +24,14 @@ const TABS: Dialect = Dialect::Separated(b'\t');
 
 /// The start of a file.
 #[derive(Clone, Copy)]
-struct Head<'a> {
+struct FileStart<'a> {
     lines: Lines<'a>,
     /// Whether there is no more.
     is_whole: bool,
 }
 
 /// `None` if the start of the file has no whole row.
-pub(super) fn layout(bytes: &[u8], is_whole: bool, input: &Input, hints: &Hints<'_>) -> Result<Option<Layout>> {
+pub(super) fn layout(bytes: &[u8], is_whole: bool, input: &Input, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
     refuse_other_formats(bytes)?;
     if hints.is_for_edges() && hints.options.format.is_none() {
         refuse_other_graphs(bytes)?;
@@ -38,7 +39,7 @@ pub(super) fn layout(bytes: &[u8], is_whole: bool, input: &Input, hints: &Hints<
     // A row that has only begun to arrive could be taken for a whole one.
     let bytes = if is_whole { bytes } else { &bytes[..end_of_rows(bytes, Dialect::Whitespace).unwrap_or(0)] };
     let (text, ..) = text_of(bytes.to_vec(), input.encoding);
-    let mut head = Head { lines: Lines { rest: &text, number: 1 }, is_whole };
+    let mut head = FileStart { lines: Lines { rest: &text, number: 1 }, is_whole };
     head.lines.skip_to(hints.options.skip_lines.unwrap_or(0).saturating_add(1));
 
     let name = input.path().to_string_lossy().to_lowercase();
@@ -49,7 +50,7 @@ pub(super) fn layout(bytes: &[u8], is_whole: bool, input: &Input, hints: &Hints<
     check_column_count(layout.names.len())?;
     let body_offset = lines(bytes).take(layout.body_line as usize - 1).map(<[u8]>::len).sum();
     let (pads_rows, remedies) = (hints.options.pad_rows, hints.options.remedies);
-    Ok(Some(Layout { encoding: input.encoding, body_offset, pads_rows, remedies, ..layout }))
+    Ok(Some(TextLayout { encoding: input.encoding, body_offset, pads_rows, remedies, ..layout }))
 }
 
 fn refuse_other_formats(head: &[u8]) -> Result<()> {
@@ -76,8 +77,8 @@ fn refuse_other_graphs(head: &[u8]) -> Result<()> {
         matches!(words[..], [b"strict" | b"digraph" | b"graph", .., b"{"])
     };
     let format = match json::whole_object(head) {
-        Some(Whole::NodesAndLinks) => "one JSON object with lists of nodes and links; save it as GraphML",
-        Some(Whole::Columns) => {
+        Some(WholeObject::NodesAndLinks) => "one JSON object with lists of nodes and links; save it as GraphML",
+        Some(WholeObject::Columns) => {
             "one JSON object of columns; write an object for each row, as `orient='records'` does in pandas"
         }
         None if lines(head).take(2).any(is_dot) => "in Graphviz's DOT; save it as GraphML or GML",
@@ -94,8 +95,8 @@ fn is_comment(line: &str) -> bool {
     matches!(line.as_bytes(), [b'#' | b'%'] | [b'#' | b'%', b' ' | b'\t' | b'#' | b'%', ..])
 }
 
-impl Head<'_> {
-    fn layout(mut self, is_named_metis: bool, hints: &Hints<'_>) -> Result<Option<Layout>> {
+impl FileStart<'_> {
+    fn layout(mut self, is_named_metis: bool, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
         let (format, is_free) =
             (hints.options.format, hints.options.format.is_none() && hints.options.separator.is_none());
         if self.lines.rest.trim_ascii().is_empty() {
@@ -116,7 +117,7 @@ impl Head<'_> {
 
     /// Whether the first line that is no comment starts an object, or the first few are titles above objects.
     fn has_json(mut self) -> bool {
-        self.lines.skip(|line| json::is_comment(line.as_bytes()));
+        self.lines.skip(|line| json::is_json_comment(line.as_bytes()));
         let after_brace = self.lines.rest.trim_ascii_start().strip_prefix('{').map(str::trim_ascii_start);
         let first: Vec<&[u8]> =
             lines(self.lines.rest.as_bytes()).filter(|line| !line.trim_ascii().is_empty()).take(10).collect();
@@ -124,9 +125,9 @@ impl Head<'_> {
             || (first.len() > 2 && 2 * first.iter().filter(|line| json::is_object(line)).count() > first.len())
     }
 
-    fn json(mut self, hints: &Hints<'_>) -> Result<Option<Layout>> {
+    fn json(mut self, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
         let first = self.lines;
-        self.lines.skip(|line| json::is_comment(line.as_bytes()));
+        self.lines.skip(|line| json::is_json_comment(line.as_bytes()));
         let mut names = json::field_names(self.lines.rest);
         if self.lines.rest.is_empty() {
             return Ok(None);
@@ -138,11 +139,11 @@ impl Head<'_> {
             names.extend((!names.contains(&name)).then_some(name));
         }
         let above = lines(first.rest.as_bytes()).take((self.lines.number - first.number) as usize);
-        let comment_lines = above.filter(|line| json::is_comment(line)).count();
-        Ok(Some(Layout { comment_lines, ..Layout::new(Dialect::Json, names, self.lines.number) }))
+        let comment_lines = above.filter(|line| json::is_json_comment(line)).count();
+        Ok(Some(TextLayout { comment_lines, ..TextLayout::new(Dialect::Json, names, self.lines.number) }))
     }
 
-    fn declared(self, preamble: Preamble, hints: &Hints<'_>) -> Result<Option<Layout>> {
+    fn declared(self, preamble: Preamble, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
         let Preamble { declared, dialect, width, names } = preamble;
         let sampled = || {
             let mut widths = self.sample(dialect).into_iter().map(|row| row.cells.len()).filter(|width| *width > 0);
@@ -151,7 +152,7 @@ impl Head<'_> {
         let Some(width) = width.or_else(sampled).or(self.is_whole.then_some(2)) else { return Ok(None) };
         let names =
             header::names(None, width..=width, &Hints { defaults: names.unwrap_or(hints.defaults), ..hints.clone() })?;
-        Ok(Some(Layout { declared: Some(declared), ..Layout::new(dialect, names, self.lines.number) }))
+        Ok(Some(TextLayout { declared: Some(declared), ..TextLayout::new(dialect, names, self.lines.number) }))
     }
 
     /// Whether the rows are whole numbers, and so uneven that they can only be lists of neighbours.
@@ -165,7 +166,7 @@ impl Head<'_> {
             && declared::metis(&mut lines, Remedies::None).is_ok()
     }
 
-    fn table(mut self, hints: &Hints<'_>) -> Result<Option<Layout>> {
+    fn table(mut self, hints: &Hints<'_>) -> Result<Option<TextLayout>> {
         let (declared, mut comment, start) = (declared::snap(self.lines), None, self.lines);
         loop {
             // The search for rows below a lone mark passes every comment, so only the first few lines are tried.
@@ -195,7 +196,7 @@ impl Head<'_> {
         let is_in_comment = comment.is_some();
         let marked = (dialect == TABS && self.starts_with_lone_mark(hints)).then(|| self.first_row(TABS)).flatten();
         rows.splice(..0, comment.into_iter().chain(marked));
-        let Some(layout) = header::layout(&rows, dialect, hints)? else { return Ok(None) };
+        let Some(layout) = header::find_table(&rows, dialect, hints)? else { return Ok(None) };
 
         // Under a header that is no comment, the lines are a table's. Among numbers, though, a mark is no key.
         let values = layout.first_values();
@@ -208,7 +209,7 @@ impl Head<'_> {
         };
         let above = lines(start.rest.as_bytes()).take((rows[0].lines.start - start.number) as usize);
         let comment_lines = above.filter(|line| matches!(line.trim_ascii_start(), [b'#' | b'%', ..])).count();
-        Ok(Some(Layout { declared, marked_rows, comment_lines, ..layout }))
+        Ok(Some(TextLayout { declared, marked_rows, comment_lines, ..layout }))
     }
 
     /// Whether the next line is a row between tabs whose first cell is `#` or `%`, and no comment.
@@ -221,17 +222,17 @@ impl Head<'_> {
             return false;
         }
         let (Some(first), rows) = (self.first_row(TABS), self.sample(TABS)) else { return false };
-        let has_header_below = rows.first().is_some_and(|row| roles::have_ends(&row.names()));
+        let has_header_below = rows.first().is_some_and(|row| have_ends(&row.names()));
         let is_above_text = rows.iter().flat_map(|row| row.cells.first()).any(|key| !is_number_or_time(key));
         usual_width(&rows) == Some(first.cells.len())
             && !has_header_below
             && (is_above_text
-                || roles::have_ends(&first.names())
+                || have_ends(&first.names())
                 || hints.expected.iter().any(|name| first.names().contains(name)))
     }
 
     /// The next line as a row, though it may look like a comment.
-    fn first_row(self, dialect: Dialect) -> Option<Row> {
+    fn first_row(self, dialect: Dialect) -> Option<SampleRow> {
         self.rows(dialect, false).next()
     }
 
@@ -245,7 +246,7 @@ impl Head<'_> {
 
     /// The dialect that splits the most rows alike. Blanks count for less, since text has them too.
     fn dialect(self, hints: &Hints<'_>) -> Dialect {
-        let even_rows = |rows: &[Row]| {
+        let even_rows = |rows: &[SampleRow]| {
             let width = usual_width(rows).filter(|width| *width > 1);
             rows.iter().filter(|row| Some(row.cells.len()) == width).count()
         };
@@ -273,12 +274,12 @@ impl Head<'_> {
         best.filter(|(score, _)| *score > 0).map_or(fallback, |(_, dialect)| dialect)
     }
 
-    fn sample(self, dialect: Dialect) -> Vec<Row> {
+    fn sample(self, dialect: Dialect) -> Vec<SampleRow> {
         self.rows(dialect, true).take(SAMPLE_ROWS).collect()
     }
 
     /// The rows that have anything in them, each as wide as it is.
-    fn rows(self, dialect: Dialect, has_comments: bool) -> impl Iterator<Item = Row> {
+    fn rows(self, dialect: Dialect, has_comments: bool) -> impl Iterator<Item = SampleRow> {
         let Lines { rest, number } = self.lines;
         let text = if self.is_whole { rest } else { &rest[..end_of_rows(rest.as_bytes(), dialect).unwrap_or(0)] };
         let mut scanner = Scanner::new(text, dialect, number);
@@ -292,7 +293,7 @@ impl Head<'_> {
                     let cells =
                         spans.iter().take(wendb_storage::MAX_COLUMNS + 1).map(|span| scanner.cell(*span).to_owned());
                     let written = text[start..scanner.at].trim_ascii_end().to_owned();
-                    return Some(Row { cells: cells.collect(), written, lines: line..scanner.line, fault });
+                    return Some(SampleRow { cells: cells.collect(), written, lines: line..scanner.line, fault });
                 }
             }
             None

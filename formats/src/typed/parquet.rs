@@ -18,9 +18,8 @@ use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMeta
 use parquet::file::serialized_reader::SerializedPageReader;
 use wendb_storage::{BATCH_ROWS, Error, Result};
 
-use super::Batches;
 use super::plain::{batch_limit, with_leaves};
-use crate::input::Input;
+use crate::input::{Batches, Input};
 
 /// What a number or a view of a string takes in memory, at most but for wide decimals.
 const VALUE_BYTES: i64 = 16;

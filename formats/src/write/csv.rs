@@ -4,7 +4,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 use wendb_storage::Result;
 
-use super::CellTexts;
+use super::cell_texts::CellTexts;
 
 /// What a reader might take for the separator.
 const OTHER_SEPARATORS: [char; 3] = [';', '|', '\t'];

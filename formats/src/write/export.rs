@@ -13,7 +13,9 @@ use parquet::file::properties::WriterProperties;
 use wendb_storage::rows::assemble;
 use wendb_storage::{Error, ErrorKind, Result};
 
-use super::{Csv, OutputFile, json_lines};
+use super::csv::Csv;
+use super::json::json_lines;
+use super::output::OutputFile;
 use crate::typed::with_leaves;
 
 /// A row group is held in memory until it is this large.
@@ -31,9 +33,9 @@ pub enum ExportFormat {
 }
 
 /// A table that is being written.
-pub struct Export(Writer);
+pub struct Export(FormatWriter);
 
-enum Writer {
+enum FormatWriter {
     Csv(Csv, OutputFile),
     JsonLines(OutputFile),
     Parquet(Box<ArrowWriter<OutputFile>>, PathBuf, SchemaRef),
@@ -59,14 +61,14 @@ impl Export {
     pub fn create(path: &Path, format: ExportFormat, schema: SchemaRef) -> Result<Self> {
         let mut file = OutputFile::create(path)?;
         Ok(Self(match format {
-            ExportFormat::Csv(csv) => file.put(csv.header(&schema)).map(|()| Writer::Csv(csv, file))?,
-            ExportFormat::JsonLines => Writer::JsonLines(file),
+            ExportFormat::Csv(csv) => file.put(csv.header(&schema)).map(|()| FormatWriter::Csv(csv, file))?,
+            ExportFormat::JsonLines => FormatWriter::JsonLines(file),
             ExportFormat::Parquet => {
                 let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
                 let field = |field: &FieldRef| Field::clone(field).with_data_type(parquet_type(field.data_type()));
                 let schema = Arc::new(Schema::new(schema.fields().iter().map(field).collect::<Vec<_>>()));
                 let writer = ArrowWriter::try_new(file, Arc::clone(&schema), Some(properties));
-                Writer::Parquet(Box::new(writer.map_err(unwritable(path))?), path.into(), schema)
+                FormatWriter::Parquet(Box::new(writer.map_err(unwritable(path))?), path.into(), schema)
             }
         }))
     }
@@ -74,9 +76,9 @@ impl Export {
     /// Adds rows.
     pub fn write(&mut self, rows: &RecordBatch) -> Result<()> {
         match &mut self.0 {
-            Writer::Csv(csv, file) => file.put(csv.rows(rows)?),
-            Writer::JsonLines(file) => file.put(json_lines(rows)?),
-            Writer::Parquet(writer, path, schema) => {
+            FormatWriter::Csv(csv, file) => file.put(csv.rows(rows)?),
+            FormatWriter::JsonLines(file) => file.put(json_lines(rows)?),
+            FormatWriter::Parquet(writer, path, schema) => {
                 let exact = CastOptions { safe: false, ..CastOptions::default() };
                 let cast = |(column, field): (&ArrayRef, &FieldRef)| {
                     cast_with_options(column, field.data_type(), &exact).map_err(|cause| unwritable(path)(cause.into()))
@@ -91,8 +93,8 @@ impl Export {
     /// Ends the file, which then appears.
     pub fn finish(self) -> Result<()> {
         match self.0 {
-            Writer::Csv(_, file) | Writer::JsonLines(file) => file.finish(),
-            Writer::Parquet(writer, path, _) => writer.into_inner().map_err(unwritable(&path))?.finish(),
+            FormatWriter::Csv(_, file) | FormatWriter::JsonLines(file) => file.finish(),
+            FormatWriter::Parquet(writer, path, _) => writer.into_inner().map_err(unwritable(&path))?.finish(),
         }
     }
 }

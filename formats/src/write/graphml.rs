@@ -4,12 +4,13 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Schema};
 use wendb_storage::Result;
 
-use super::{CellTexts, Escaped};
+use super::cell_texts::CellTexts;
+use super::xml::Escaped;
 
 /// One of the two kinds of element: its name, and the attributes that the first columns of its rows fill.
-type Element = (&'static str, &'static [&'static str]);
-const NODE: Element = ("node", &["id"]);
-const EDGE: Element = ("edge", &["id", "source", "target"]);
+type ElementKind = (&'static str, &'static [&'static str]);
+const NODE: ElementKind = ("node", &["id"]);
+const EDGE: ElementKind = ("edge", &["id", "source", "target"]);
 
 /// Writes the parts of a document, which come in the order of its methods.
 #[derive(Debug, Default)]
@@ -56,7 +57,7 @@ impl GraphMl {
         self.elements(EDGE, rows)
     }
 
-    fn elements(&mut self, (element, attributes): Element, rows: &RecordBatch) -> Result<String> {
+    fn elements(&mut self, (element, attributes): ElementKind, rows: &RecordBatch) -> Result<String> {
         let (texts, mut cells, mut out) = (CellTexts::new(rows)?, Vec::new(), String::new());
         for row in 0..rows.num_rows() {
             texts.row(row, &mut cells)?;

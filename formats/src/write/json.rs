@@ -13,7 +13,7 @@ use wendb_storage::Result;
 use wendb_storage::rows::assemble;
 
 use super::cell_texts::unprintable;
-use crate::unused_name;
+use crate::names::unused_name;
 
 /// An object for each row. JSON has no NaN or infinity, so they are the strings `"NaN"`, `"inf"` and `"-inf"`.
 pub fn json_lines(batch: &RecordBatch) -> Result<Vec<u8>> {

@@ -11,7 +11,7 @@ use arrow::datatypes::{
 };
 use wendb_storage::{MAX_KEY_BYTES, Result, plain_integer, sql_name};
 
-use super::cells::Cell;
+use super::Cell;
 use super::profile::{self, Digits, is_missing, is_number};
 use super::spelling::Spelling;
 
@@ -32,7 +32,7 @@ impl Demand {
     }
 
     /// Why a cell in its plain spelling can be of no type that the role allows, if so.
-    pub(super) fn objection(self, text: &str) -> Option<&'static str> {
+    pub(crate) fn objection(self, text: &str) -> Option<&'static str> {
         match self {
             Self::Key if text.is_empty() => Some("a key cannot be empty"),
             Self::Key if text.len() > MAX_KEY_BYTES => Some("a key cannot be over the limit of 64 KiB"),
@@ -54,7 +54,7 @@ impl Demand {
 }
 
 /// As much of a cell as a message shows.
-pub(super) fn shortened(text: &str) -> String {
+pub(crate) fn shortened(text: &str) -> String {
     const SHOWN: usize = 60;
     text.chars().take(SHOWN).chain(text.chars().nth(SHOWN).map(|_| '…')).collect()
 }

@@ -7,13 +7,15 @@ use arrow::array::{ArrayRef, new_null_array};
 use arrow::datatypes::{Field, Fields};
 use wendb_storage::{Error, Result, suggestion};
 
-use crate::table::{Fit, Table, unused_name};
-use crate::text::Demand;
-use crate::{Rejects, Remedies};
+use crate::names::unused_name;
+use crate::options::Remedies;
+use crate::report::Rejects;
+use crate::table::{Fit, Table};
+use crate::values::Demand;
 
 /// A table, and how its columns become a graph's.
 #[derive(Debug)]
-pub(crate) struct Source {
+pub(crate) struct MappedTable {
     pub(crate) table: Table,
     pub(crate) keys: Vec<usize>,
     /// Each of the table's other columns, with its name in the graph.
@@ -22,7 +24,7 @@ pub(crate) struct Source {
     positions: HashMap<String, usize>,
 }
 
-impl Source {
+impl MappedTable {
     pub(crate) fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str], is_stored: impl Fn(&str) -> bool) -> Self {
         keys.iter().for_each(|key| table.columns[*key].demand = Demand::Key);
         let is_taken = |own: &str, name: &str| {

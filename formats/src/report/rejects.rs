@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::SpooledTempFile;
 use wendb_storage::{Disk, Error, IoContext, OsDisk, Result, directory_of};
 
-use crate::Remedies;
+use crate::options::Remedies;
 
 const HEADER: &[u8] = b"file,line,cause,row\n";
 const HELD_IN_MEMORY: usize = 1 << 20;

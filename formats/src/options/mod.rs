@@ -1,11 +1,15 @@
 //! What the user said about their files.
 
+mod hints;
+mod remedies;
+
 use wendb_storage::{Budget, KeyType};
 
-use crate::{Origin, Remedies};
+pub(crate) use hints::Hints;
+pub use remedies::Remedies;
 
-/// The first columns of an edge file with no header.
-pub(crate) const EDGE_NAMES: [&str; 4] = ["src", "dst", "weight", "ts"];
+use crate::input::Origin;
+
 /// What a reader may hold in memory if its caller gives it no budget.
 const DEFAULT_BUDGET: usize = 256 << 20;
 
@@ -157,43 +161,4 @@ impl Named for EpochUnit {
 
 impl Named for KeyType {
     const NAMES: &[(&str, Self)] = &[("int", Self::Int), ("text", Self::Text)];
-}
-
-/// The options, and what else is known about one table.
-#[derive(Clone, Debug)]
-pub(crate) struct Hints<'a> {
-    pub(crate) options: &'a ReadOptions,
-    /// The first names of a file with no header. The rest are numbered.
-    pub(crate) defaults: &'a [&'a str],
-    /// Names that the user expects, in lower case, so that a row that has them is a header.
-    pub(crate) expected: Vec<String>,
-    /// The columns of a stream that are needed even if they are not stored.
-    pub(crate) control: Vec<String>,
-    /// Fields that lines of JSON may have, though the first ones do not.
-    pub(crate) optional: Vec<&'a str>,
-    /// The type that the keys must have.
-    pub(crate) keys: Option<KeyType>,
-    /// Whether a first row of text is a header even above more text.
-    pub(crate) expects_header: bool,
-}
-
-impl<'a> Hints<'a> {
-    pub(crate) fn new(options: &'a ReadOptions, defaults: &'a [&'a str]) -> Self {
-        let (expected, control, optional) = Default::default();
-        Self { options, defaults, expected, control, optional, keys: options.keys, expects_header: false }
-    }
-
-    /// Whether the rows are to be edges. A query takes a file as the table that it is.
-    pub(crate) fn is_for_edges(&self) -> bool {
-        self.options.remedies == Remedies::All
-    }
-
-    pub(crate) fn is_for_vertices(&self) -> bool {
-        self.defaults.len() == 1
-    }
-}
-
-/// A column's name as a graph has it, so that unquoted SQL finds it.
-pub(crate) fn column_name(written: &str) -> String {
-    written.trim().to_lowercase()
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use encoding_rs::Encoding;
 use wendb_storage::{Error, IoContext, Meter, Result};
 
-use crate::decode::{Bytes, decoded, decompressed};
+use super::decode::{ByteReader, decoded, decompressed};
 
 pub(crate) const STANDARD_INPUT: &str = "standard input";
 
@@ -99,7 +99,7 @@ impl Input {
     }
 
     /// The contents, from their start. The `meter` counts the stored bytes.
-    pub(crate) fn reader(&self, meter: &Meter) -> Result<Bytes> {
+    pub(crate) fn reader(&self, meter: &Meter) -> Result<ByteReader> {
         match &self.contents {
             Contents::Head(head, _) => Ok(Box::new(Cursor::new(Arc::clone(head)))),
             _ => Ok(decoded(self.stored(meter)?, self.encoding).doing("read", &self.path)?.0),

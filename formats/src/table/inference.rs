@@ -5,12 +5,9 @@ use std::collections::BTreeSet;
 use arrow::datatypes::DataType;
 use wendb_storage::plain_integer;
 
-use super::cells::Cell;
-use super::convert::{Demand, shortened};
-use super::profile::{Profile, is_missing};
-use super::scanner::{Dialect, Typing};
-use super::spelling::{Spelling, currency_in, has_its_year, is_dotted};
-use crate::{DateOrder, DecimalMark};
+use crate::options::{DateOrder, DecimalMark};
+use crate::text::{Dialect, Typing};
+use crate::values::{Cell, Demand, Profile, Spelling, currency_in, has_its_year, is_dotted, is_missing, shortened};
 
 const PLAIN: usize = 0;
 const POINT: usize = 1;
@@ -40,7 +37,7 @@ impl Conventions {
 
 /// A column in one spelling.
 #[derive(Clone, Debug, Default)]
-struct Reading {
+struct Candidate {
     profile: Profile,
     accepted: u64,
     is_ruled_out: bool,
@@ -48,10 +45,10 @@ struct Reading {
 
 /// A column in each of [`Spelling::ALL`].
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Readings {
-    each: [Reading; 5],
+pub(crate) struct TypeInference {
+    each: [Candidate; 5],
     /// Cells that are the same number in any spelling, which are counted once.
-    integers: Reading,
+    integers: Candidate,
     /// A cell that is another number with the other mark, one that is another day in the other order, and one with
     /// two digits for its year.
     doubts: [Option<String>; 3],
@@ -64,7 +61,7 @@ pub(crate) struct Readings {
     first_stray: Option<String>,
 }
 
-impl Readings {
+impl TypeInference {
     /// With `required`, a cell that is not that is a bad row, and says nothing against a spelling.
     pub(crate) fn add(&mut self, Cell { text, is_quoted }: Cell<'_>, required: Demand, typing: Typing) {
         let is_json = typing == Typing::Strings;

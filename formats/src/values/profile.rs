@@ -10,16 +10,16 @@ use wendb_storage::plain_integer;
 /// Any decimal number of up to this many digits survives as a `DOUBLE`.
 const FLOAT_DIGITS: usize = 15;
 /// The digits of the widest `DECIMAL`.
-pub(super) const MAX_DIGITS: usize = 76;
+pub(crate) const MAX_DIGITS: usize = 76;
 const UTC: &str = "+00:00";
 
 /// Whether a cell stands for NULL in a column that is not text.
 #[inline]
-pub(super) fn is_missing(text: &str) -> bool {
+pub(crate) fn is_missing(text: &str) -> bool {
     matches!(text, "" | "\\N" | "NULL" | "null" | "NA" | "N/A" | "n/a" | "#N/A")
 }
 
-pub(super) fn boolean(text: &str) -> Option<bool> {
+pub(crate) fn boolean(text: &str) -> Option<bool> {
     [("true", true), ("false", false)]
         .into_iter()
         .find(|(word, _)| word.eq_ignore_ascii_case(text))
@@ -28,14 +28,14 @@ pub(super) fn boolean(text: &str) -> Option<bool> {
 
 /// An integer with no leading zero, which would make it a code.
 #[inline]
-pub(super) fn integer(text: &str) -> Option<i64> {
+pub(crate) fn integer(text: &str) -> Option<i64> {
     plain_integer(text.as_bytes())
         .or_else(|| plain_integer(text.strip_prefix('+').filter(|rest| !rest.starts_with('-'))?.as_bytes()))
 }
 
 /// A key that is an integer, or that is one as programs print it from a float: `2.0`, `1e+05` or `2.000000e+00`.
 #[inline]
-pub(super) fn int_key(text: &str) -> Option<i64> {
+pub(crate) fn int_key(text: &str) -> Option<i64> {
     plain_integer(text.as_bytes()).or_else(|| whole_float(text))
 }
 
@@ -58,14 +58,14 @@ fn is_phone_number(text: &str) -> bool {
 }
 
 /// A number without an exponent, as its digits before and after the point.
-pub(super) struct Digits<'a> {
-    pub(super) whole: &'a str,
+pub(crate) struct Digits<'a> {
+    pub(crate) whole: &'a str,
     /// Without the zeros at its end.
-    pub(super) fraction: &'a str,
+    pub(crate) fraction: &'a str,
 }
 
 impl<'a> Digits<'a> {
-    pub(super) fn of(text: &'a str) -> Option<Self> {
+    pub(crate) fn of(text: &'a str) -> Option<Self> {
         let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         let all_digits = whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
@@ -84,7 +84,7 @@ impl<'a> Digits<'a> {
 }
 
 /// The number, if a `DOUBLE` gives its digits back. One with an exponent was a float when it was written.
-pub(super) fn float(text: &str) -> Option<f64> {
+pub(crate) fn float(text: &str) -> Option<f64> {
     let value: f64 = text.parse().ok()?;
     let is_exact = match Digits::of(text) {
         Some(digits) if digits.significant() <= FLOAT_DIGITS => true,
@@ -98,19 +98,19 @@ pub(super) fn float(text: &str) -> Option<f64> {
 }
 
 /// Whether a cell is a finite number, which some type holds.
-pub(super) fn is_number(text: &str) -> bool {
+pub(crate) fn is_number(text: &str) -> bool {
     Digits::of(text).is_some() || float(text).is_some_and(f64::is_finite)
 }
 
 /// Whether it is a number that is too large for any type to hold exactly.
-pub(super) fn is_too_large(text: &str) -> bool {
+pub(crate) fn is_too_large(text: &str) -> bool {
     text.len() > MAX_DIGITS
         && Digits::of(text).is_some_and(|digits| digits.whole.len() > MAX_DIGITS)
         && float(text).is_none()
 }
 
 /// Days since 1970 of a date written `2024-03-04`.
-pub(super) fn date(text: &str) -> Option<i32> {
+pub(crate) fn date(text: &str) -> Option<i32> {
     (text.len() == 10 && text.as_bytes()[4] == b'-').then(|| Date32Type::parse(text))?
 }
 
@@ -121,7 +121,7 @@ pub(crate) fn timestamp(text: &str) -> Option<i128> {
     Some(i128::from(time.timestamp()) * 1_000_000_000 + i128::from(time.timestamp_subsec_nanos()))
 }
 
-pub(super) fn has_zone(timestamp: &str) -> bool {
+pub(crate) fn has_zone(timestamp: &str) -> bool {
     timestamp.bytes().skip(11).any(|byte| matches!(byte, b'+' | b'-') || byte.is_ascii_alphabetic())
 }
 
@@ -176,13 +176,13 @@ impl Profile {
     }
 
     /// For a value that its file says is a string. It may still be a date or a time.
-    pub(super) fn rule_out_numbers(&mut self) {
+    pub(crate) fn rule_out_numbers(&mut self) {
         (self.not_int_key, self.not_boolean, self.not_integer, self.not_float, self.not_decimal) =
             (true, true, true, true, true);
         (self.not_number, self.is_marked_text) = (true, true);
     }
 
-    pub(super) fn is_marked_text(&self) -> bool {
+    pub(crate) fn is_marked_text(&self) -> bool {
         self.is_marked_text
     }
 
@@ -224,7 +224,7 @@ impl Profile {
         self.has_values && self.not_phone && !self.not_number && self.data_type().is_string()
     }
 
-    pub(super) fn has_decimals(&self) -> bool {
+    pub(crate) fn has_decimals(&self) -> bool {
         self.whole_digits + self.scale > 0
     }
 

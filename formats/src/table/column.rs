@@ -5,12 +5,14 @@ use arrow::compute::{cast, concat};
 use arrow::datatypes::{DataType, Float64Type, TimeUnit};
 use wendb_storage::{CastError, Error, KeyType, Result, cast_exactly, cast_keys, long_keys};
 
-use crate::counts::Counts;
-use crate::text::{Cell, Cells, Conventions, Converted, Demand, Dialect, Fault, Readings, Spelling, convert};
-use crate::{EpochUnit, Remedies};
+use super::inference::{Conventions, TypeInference};
+use crate::options::{EpochUnit, Remedies};
+use crate::report::Counts;
+use crate::text::{Cells, Dialect};
+use crate::values::{Cell, Converted, Demand, Fault, Spelling, convert};
 
 #[derive(Debug)]
-pub(crate) struct Column {
+pub(crate) struct FileColumn {
     pub(crate) name: String,
     pub(crate) demand: Demand,
     pub(crate) data_type: DataType,
@@ -47,7 +49,7 @@ pub(crate) struct Column {
 
 /// What has been seen of a column, and of the files around it.
 pub(crate) struct Evidence {
-    pub(crate) readings: Readings,
+    pub(crate) inference: TypeInference,
     /// Its type in a Parquet file.
     pub(crate) stored: Option<DataType>,
     /// What the user has given, and what the files have shown.
@@ -57,7 +59,7 @@ pub(crate) struct Evidence {
     pub(crate) is_sample: bool,
 }
 
-impl Column {
+impl FileColumn {
     pub(crate) fn new(name: String, remedies: Remedies) -> Self {
         Self {
             name,
@@ -109,9 +111,9 @@ impl Column {
 
     /// Takes the spelling, and the type if that is not fixed, that fit the evidence. Returns whether it was enough.
     pub(crate) fn settle(&mut self, evidence: Evidence) -> Result<bool> {
-        let Evidence { readings, stored, conventions, dialect, is_sample } = evidence;
-        let found = match self.is_open() && self.demand != Demand::Key && !(stored.is_some() && readings.is_empty()) {
-            true => readings.spelling(self.required(), conventions, dialect),
+        let Evidence { inference, stored, conventions, dialect, is_sample } = evidence;
+        let found = match self.is_open() && self.demand != Demand::Key && !(stored.is_some() && inference.is_empty()) {
+            true => inference.spelling(self.required(), conventions, dialect),
             false => Ok(Spelling::Plain),
         };
         self.doubt = match &found {
@@ -122,7 +124,7 @@ impl Column {
             _ => found.clone().err(),
         };
         let spelling = found.unwrap_or_default();
-        let profile = readings.profile(spelling);
+        let profile = inference.profile(spelling);
         // Only a sample of unsigned keys is taken on trust: reading them all is what found one past 2^63.
         let may_overflow =
             |stored: &DataType| !is_sample && matches!(stored, DataType::UInt64 | DataType::Decimal128(..));
@@ -131,7 +133,7 @@ impl Column {
         self.fits_float = profile.fits_float();
         self.is_undirected = profile.is_undirected();
         let is_known = self.is_fixed || stored.is_some() || profile.has_values();
-        let has_numbers = stored.as_ref().is_some_and(DataType::is_numeric) || readings.has_numbers();
+        let has_numbers = stored.as_ref().is_some_and(DataType::is_numeric) || inference.has_numbers();
         let epoch = self.epoch.filter(|_| has_numbers || (stored.is_none() && !profile.has_values()));
         if !self.is_fixed {
             let found = if self.doubt.is_some() { DataType::Utf8 } else { profile.data_type() };
@@ -149,8 +151,8 @@ impl Column {
             };
         }
         let is_text = if self.demand == Demand::Key { !self.is_int_key } else { self.data_type.is_string() };
-        self.stray = readings.stray().filter(|_| is_text && !self.is_fixed && self.doubt.is_none()).map(str::to_owned);
-        let point = readings.doubtful_point(self.required(), conventions);
+        self.stray = inference.stray().filter(|_| is_text && !self.is_fixed && self.doubt.is_none()).map(str::to_owned);
+        let point = inference.doubtful_point(self.required(), conventions);
         self.doubtful_point =
             point.filter(|_| spelling == Spelling::Plain && self.data_type.is_numeric()).map(str::to_owned);
         // What the user has given holds too for rows that have not been seen.
@@ -235,7 +237,7 @@ impl Column {
             return self.convert_cells(texts.as_string::<i32>().iter().map(cell));
         }
         let (mut pieces, mut faults, mut pending) = (Vec::new(), Vec::new(), Vec::from_iter(Some(0..values.len())));
-        // A cast stops at its first misfit, so halves are cast until each misfit is alone.
+        // A cast stops at its first bad value, so halves are cast until each such value is alone.
         while let Some(rows) = pending.pop() {
             let middle = rows.start.midpoint(rows.end);
             match self.cast(&values.slice(rows.start, rows.len())) {

@@ -15,7 +15,7 @@ const MALFORMED: [u8; WESTERN_RUN + 1] = [0xff; _];
 /// The longest window that zstd writes, with `--long=31`. A decoder refuses more than 27 unless it is told.
 const ZSTD_WINDOW_LOG: u32 = 31;
 
-pub(crate) type Bytes = Box<dyn Read + Send>;
+pub(crate) type ByteReader = Box<dyn Read + Send>;
 
 pub(crate) fn encoding_named(name: Option<&str>) -> Result<Option<&'static Encoding>> {
     let find = |name: &str| {
@@ -27,7 +27,7 @@ pub(crate) fn encoding_named(name: Option<&str>) -> Result<Option<&'static Encod
 }
 
 /// The contents of a file, and whether they were compressed.
-pub(crate) fn decompressed(stored: impl Read + Send + 'static) -> io::Result<(Bytes, bool)> {
+pub(crate) fn decompressed(stored: impl Read + Send + 'static) -> io::Result<(ByteReader, bool)> {
     let (start, stored) = peek(stored)?;
     Ok(match start[..] {
         [0x1f, 0x8b, ..] => {
@@ -44,7 +44,7 @@ pub(crate) fn decompressed(stored: impl Read + Send + 'static) -> io::Result<(By
 }
 
 /// The members of a gzip file. Tapes and some archivers pad them with zeros, which the usual decoder refuses.
-struct Gzip(Option<GzDecoder<BufReader<Bytes>>>);
+struct Gzip(Option<GzDecoder<BufReader<ByteReader>>>);
 
 impl Read for Gzip {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -67,7 +67,7 @@ impl Read for Gzip {
 pub(crate) fn decoded(
     stored: impl Read + Send + 'static,
     given: Option<&'static Encoding>,
-) -> io::Result<(Bytes, Option<&'static Encoding>)> {
+) -> io::Result<(ByteReader, Option<&'static Encoding>)> {
     let (start, mut plain) = peek(decompressed(stored)?.0)?;
     let (marked, mark_bytes) = Encoding::for_bom(&start).unzip();
     plain.read_exact(&mut [0; 3][..mark_bytes.unwrap_or(0)])?;
@@ -82,7 +82,7 @@ pub(crate) fn decoded(
 }
 
 /// The first four bytes, and a reader that still has them.
-fn peek(mut source: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Bytes)> {
+fn peek(mut source: impl Read + Send + 'static) -> io::Result<(Vec<u8>, ByteReader)> {
     let mut start = Vec::new();
     source.by_ref().take(4).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))

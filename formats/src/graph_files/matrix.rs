@@ -2,14 +2,15 @@
 
 use wendb_storage::{Error, ErrorKind, Result};
 
-use crate::ReadOptions;
-use crate::text::Layout;
+use crate::names::has_any_ends;
+use crate::options::ReadOptions;
+use crate::text::TextLayout;
 
 /// Only the first rows are at hand, so this many of a table that is wider than [`WIDE`] stand for all.
 const ENOUGH_ROWS: usize = 8;
 const WIDE: usize = 48;
 
-pub(crate) fn refuse_matrix(layout: &Layout, options: &ReadOptions) -> Result<()> {
+pub(crate) fn refuse_matrix(layout: &TextLayout, options: &ReadOptions) -> Result<()> {
     let is_overruled = options.src.is_some() || options.columns.is_some() || options.header == Some(false);
     let rows = &layout.first_rows[..];
     if is_overruled || !(has_labels(rows) || is_square(rows) || (layout.has_names() && has_names_only(rows))) {
@@ -39,8 +40,7 @@ fn has_labels(rows: &[Vec<String>]) -> bool {
 /// Whether a header that names no ends stands above a square.
 fn has_names_only(rows: &[Vec<String>]) -> bool {
     rows.split_first().is_some_and(|(names, body)| {
-        !crate::roles::has_any_ends(&names.iter().map(|name| name.to_lowercase()).collect::<Vec<_>>())
-            && is_square(body)
+        !has_any_ends(&names.iter().map(|name| name.to_lowercase()).collect::<Vec<_>>()) && is_square(body)
     })
 }
 

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use chrono::{DateTime, Datelike, NaiveDate, NaiveTime};
 
 use super::profile::{self, Digits, is_missing};
-use crate::{DateOrder, DecimalMark, EpochUnit};
+use crate::options::{DateOrder, DecimalMark, EpochUnit};
 
 /// What may stand between thousands, beside the mark that is not the decimal one.
 const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -38,7 +38,7 @@ impl EpochUnit {
 }
 
 impl Spelling {
-    pub(super) const ALL: [Self; 5] = [
+    pub(crate) const ALL: [Self; 5] = [
         Self::Plain,
         Self::Number(DecimalMark::Point, None),
         Self::Number(DecimalMark::Comma, None),
@@ -48,7 +48,7 @@ impl Spelling {
 
     /// The plain spelling of a cell, unless it is not written in this one.
     #[inline]
-    pub(super) fn plain(self, text: &str) -> Option<Cow<'_, str>> {
+    pub(crate) fn plain(self, text: &str) -> Option<Cow<'_, str>> {
         match self {
             Self::Plain => Some(text.into()),
             _ if is_missing(text) => Some(text.into()),
@@ -67,7 +67,7 @@ impl Spelling {
     }
 
     /// Each spelling, with the currency that a cell has.
-    pub(super) fn all_for(text: &str) -> [Self; 5] {
+    pub(crate) fn all_for(text: &str) -> [Self; 5] {
         let currency = currency_in(text);
         Self::ALL
             .map(|spelling| if let Self::Number(mark, _) = spelling { Self::Number(mark, currency) } else { spelling })
@@ -90,7 +90,7 @@ impl Spelling {
 }
 
 /// Whether a cell is a number or a time in any spelling.
-pub(super) fn is_number_or_time(text: &str) -> bool {
+pub(crate) fn is_number_or_time(text: &str) -> bool {
     Spelling::all_for(text)
         .iter()
         .filter_map(|spelling| spelling.plain(text))
@@ -98,16 +98,16 @@ pub(super) fn is_number_or_time(text: &str) -> bool {
 }
 
 /// Those who write a date with dots put the day first.
-pub(super) fn is_dotted(date: &str) -> bool {
+pub(crate) fn is_dotted(date: &str) -> bool {
     date.trim_start_matches(|letter: char| letter.is_ascii_digit()).starts_with('.')
 }
 
 /// Whether a date gives its year in full. In `3/4/24`, any of the numbers could be the year.
-pub(super) fn has_its_year(written: &str, plain: &str) -> bool {
+pub(crate) fn has_its_year(written: &str, plain: &str) -> bool {
     plain.get(..4).is_some_and(|year| written.contains(year))
 }
 
-pub(super) fn currency_in(text: &str) -> Option<char> {
+pub(crate) fn currency_in(text: &str) -> Option<char> {
     text.chars().find(|letter| CURRENCIES.contains(letter))
 }
 

@@ -12,18 +12,18 @@ use wendb_storage::{IoContext, Result, check_column_count, plain_integer};
 use super::limits::{check_extract, check_size};
 use crate::input::Input;
 use crate::options::Hints;
-use crate::text::{Dialect, Extract, Layout, TextFile, Typing};
+use crate::text::{Dialect, Extract, TextFile, TextLayout, Typing};
 
 const ACTION: &str = "write a temporary file with the rows of";
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Value {
+pub(super) struct ExtractValue {
     pub(super) text: String,
     /// Whether its document says that it is text, whatever it looks like.
     pub(super) is_string: bool,
 }
 
-impl Value {
+impl ExtractValue {
     pub(super) fn string(text: impl Into<String>) -> Self {
         Self { text: text.into(), is_string: true }
     }
@@ -39,26 +39,26 @@ impl Value {
 }
 
 #[derive(Debug)]
-pub(super) struct Row {
+pub(super) struct ExtractRow {
     pub(super) line: u64,
     /// Each with its column.
-    pub(super) cells: Vec<(usize, Value)>,
+    pub(super) cells: Vec<(usize, ExtractValue)>,
     /// Why it is bad, if so.
     pub(super) fault: Option<String>,
 }
 
-impl Row {
+impl ExtractRow {
     pub(super) fn new(line: u64) -> Self {
         Self { line, cells: Vec::new(), fault: None }
     }
 
     /// One that could not be taken apart, as it was written.
     pub(super) fn bad(line: u64, written: &str, fault: impl Into<String>) -> Self {
-        Self { line, cells: vec![(0, Value::string(written))], fault: Some(fault.into()) }
+        Self { line, cells: vec![(0, ExtractValue::string(written))], fault: Some(fault.into()) }
     }
 }
 
-pub(super) struct Spool {
+pub(super) struct ExtractWriter {
     file: BufWriter<File>,
     /// Those of the document.
     path: PathBuf,
@@ -73,7 +73,7 @@ pub(super) struct Spool {
     pub(super) written: String,
 }
 
-impl Spool {
+impl ExtractWriter {
     /// The `first` columns are ours, and never those that the document calls alike.
     pub(super) fn new(input: &Input, first: &[&str]) -> Result<Self> {
         Ok(Self {
@@ -105,7 +105,7 @@ impl Spool {
         Ok(self.names.len() - 1)
     }
 
-    pub(super) fn push(&mut self, mut row: Row) -> Result<()> {
+    pub(super) fn push(&mut self, mut row: ExtractRow) -> Result<()> {
         row.cells.sort_by_key(|(column, _)| *column);
         row.cells.dedup();
         if let Some(pair) = row.cells.windows(2).find(|pair| pair[0].0 == pair[1].0) {
@@ -115,7 +115,7 @@ impl Spool {
         row.cells.dedup_by_key(|(column, _)| *column);
         self.written.clear();
         let mut at = 0;
-        for (column, Value { text, is_string }) in &row.cells {
+        for (column, ExtractValue { text, is_string }) in &row.cells {
             self.written.extend((std::mem::replace(&mut at, *column)..*column).map(|_| ','));
             match *is_string || text.contains([',', '"', '\n', '\r', ' ', '\t']) {
                 true => self.written.extend(["\"", &text.replace('"', "\"\""), "\""]),
@@ -136,10 +136,10 @@ impl Spool {
         let names: Vec<String> = kept().map(|column| self.names[column].clone()).collect();
         extract.types = kept().map(|column| extract.types.get(column).cloned().flatten()).collect();
         check_column_count(names.len())?;
-        self.finish_as(Layout::new(Dialect::Extract(Typing::Strings), names, 1), extract, hints)
+        self.finish_as(TextLayout::new(Dialect::Extract(Typing::Strings), names, 1), extract, hints)
     }
 
-    pub(super) fn finish_as(self, mut layout: Layout, extract: Extract, hints: &Hints<'_>) -> Result<TextFile> {
+    pub(super) fn finish_as(self, mut layout: TextLayout, extract: Extract, hints: &Hints<'_>) -> Result<TextFile> {
         let file = self.file.into_inner().map_err(IntoInnerError::into_error).doing(ACTION, &self.path)?;
         (layout.extract, layout.remedies) = (Some(Arc::new(extract)), hints.options.remedies);
         Ok(TextFile::new(Input::of_file(&self.path, file, Some(UTF_8)), layout))
