@@ -17,13 +17,13 @@ const SHAPES: [&str; 8] = ["ellipse", "box", "diamond", "triangle", "cross", "em
 #[derive(Clone, Debug, PartialEq)]
 enum PajekSection {
     Vertices,
-    Edges(Edges),
+    Edges(EdgeSection),
     /// Partitions, vectors and further networks.
     Other,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-struct Edges {
+struct EdgeSection {
     form: Form,
     is_directed: bool,
     /// What a network with several kinds of edge calls this one.
@@ -134,7 +134,7 @@ fn heading(words: &[ExtractValue], size: &mut Option<VertexCounts>) -> Result<Op
     };
     let number = words.get(1).and_then(|word| word.text.strip_prefix(':'));
     let relation = number.map(|number| words.get(2).map_or(number, |name| &name.text).to_owned());
-    Ok(Some(PajekSection::Edges(Edges { form, is_directed, relation })))
+    Ok(Some(PajekSection::Edges(EdgeSection { form, is_directed, relation })))
 }
 
 /// The words of a line. One in quotes may have blanks, and igraph's escapes.
@@ -209,7 +209,7 @@ impl PajekReader<'_> {
     }
 
     /// `cell` is the next place in a matrix, whose rows need not be lines.
-    fn edges(&mut self, edges: &Edges, words: &[ExtractValue], cell: &mut u64) -> Result<()> {
+    fn edges(&mut self, edges: &EdgeSection, words: &[ExtractValue], cell: &mut u64) -> Result<()> {
         match (edges.form, words) {
             (Form::Pairs, [source, target, rest @ ..]) => self.edge(edges, [source, target], rest),
             (Form::Pairs, _) => {
@@ -234,7 +234,7 @@ impl PajekReader<'_> {
         }
     }
 
-    fn edge(&mut self, edges: &Edges, ends: [&ExtractValue; 2], mut rest: &[ExtractValue]) -> Result<()> {
+    fn edge(&mut self, edges: &EdgeSection, ends: [&ExtractValue; 2], mut rest: &[ExtractValue]) -> Result<()> {
         let (line, writer) = (self.line.0, &mut self.elements.edges);
         let ids = match ends.map(|end| number(end, self.size)) {
             [Ok(source), Ok(target)] => [source, target].map(|end| end.to_string()),

@@ -100,8 +100,9 @@ impl Sample {
         (0..edge_count)
             .step_by(1000)
             .for_each(|start| builder.add_edges(&edges.slice(start, 1000.min(edge_count - start))).unwrap());
-        let born: ArrayRef = Arc::new(UInt64Array::from_value(1, vertex_count));
-        let records = RecordBatch::try_new(schema.vertex_records(), [&[born], vertices.columns()].concat()).unwrap();
+        let created_at: ArrayRef = Arc::new(UInt64Array::from_value(1, vertex_count));
+        let records =
+            RecordBatch::try_new(schema.vertex_records(), [&[created_at], vertices.columns()].concat()).unwrap();
         builder.add_vertices(&filter_record_batch(&records, &has_row).unwrap()).unwrap();
         let path = dir.path().join("graph");
         let fingerprint = builder.finish(&path, DATABASE).unwrap().fingerprint;

@@ -27,7 +27,7 @@ use crate::io::Counters;
 use crate::rows::{BATCH_ROWS, batch_limit};
 use crate::runtime::{Reservation, return_freed_memory};
 
-/// From this many columns on, setting up their decoders costs more than a batch does, and pages are smaller than blocks.
+/// From this many columns on, setting up their decoders costs more than a batch does, and a block holds several pages.
 const MANY_COLUMNS: usize = 512;
 
 #[derive(Debug, Serialize, Deserialize)]

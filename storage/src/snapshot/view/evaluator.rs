@@ -45,7 +45,7 @@ impl<'a> EdgeEvaluator<'a> {
         Ok(Self { lists, expression, by_slot, by_row: by_row.transpose()?, by_run: vec![None; lists.added.len()] })
     }
 
-    /// Passes the place among `slots`, which lie in one block, of each edge that passes this predicate, until `is_done`.
+    /// Passes the place among `slots`, which lie in one block, of each edge that this predicate keeps, until `is_done`.
     /// `None` if the block's result is not at hand.
     #[inline(always)]
     pub(crate) fn any_kept(&self, slots: &Range<u64>, mut is_done: impl FnMut(usize) -> bool) -> Option<bool> {
