@@ -11,7 +11,7 @@ use fastrand::Rng;
 use wendb::{Database, Graph};
 use wendb_catalog::{Access, Config};
 use wendb_engine::distributed::{self, Packet, Placement, Rounds, Shards, Topology};
-use wendb_engine::{RankSettings, Values, View, pagerank};
+use wendb_engine::{PerVertex, RankSettings, View, pagerank};
 use wendb_storage::{Side, VertexId, Wants, codec};
 
 use crate::roads::Roads;
@@ -76,7 +76,7 @@ fn measure(name: &str, dir: &Path, import: impl FnOnce(&Database) -> Result<Grap
     Ok(figures[1].0 <= MOST_UNEVEN && figures[1].1 < figures[0].1 && figures[1].2 < figures[0].2)
 }
 
-fn scores(values: &Values<f64>) -> Result<Vec<f64>> {
+fn scores(values: &PerVertex<f64>) -> Result<Vec<f64>> {
     let mut all = Vec::new();
     values.rows(|_, scores| {
         all.extend(scores);

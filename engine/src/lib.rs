@@ -17,7 +17,7 @@ mod runtime;
 
 pub use algorithms::*;
 pub use collections::Writes;
-pub use graph::{Direction, Hop, Pattern, State, Value, Values, View, key_batches};
+pub use graph::{Direction, Hop, Pattern, PerVertex, State, Value, View, key_batches};
 pub use indexing::Earlier;
 pub use models::{AsyncProgram, Fragment, FragmentProgram, Link, Lockstep, run_async, run_fragments};
 pub use paths::PathView;

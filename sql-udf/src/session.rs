@@ -32,13 +32,13 @@ const PIN_TRIES: usize = 8;
 pub struct Session {
     context: SessionContext,
     source: Arc<StateSource>,
-    transaction: Mutex<Status>,
+    transaction: Mutex<TransactionStatus>,
     templates: Templates,
     remote: Option<Arc<dyn Remote>>,
 }
 
 #[derive(Default)]
-enum Status {
+enum TransactionStatus {
     /// Each statement commits by itself.
     #[default]
     Outside,
@@ -50,13 +50,13 @@ enum Status {
 /// A caller's transaction, which goes back even if the statement is dropped.
 struct Loan<'a> {
     session: &'a Session,
-    status: Status,
+    status: TransactionStatus,
     owner: &'a mut Result<Transaction>,
 }
 
 impl Drop for Loan<'_> {
     fn drop(&mut self) {
-        if let Status::Inside(transaction) = self.session.end(&mut self.status) {
+        if let TransactionStatus::Inside(transaction) = self.session.end(&mut self.status) {
             *self.owner = Ok(transaction);
         }
     }
@@ -115,12 +115,12 @@ impl Session {
             )
         };
         match (command, &*status) {
-            (Command::Commit | Command::Rollback, Status::Outside) => {
+            (Command::Commit | Command::Rollback, TransactionStatus::Outside) => {
                 return Err(Error::invalid("there is no transaction to end; BEGIN starts one"));
             }
             (Command::Rollback, _) => drop(self.end(&mut status)),
             (Command::Commit, _) => match self.end(&mut status) {
-                Status::Inside(transaction) => drop(blocking(move || transaction.commit()).await?),
+                TransactionStatus::Inside(transaction) => drop(blocking(move || transaction.commit()).await?),
                 _ => {
                     return Err(Error::invalid(
                         "the transaction has been rolled back, since one of its statements failed",
@@ -131,7 +131,7 @@ impl Session {
                 let planner = self.planner(state, self.source.state()?, parameters)?;
                 database.jobs().cancel(planner.integer(&job, "CANCEL JOB needs a number from jobs()")?)?;
             }
-            (_, Status::Failed) => {
+            (_, TransactionStatus::Failed) => {
                 return Err(Error::invalid("a statement of this transaction has failed; end it with ROLLBACK"));
             }
             (Command::Write(write), _) => return self.write(write, &mut status, state, parameters).await,
@@ -146,7 +146,7 @@ impl Session {
                 }
                 return self.delegate(*statement, state, parameters).await;
             }
-            (_, Status::Inside(_)) => {
+            (_, TransactionStatus::Inside(_)) => {
                 return Err(Error::invalid("that cannot run inside a transaction; end it with COMMIT or ROLLBACK"));
             }
             (Command::Begin, _) => self.resume(&mut status, blocking(move || database.begin()).await?).await?,
@@ -183,14 +183,14 @@ impl Session {
             return Ok(RowStream::done(0, Arc::default()));
         };
         let (parameters, status) = (&parameters[..], self.transaction.lock().await);
-        if !matches!(*status, Status::Outside) {
+        if !matches!(*status, TransactionStatus::Outside) {
             return Err(Error::invalid("the session is in a transaction of its own; end it with COMMIT or ROLLBACK"));
         } else if !matches!(command, Command::Write(_) | Command::Other(_)) {
             return Err(Error::invalid("only queries and writes can run inside a transaction"));
         }
         let failed = Error::invalid("a statement of this transaction has failed, so it can only be rolled back");
         let taken = std::mem::replace(transaction, Err(failed))?;
-        let mut loan = Loan { session: self, status: Status::Failed, owner: transaction };
+        let mut loan = Loan { session: self, status: TransactionStatus::Failed, owner: transaction };
         self.resume(&mut loan.status, taken).await?;
         match command {
             Command::Write(write) => self.write(write, &mut loan.status, state, parameters).await,
@@ -238,14 +238,14 @@ impl Session {
     }
 
     /// Makes `transaction` the session's, and what it sees the state of the next statement.
-    async fn resume(&self, status: &mut Status, mut transaction: Transaction) -> Result<()> {
+    async fn resume(&self, status: &mut TransactionStatus, mut transaction: Transaction) -> Result<()> {
         let (seen, transaction) = blocking(move || Ok((transaction.state()?, transaction))).await?;
         *self.source.in_transaction.lock() = Some(seen);
-        *status = Status::Inside(transaction);
+        *status = TransactionStatus::Inside(transaction);
         Ok(())
     }
 
-    fn end(&self, status: &mut Status) -> Status {
+    fn end(&self, status: &mut TransactionStatus) -> TransactionStatus {
         *self.source.in_transaction.lock() = None;
         std::mem::take(status)
     }
@@ -253,13 +253,16 @@ impl Session {
     async fn write(
         &self,
         write: Write,
-        status: &mut Status,
+        status: &mut TransactionStatus,
         state: SessionState,
         parameters: &[ScalarValue],
     ) -> Result<RowStream> {
-        let is_alone = matches!(status, Status::Outside);
-        let mut transaction = match std::mem::replace(status, if is_alone { Status::Outside } else { Status::Failed }) {
-            Status::Inside(transaction) => transaction,
+        let is_alone = matches!(status, TransactionStatus::Outside);
+        let mut transaction = match std::mem::replace(
+            status,
+            if is_alone { TransactionStatus::Outside } else { TransactionStatus::Failed },
+        ) {
+            TransactionStatus::Inside(transaction) => transaction,
             _ => self.source.database.begin()?,
         };
         let created = if let Write::Create { graph, .. } = &write { Some(graph.clone()) } else { None };

@@ -78,6 +78,6 @@ pub(crate) fn stored(value: ScalarValue, column: &Field) -> Result<ScalarValue> 
         return Ok(value);
     }
     let cast = cast_for_column(&value.to_array().map_err(Error::internal)?, column.data_type());
-    ScalarValue::try_from_array(&cast.map_err(|misfit| misfit.error.at(format!("column '{}'", column.name())))?, 0)
+    ScalarValue::try_from_array(&cast.map_err(|failure| failure.error.at(format!("column '{}'", column.name())))?, 0)
         .map_err(Error::internal)
 }

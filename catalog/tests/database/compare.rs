@@ -7,7 +7,7 @@ use arrow::datatypes::{Float64Type, Int64Type};
 use fastrand::Rng;
 use wendb_catalog::GraphState;
 use wendb_engine::{
-    Direction, Goal, PathFinder, RankSettings, Value, Values, View, Workers, bfs, degrees, pagerank, sssp, wcc,
+    Direction, Goal, PathFinder, PerVertex, RankSettings, Value, View, Workers, bfs, degrees, pagerank, sssp, wcc,
 };
 use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Key, Partition, Result};
@@ -49,7 +49,7 @@ pub(crate) fn has_tables(graph: &GraphState, model: &Model) -> bool {
     found.edges == model.edges && found.vertices == model.vertices
 }
 
-fn by_key<T: Value, U>(values: Result<Values<T>>, convert: impl Fn(T) -> U) -> Vec<(i64, U)> {
+fn by_key<T: Value, U>(values: Result<PerVertex<T>>, convert: impl Fn(T) -> U) -> Vec<(i64, U)> {
     let mut rows = Vec::new();
     let keep = |keys: ArrayRef, values: Vec<T>| {
         rows.extend(Key::all_in(&keys).map(number).zip(values.into_iter().map(&convert)));

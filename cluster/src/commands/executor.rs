@@ -77,7 +77,7 @@ impl Executor {
             override_function_registry: Some(Arc::new(
                 (&SessionStateBuilder::new_with_default_features().build()).into(),
             )),
-            // Without its store of local files, no plan can read or write one but through the site.
+            // Without its store of local files, no plan can read or write one but through its `Host`.
             override_runtime_producer: Some(Arc::new(move |_| {
                 let runtime = RuntimeEnvBuilder::new().with_temp_file_path(&spill_dir).build()?;
                 runtime.deregister_object_store(ObjectStoreUrl::local_filesystem().as_ref()).map(|_| Arc::new(runtime))

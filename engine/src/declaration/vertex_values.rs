@@ -7,16 +7,16 @@ use wendb_storage::{Key, Keys, Result, Stats, VertexId};
 
 use super::context::{Context, keys_of};
 use super::rows::{RowSink, doubles, ints};
-use crate::graph::{Value, Values, View};
+use crate::graph::{PerVertex, Value, View};
 
 impl Context<'_> {
     /// Results by key, from results by vertex.
-    pub(crate) fn values<V: VertexValue>(&self, values: Values<V>) -> VertexValues<V::Shown> {
+    pub(crate) fn values<V: VertexValue>(&self, values: PerVertex<V>) -> VertexValues<V::Shown> {
         VertexValues { stats: self.stats(), results: Box::new(Computed { view: View::clone(&self.view), values }) }
     }
 }
 
-impl Values<bool> {
+impl PerVertex<bool> {
     /// The keys of a set.
     pub(crate) fn members(&self) -> Result<Vec<Key>> {
         let mut members = Vec::new();
@@ -78,7 +78,7 @@ trait Results<T>: Send + Sync {
 
 struct Computed<V> {
     view: View,
-    values: Values<V>,
+    values: PerVertex<V>,
 }
 
 impl<V: VertexValue> Results<V::Shown> for Computed<V> {

@@ -8,7 +8,7 @@ use crate::algorithms::components::wcc::named_by_smallest_key;
 use crate::algorithms::traversal::sssp::checked_limit;
 use crate::algorithms::{Bfs, PageRank, RankSettings, Sssp, Wcc};
 use crate::declaration::{Context, Declaration, Declared, RowSink};
-use crate::graph::{State, Values, View};
+use crate::graph::{PerVertex, State, View};
 
 /// Emits the rows of a call of an SQL function.
 pub type Rows = fn(&Context<'_>, &dyn Shards, &mut RowSink<'_>) -> Result<()>;
@@ -34,26 +34,26 @@ pub fn find(function: &str) -> Option<Rows> {
 }
 
 /// The hops to each vertex that `source` reaches within `max_hops`.
-pub fn bfs(view: &View, shards: &dyn Shards, source: VertexId, max_hops: Option<u64>) -> Result<Values<u32>> {
+pub fn bfs(view: &View, shards: &dyn Shards, source: VertexId, max_hops: Option<u64>) -> Result<PerVertex<u32>> {
     let hops = run(view, shards, Kernel::Hops { source: source.0, most: max_hops.unwrap_or(u64::MAX) })?;
     Ok(hops.into_values(view, |hops| hops.try_into().unwrap_or(u32::MAX)))
 }
 
 /// The cost of each vertex that `source` reaches for at most `max_cost`.
-pub fn sssp(view: &View, shards: &dyn Shards, source: VertexId, max_cost: Option<f64>) -> Result<Values<f64>> {
+pub fn sssp(view: &View, shards: &dyn Shards, source: VertexId, max_cost: Option<f64>) -> Result<PerVertex<f64>> {
     let kernel = Kernel::Costs { source: source.0, most: checked_limit(view, max_cost)? };
     Ok(run(view, shards, kernel)?.into_values(view, f64::from_bits))
 }
 
 /// For each vertex, the one with the smallest key in its component.
-pub fn wcc(view: &View, shards: &dyn Shards) -> Result<Values<VertexId>> {
+pub fn wcc(view: &View, shards: &dyn Shards) -> Result<PerVertex<VertexId>> {
     view.expect_state(8)?;
     let least = run(view, shards, Kernel::Components)?;
     named_by_smallest_key(view, State::new(view, |vertex| VertexId(least[vertex] as u32))?)
 }
 
 /// The score of each vertex.
-pub fn pagerank(view: &View, shards: &dyn Shards, settings: RankSettings) -> Result<Values<f64>> {
+pub fn pagerank(view: &View, shards: &dyn Shards, settings: RankSettings) -> Result<PerVertex<f64>> {
     let (RankSettings { damping, tolerance, iterations }, vertices) =
         (settings, view.snapshot.shown_vertex_count()? as u64);
     view.refuse_negative_weights()?;

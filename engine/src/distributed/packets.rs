@@ -13,11 +13,11 @@ pub struct Packet {
     pub from: u16,
     /// The part that is to have it in the next round.
     pub to: u16,
-    pub(super) body: Body,
+    pub(super) body: Payload,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) enum Body {
+pub(super) enum Payload {
     State(Words),
     Mail(Words),
     /// PageRank's sums over the sender's vertices.
@@ -48,6 +48,6 @@ impl Words {
 impl Packet {
     /// An algorithm has ended once its parts send nothing but their states.
     pub(super) fn is_final(&self) -> bool {
-        matches!(self.body, Body::State(_))
+        matches!(self.body, Payload::State(_))
     }
 }

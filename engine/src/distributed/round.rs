@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use serde::{Deserialize, Serialize};
 use wendb_storage::{Error, Result, VertexId};
 
-use super::packets::{Body, PACKET_VERTICES, Words};
+use super::packets::{PACKET_VERTICES, Payload, Words};
 use super::{Packet, Placement};
 use crate::graph::{Direction, Reader, State, View, check_out_weight};
 
@@ -100,7 +100,7 @@ impl Rounds {
         let state = shard.words.entries.iter().zip(0..).map(|(word, vertex)| (VertexId(vertex), *word));
         let own =
             state.filter(|(vertex, word)| shard.owners[vertex.index()] == part && *word != self.kernel.blank(*vertex));
-        shard.outbox.extend(packed((part, &shard.owners), own, Body::State));
+        shard.outbox.extend(packed((part, &shard.owners), own, Payload::State));
         Ok(shard.outbox)
     }
 
@@ -108,7 +108,7 @@ impl Rounds {
     pub(super) fn gather(&self, view: &View, packets: &[Packet]) -> Result<State<u64>> {
         let mut words = State::new(view, |vertex| self.kernel.blank(vertex))?;
         for packet in packets {
-            if let Body::State(state) = &packet.body {
+            if let Payload::State(state) = &packet.body {
                 state.iter().for_each(|(vertex, word)| words[vertex] = word);
             }
         }
@@ -120,7 +120,7 @@ impl Rounds {
 fn packed(
     (from, owners): (u16, &[u16]),
     words: impl Iterator<Item = (VertexId, u64)>,
-    body: fn(Words) -> Body,
+    body: fn(Words) -> Payload,
 ) -> Vec<Packet> {
     let mut by_owner: Vec<Vec<(VertexId, u64)>> = Vec::new();
     for (vertex, word) in words {
@@ -154,7 +154,7 @@ impl<'a> Shard<'a> {
         let mail = self
             .inbox
             .iter()
-            .filter_map(|packet| if let Body::Mail(words) = &packet.body { Some(words) } else { None });
+            .filter_map(|packet| if let Payload::Mail(words) = &packet.body { Some(words) } else { None });
         mail.flat_map(Words::iter)
     }
 
@@ -187,7 +187,7 @@ impl<'a> Shard<'a> {
         }
         let others = (0..).map(VertexId).zip(words.entries.iter().copied());
         let news = others.filter(|(vertex, word)| owners[vertex.index()] != part && *word != kernel.blank(*vertex));
-        self.outbox = packed((part, owners), news, Body::Mail);
+        self.outbox = packed((part, owners), news, Payload::Mail);
         Ok(())
     }
 
@@ -199,7 +199,7 @@ impl<'a> Shard<'a> {
         least_change: Option<f64>,
     ) -> Result<()> {
         let tallies = self.inbox.iter().filter_map(|packet| {
-            if let Body::Tally { dangling, change } = packet.body { Some((dangling, change)) } else { None }
+            if let Payload::Tally { dangling, change } = packet.body { Some((dangling, change)) } else { None }
         });
         let (dangling, change) = tallies.fold((0.0, 0.0), |sums, tally| (sums.0 + tally.0, sums.1 + tally.1));
         if round > 1 && least_change.is_some_and(|least| change <= least) {
@@ -233,11 +233,11 @@ impl<'a> Shard<'a> {
         })?;
         let flows = (0..).map(VertexId).zip(&flows.entries).filter(|(_, flow)| **flow > 0.0);
         self.outbox =
-            packed((self.part, &self.owners), flows.map(|(vertex, flow)| (vertex, flow.to_bits())), Body::Mail);
+            packed((self.part, &self.owners), flows.map(|(vertex, flow)| (vertex, flow.to_bits())), Payload::Mail);
         self.outbox.extend((0..self.plan.parts()).map(|to| Packet {
             from: self.part,
             to,
-            body: Body::Tally { dangling, change },
+            body: Payload::Tally { dangling, change },
         }));
         Ok(())
     }

@@ -13,11 +13,11 @@ const PART_VERTICES: usize = 1 << 13;
 const BYTES_PER_VERTEX: usize = 12 * WIDTH;
 
 pub(crate) struct FixedLists {
-    parts: Vec<Part>,
+    parts: Vec<FixedMorsel>,
     _memory: Reservation,
 }
 
-struct Part {
+struct FixedMorsel {
     /// An empty place has the number after the last vertex's.
     rows: Vec<[u32; WIDTH]>,
     /// The rest of the longer lists, as a row and a neighbour.
@@ -42,7 +42,7 @@ impl FixedLists {
                 row.iter_mut().zip(edges.neighbors).take(room).for_each(|(place, to)| *place = to.0);
                 rest.extend(edges.neighbors.iter().skip(room).map(|to: &VertexId| [vertex.0 - first, to.0]));
             })?;
-            Ok(Part { rows, rest })
+            Ok(FixedMorsel { rows, rest })
         };
         let parts = (0..count).into_par_iter().step_by(PART_VERTICES).map(part);
         Ok(Some(Self { parts: view.workers.pool().install(|| parts.collect::<Result<_>>())?, _memory }))

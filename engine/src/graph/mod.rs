@@ -18,6 +18,6 @@ pub(crate) use out_weight::check_out_weight;
 pub use pattern::Pattern;
 pub(crate) use reader::Reader;
 pub(crate) use state::PARALLEL_ENTRIES;
-pub use state::{State, Value, Values};
+pub use state::{PerVertex, State, Value};
 pub use view::{View, key_batches};
 pub(crate) use view::{cursors, each_edge};

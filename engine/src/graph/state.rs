@@ -30,9 +30,9 @@ impl<T: Send> State<T> {
     }
 
     /// The result that the state stands for. Entries keep their size, so this reuses their memory.
-    pub(crate) fn into_values<V>(self, view: &View, convert: impl FnMut(T) -> V) -> Values<V> {
+    pub(crate) fn into_values<V>(self, view: &View, convert: impl FnMut(T) -> V) -> PerVertex<V> {
         let entries = self.entries.into_iter().map(convert).collect();
-        Values { snapshot: view.snapshot.clone(), entries, _memory: self.memory }
+        PerVertex { snapshot: view.snapshot.clone(), entries, _memory: self.memory }
     }
 }
 
@@ -114,13 +114,13 @@ impl Value for VertexId {
 }
 
 /// A result for each vertex of a snapshot.
-pub struct Values<T> {
+pub struct PerVertex<T> {
     snapshot: Snapshot,
     entries: Vec<T>,
     _memory: Reservation,
 }
 
-impl<T: Value> Values<T> {
+impl<T: Value> PerVertex<T> {
     /// The result for one vertex.
     pub fn get(&self, vertex: VertexId) -> Option<T> {
         Some(self.entries[vertex.index()]).filter(|value| value.is_present())

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use wendb_storage::{Result, Side, VertexId};
 
 use crate::algorithms::traversal::sssp::sssp;
-use crate::graph::{Direction, Metric, State, Values, View};
+use crate::graph::{Direction, Metric, PerVertex, State, View};
 use crate::paths::index::landmarks::{CHUNK_ROWS, LANES, Landmarks, Potentials, TOP};
 use crate::paths::index::{Part, PathIndex};
 
@@ -25,7 +25,7 @@ pub(super) fn build(view: &View, path_index: &PathIndex, metric: Metric, start: 
         return Ok(None);
     }
     // Cutting a potential off at a greatest value leaves it one.
-    let code = |distances: &Values<f64>, vertex| {
+    let code = |distances: &PerVertex<f64>, vertex| {
         distances.get(vertex).map_or(TOP, |distance| TOP.min((distance / landmarks.quantum) as i32))
     };
     // A dead end is no landmark, since half of its distances would say nothing.

@@ -9,7 +9,7 @@ use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch, UIn
 use arrow::datatypes::{DataType, Field, Int64Type};
 use fastrand::Rng;
 use tempfile::TempDir;
-use wendb_engine::{Direction, Value, Values, View, Workers};
+use wendb_engine::{Direction, PerVertex, Value, View, Workers};
 use wendb_storage::{
     BLOCK_BYTES, Base, Budget, Builder, DatabaseId, GraphSchema, Io, IoMode, KeyType, OsDisk, Snapshot, Version,
     VertexId,
@@ -119,7 +119,7 @@ impl Case {
         serial::arcs(&self.edges, if self.directed { self.view.direction } else { Direction::Both }, weighted)
     }
 
-    pub(crate) fn by_key<T: Value, U>(&self, values: &Values<T>, convert: impl Fn(T) -> U) -> BTreeMap<i64, U> {
+    pub(crate) fn by_key<T: Value, U>(&self, values: &PerVertex<T>, convert: impl Fn(T) -> U) -> BTreeMap<i64, U> {
         let mut rows = Vec::new();
         let keep = |keys: ArrayRef, values: Vec<T>| {
             rows.extend(keys.as_primitive::<Int64Type>().values().iter().copied().zip(values));

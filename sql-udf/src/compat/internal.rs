@@ -39,7 +39,7 @@ impl Internal {
     }
 
     pub(super) fn function(self) -> ScalarUDF {
-        ScalarUDF::new_from_impl(Function(self, Signature::variadic_any(Volatility::Immutable)))
+        ScalarUDF::new_from_impl(InternalUdf(self, Signature::variadic_any(Volatility::Immutable)))
     }
 
     pub(super) fn call(self, arguments: Vec<Expr>) -> Expr {
@@ -62,9 +62,9 @@ impl Hash for Internal {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Function(Internal, Signature);
+struct InternalUdf(Internal, Signature);
 
-impl ScalarUDFImpl for Function {
+impl ScalarUDFImpl for InternalUdf {
     fn name(&self) -> &str {
         self.0.name
     }

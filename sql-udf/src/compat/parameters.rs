@@ -44,7 +44,7 @@ pub(crate) async fn plan(
 pub(crate) fn register(values: &[ScalarValue], state: &mut SessionState) -> Result<()> {
     for (place, value) in values.iter().cloned().enumerate() {
         let signature = Signature::nullary(Volatility::Immutable);
-        state.register_udf(Arc::new(Parameter { name: name_of(place), value, signature }.into()))?;
+        state.register_udf(Arc::new(TypedParameter { name: name_of(place), value, signature }.into()))?;
     }
     Ok(())
 }
@@ -78,13 +78,13 @@ fn name_of(place: usize) -> String {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Parameter {
+struct TypedParameter {
     name: String,
     value: ScalarValue,
     signature: Signature,
 }
 
-impl ScalarUDFImpl for Parameter {
+impl ScalarUDFImpl for TypedParameter {
     fn name(&self) -> &str {
         &self.name
     }

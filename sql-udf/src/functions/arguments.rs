@@ -29,7 +29,7 @@ pub(super) fn accept(parameter: &Parameter, value: &ScalarValue, keys: KeyType) 
         Kind::Key | Kind::Keys => {
             let list = array.as_list_opt::<i32>().filter(|_| parameter.kind == Kind::Keys).map(|list| list.value(0));
             let keys = cast_keys(list.as_ref().unwrap_or(&array), keys)
-                .map_err(|misfit| misfit.error.at(format!("'{}' must be a {keys} key", parameter.name)))?;
+                .map_err(|failure| failure.error.at(format!("'{}' must be a {keys} key", parameter.name)))?;
             (keys.null_count() == 0).then(|| Argument::Keys(Key::all_in(&keys).collect()))
         }
         Kind::Count if is_number => cast_exactly(&array, &DataType::UInt64)

@@ -21,7 +21,7 @@ pub(super) fn vertex_pairs(call: &Call, view: &View, [sources, targets]: [&Array
     let (key_type, mut keys) = (view.snapshot.schema().key_type, view.snapshot.keys(false)?);
     let mut vertices = |column: &ArrayRef, name: &str| {
         let place = || format!("{}: '{name}' must be a {key_type} key", call.signature.usage());
-        keys.vertices(&cast_keys(column, key_type).map_err(|misfit| misfit.error.at(place()))?)
+        keys.vertices(&cast_keys(column, key_type).map_err(|failure| failure.error.at(place()))?)
     };
     let ends = vertices(sources, "source")?.into_iter().zip(vertices(targets, "target")?);
     Ok(ends.map(|(source, target)| Some([source?, target?])).collect())

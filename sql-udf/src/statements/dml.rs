@@ -22,16 +22,16 @@ use crate::plan::Planner;
 
 /// A statement that changes rows of one table.
 #[derive(Clone)]
-pub(crate) struct Change {
+pub(crate) struct Dml {
     graph: String,
     table: Table,
-    action: Action,
+    action: DmlAction,
     /// For an update or a delete, with no columns yet.
     query: Query,
 }
 
 #[derive(Clone)]
-enum Action {
+enum DmlAction {
     /// The columns that the query gives; if there are none, all in order.
     Insert(Vec<String>),
     /// The name by which the table is known in the query, and the new values.
@@ -48,7 +48,7 @@ struct Selection<'a> {
     limit: &'a Option<Expr>,
 }
 
-impl Change {
+impl Dml {
     /// `None` for a statement that is not about rows, or inserts into a table that is not a graph's.
     pub(super) fn of(statement: &ast::Statement) -> Result<Option<Self>> {
         match statement {
@@ -78,7 +78,7 @@ impl Change {
                     order_by: &update.order_by,
                     limit: &update.limit,
                 };
-                selection.change("UPDATE", |name| Action::Update(name, values)).map(Some)
+                selection.change("UPDATE", |name| DmlAction::Update(name, values)).map(Some)
             }
             ast::Statement::Delete(delete) => {
                 let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &delete.from;
@@ -95,7 +95,7 @@ impl Change {
                     order_by: &delete.order_by,
                     limit: &delete.limit,
                 };
-                selection.change("DELETE", Action::Delete).map(Some)
+                selection.change("DELETE", DmlAction::Delete).map(Some)
             }
             // `WITH … DELETE` and its like.
             ast::Statement::Query(query) => {
@@ -132,7 +132,7 @@ impl Change {
         let query =
             insert.source.as_deref().cloned().ok_or_else(|| Error::invalid("INSERT needs VALUES or a query"))?;
         let columns = insert.columns.iter().map(column_name).collect::<Result<_>>()?;
-        Ok(Some(Self { graph, table, action: Action::Insert(columns), query }))
+        Ok(Some(Self { graph, table, action: DmlAction::Insert(columns), query }))
     }
 
     /// Checks the statement against the graph, and starts its query. Nothing is changed yet.
@@ -142,14 +142,14 @@ impl Change {
             Expr::CompoundIdentifier([name, &[Ident::with_quote('"', column.name())]].concat())
         };
         let (kind, given, selected): (_, Vec<usize>, Vec<Expr>) = match &self.action {
-            Action::Insert(names) if names.is_empty() => {
+            DmlAction::Insert(names) if names.is_empty() => {
                 (WriteKind::Insert, (self.first_given()..table.fields().len()).collect(), Vec::new())
             }
-            Action::Insert(names) => {
+            DmlAction::Insert(names) => {
                 (WriteKind::Insert, self.positions(names.iter(), &table, self.first_given())?, Vec::new())
             }
-            Action::Delete(name) => (WriteKind::Delete, vec![0], vec![of(name, table.field(0))]),
-            Action::Update(name, values) => {
+            DmlAction::Delete(name) => (WriteKind::Delete, vec![0], vec![of(name, table.field(0))]),
+            DmlAction::Update(name, values) => {
                 let mut selected: Vec<Expr> = table.fields().iter().map(|field| of(name, field)).collect();
                 let positions = self.positions(values.iter().map(|(column, _)| column), &table, 1)?;
                 positions.into_iter().zip(values).for_each(|(position, (_, value))| selected[position] = value.clone());
@@ -216,7 +216,7 @@ fn column_name(name: &ObjectName) -> Result<String> {
 }
 
 impl Selection<'_> {
-    fn change(&self, statement: &str, action: impl FnOnce(Vec<Ident>) -> Action) -> Result<Change> {
+    fn change(&self, statement: &str, action: impl FnOnce(Vec<Ident>) -> DmlAction) -> Result<Dml> {
         let target = match &self.target.relation {
             TableFactor::Table { name, alias, args: None, .. } => graph_table(name).map(|target| (target, name, alias)),
             _ => None,
@@ -252,6 +252,6 @@ impl Selection<'_> {
             offset: None,
             limit_by: Vec::new(),
         });
-        Ok(Change { graph, table, action: action(known_as), query })
+        Ok(Dml { graph, table, action: action(known_as), query })
     }
 }

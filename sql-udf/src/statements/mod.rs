@@ -38,7 +38,7 @@ pub(crate) enum Write {
     Drop { graph: String, if_exists: bool },
     Set { graph: String, options: Vec<(String, Expr)> },
     AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
-    Rows(Box<dml::Change>),
+    Rows(Box<dml::Dml>),
 }
 
 #[derive(Clone)]

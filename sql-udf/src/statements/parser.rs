@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 use wendb_storage::{Error, Result};
 
-use super::dml::Change;
+use super::dml::Dml;
 use super::prepared::{Request, Template};
 use super::{Command, Contents, Write};
 use crate::compat::fold_names;
@@ -103,7 +103,7 @@ fn refuse_spare_values(used: &HashSet<usize>, values: usize) -> Result<()> {
 
 fn take_over(mut statement: Statement) -> Result<Command> {
     rewrite::prepare(&mut statement)?;
-    let change = if let Statement::Statement(statement) = &statement { Change::of(statement)? } else { None };
+    let change = if let Statement::Statement(statement) = &statement { Dml::of(statement)? } else { None };
     Ok(change.map_or(Command::Other(Box::new(statement)), |change| Command::Write(Write::Rows(Box::new(change)))))
 }
 

@@ -79,7 +79,7 @@ impl Template {
             let value = planner.constant(value)?;
             let Some(declared) = self.types.get(place) else { return Ok(value) };
             let cast = cast_for_column(&value.to_array().or_wendb()?, &planner.data_type(declared)?);
-            let cast = cast.map_err(|misfit| misfit.error.at(format!("${}", place + 1)))?;
+            let cast = cast.map_err(|failure| failure.error.at(format!("${}", place + 1)))?;
             ScalarValue::try_from_array(&cast, 0).or_wendb()
         };
         let values = values.iter().enumerate().map(typed).collect::<Result<_>>()?;

@@ -41,8 +41,8 @@ impl TargetTable {
         let is_key = !column.is_nullable() && column.name() != wendb_storage::EDGE_COLUMNS[0];
         let cast =
             if is_key { cast_keys(values, self.schema.key_type) } else { cast_for_column(values, column.data_type()) };
-        cast.map_err(|misfit| {
-            misfit.error.at(format!("column '{}' of {}.{}", column.name(), self.graph, self.table.name()))
+        cast.map_err(|failure| {
+            failure.error.at(format!("column '{}' of {}.{}", column.name(), self.graph, self.table.name()))
         })
     }
 

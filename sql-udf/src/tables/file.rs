@@ -131,7 +131,7 @@ impl FileTable {
         let emit = &mut |batch: RecordBatch| {
             let column = |(place, field): (&usize, &FieldRef)| {
                 cast_exactly(batch.column(*place), field.data_type())
-                    .map_err(|misfit| changed(format!("in column '{}' {}", field.name(), misfit.error)))
+                    .map_err(|failure| changed(format!("in column '{}' {}", field.name(), failure.error)))
             };
             let columns = places.iter().zip(wanted.fields()).map(column).collect::<wendb_storage::Result<_>>()?;
             let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));

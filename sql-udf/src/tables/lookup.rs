@@ -24,7 +24,7 @@ pub(crate) fn may_serve(filter: &Expr, kind: Table) -> bool {
 
 /// The smallest look-up that all of `filters` allow, in a table of `rows`. For vertices, the keys are its `sources`.
 pub(crate) fn best(filters: &[Expr], kind: Table, keys: KeyType, rows: u64) -> Option<EdgeLookup> {
-    let finder = Finder { kind, keys };
+    let finder = LookupFinder { kind, keys };
     let lookup = filters.iter().map(|filter| finder.lookup(filter)).reduce(both)??;
     Some(lookup).filter(|lookup| id_count(lookup) <= FEW_IDS.max(rows / SCAN_SHARE) || lookup.ids.iter().all(is_point))
 }
@@ -65,12 +65,12 @@ fn either(a: Option<EdgeLookup>, b: Option<EdgeLookup>) -> Option<EdgeLookup> {
     Some(a)
 }
 
-struct Finder {
+struct LookupFinder {
     kind: Table,
     keys: KeyType,
 }
 
-impl Finder {
+impl LookupFinder {
     /// `None` if any row might match.
     fn lookup(&self, filter: &Expr) -> Option<EdgeLookup> {
         match filter {

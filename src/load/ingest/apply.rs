@@ -11,7 +11,7 @@ use wendb_formats::{Action, Record, Records};
 use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Emit, Partition, Snapshot};
 
-use super::progress::Progress;
+use super::progress::StreamProgress;
 use crate::{Key, Result};
 
 /// A row that is waiting for its commit.
@@ -21,7 +21,7 @@ pub(super) struct Row {
     /// Why it is bad, if that is known.
     pub(super) fault: Option<String>,
     /// The stream with this row consumed.
-    pub(super) progress: Progress,
+    pub(super) progress: StreamProgress,
 }
 
 impl Row {

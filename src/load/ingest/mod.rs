@@ -20,7 +20,7 @@ use crate::{Error, ErrorKind, Result, Version};
 use apply::{Row, apply};
 use gaps::Gaps;
 use notes::Notes;
-use progress::{Progress, Replay};
+use progress::{Replay, StreamProgress};
 
 /// A commit is made early if its rows have this share of the memory budget, or this many bytes if that is more.
 const BUDGET_SHARE: usize = 8;
@@ -129,7 +129,7 @@ impl Ingest {
         let (schema, is_new) = (graph.map(|graph| graph.schema().clone()), graph.is_none());
         drop(state);
         let input = EdgeStream::open(&self.file, &self.options, schema.as_ref(), self.database.0.workers().pool())?;
-        let progress = replay.as_ref().map_or(Progress::new(by_column), |replay| replay.stored);
+        let progress = replay.as_ref().map_or(StreamProgress::new(by_column), |replay| replay.stored);
         let (rejects, stored) = (
             self.rejects.as_deref().map(Rejects::open).transpose()?,
             replay.as_ref().map(|_| progress.position().unwrap_or(0)),
@@ -179,7 +179,7 @@ pub struct Commits {
     is_new: bool,
     replay: Option<Replay>,
     /// With every waiting row consumed.
-    progress: Progress,
+    progress: StreamProgress,
     /// The stream's position in the database.
     stored: Option<i64>,
     rejects: Option<Rejects>,

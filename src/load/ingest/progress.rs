@@ -8,7 +8,7 @@ use crate::{Error, Result};
 
 /// The rows so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Progress {
+pub(super) struct StreamProgress {
     /// Whether positions come from a column. If not, they count rows.
     by_column: bool,
     /// The positions of the first row and of the last.
@@ -20,7 +20,7 @@ pub(super) struct Progress {
     starts_badly: bool,
 }
 
-impl Progress {
+impl StreamProgress {
     pub(super) fn new(by_column: bool) -> Self {
         Self { by_column, ..Self::default() }
     }
@@ -49,20 +49,20 @@ impl Progress {
 #[derive(Debug)]
 pub(super) struct Replay {
     name: String,
-    pub(super) stored: Progress,
-    seen: Progress,
+    pub(super) stored: StreamProgress,
+    seen: StreamProgress,
 }
 
 impl Replay {
     pub(super) fn new(name: &str, stream: &Stream, by_column: bool) -> Result<Self> {
-        let stored = codec::decode::<Progress>(&stream.proof).ok().filter(|stored| stored.by_column == by_column);
+        let stored = codec::decode::<StreamProgress>(&stream.proof).ok().filter(|stored| stored.by_column == by_column);
         let how = if by_column { "without" } else { "with" };
         let stored = stored.ok_or_else(|| {
             Error::invalid(format!(
                 "stream '{name}' was stored {how} --position; run it the same way, or name a new stream"
             ))
         })?;
-        Ok(Self { name: name.to_owned(), stored, seen: Progress::new(by_column) })
+        Ok(Self { name: name.to_owned(), stored, seen: StreamProgress::new(by_column) })
     }
 
     /// Whether a row was consumed before. Once one was not, none of the rest was.

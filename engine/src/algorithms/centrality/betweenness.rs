@@ -9,7 +9,7 @@ use portable_atomic::AtomicF64;
 use wendb_storage::{Error, Result, VertexId, Wants};
 
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Direction, Reader, State, Values, View};
+use crate::graph::{Direction, PerVertex, Reader, State, View};
 use crate::models::Parallel;
 use crate::runtime::random::of_key;
 
@@ -38,7 +38,7 @@ impl Algorithm for Betweenness {
 }
 
 /// The score of each vertex. With `samples`, it is estimated from that many sources, which the seed chooses.
-pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<Values<f64>> {
+pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<PerVertex<f64>> {
     if samples == Some(0) {
         return Err(Error::invalid("samples must be 1 or more"));
     }
@@ -55,7 +55,7 @@ pub fn betweenness(view: &View, samples: Option<u64>, seed: u64) -> Result<Value
 
     let scores = State::new(view, |_| AtomicF64::default())?;
     let mut parallel = Parallel::with(view, &view.forward()?, Wants::default(), || {
-        Ok(Search { counts: State::new(view, |_| UNSEEN)?, order: State::new(view, |vertex| vertex)? })
+        Ok(Brandes { counts: State::new(view, |_| UNSEEN)?, order: State::new(view, |vertex| vertex)? })
     })?;
     parallel.run(sources.iter().enumerate(), |reader, search, (nth, (_, source))| {
         view.progress.report(nth as f64, sources.len() as f64);
@@ -75,12 +75,12 @@ struct PathCount {
 
 const UNSEEN: PathCount = PathCount { hops: u32::MAX, paths: 0.0 };
 
-struct Search {
+struct Brandes {
     counts: State<PathCount>,
     order: State<VertexId>,
 }
 
-impl Search {
+impl Brandes {
     fn add_from(&mut self, source: VertexId, reader: &mut Reader<'_>, scores: &State<AtomicF64>) -> Result<()> {
         let (counts, order, mut neighbors, mut next) =
             (&mut self.counts, &mut self.order.entries, Vec::new(), vec![source]);

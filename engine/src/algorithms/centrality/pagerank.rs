@@ -6,7 +6,7 @@
 use wendb_storage::{Edges, Error, Lists, Result, VertexId};
 
 use crate::declaration::{Algorithm, Arguments, Context, Declared, VertexValues, declare};
-use crate::graph::{Direction, FixedLists, State, Values, View, check_out_weight};
+use crate::graph::{Direction, FixedLists, PerVertex, State, View, check_out_weight};
 use crate::models::scan;
 use crate::paths::PathView;
 
@@ -93,14 +93,14 @@ impl RankSettings {
 }
 
 /// The score of each vertex. They sum to 1.
-pub fn pagerank(view: &View, settings: RankSettings) -> Result<Values<f64>> {
+pub fn pagerank(view: &View, settings: RankSettings) -> Result<PerVertex<f64>> {
     let vertices = view.snapshot.shown_vertex_count()? as u64;
     let even = 1.0 / vertices as f64;
     view.workers.pool().install(|| iterate(view, settings, settings.rounds()?, |_| even))
 }
 
 /// The scores that are stored with the path index. Without one, fresh scores.
-pub fn cached_pagerank(view: &PathView) -> Result<Values<f64>> {
+pub fn cached_pagerank(view: &PathView) -> Result<PerVertex<f64>> {
     match view.usable_index().map(|index| index.scores(view)) {
         // After a failure, a later index may have replaced this one.
         Some(outcome) if outcome.is_ok() || view.usable_index().is_some() => outcome,
@@ -114,7 +114,7 @@ pub(crate) fn iterate(
     settings: RankSettings,
     rounds: u64,
     start: impl Fn(VertexId) -> f64 + Send + Sync,
-) -> Result<Values<f64>> {
+) -> Result<PerVertex<f64>> {
     view.refuse_negative_weights()?;
     view.expect_state(if view.has_weights() { 24 } else { 16 })?;
     // A hidden vertex has no share to give, and adding that is quicker than leaving it out.

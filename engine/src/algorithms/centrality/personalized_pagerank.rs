@@ -11,7 +11,7 @@ use wendb_storage::{Error, Result, VertexId};
 
 use super::pagerank::{PageRank, RankSettings};
 use crate::declaration::{Algorithm, Context, Declared, VertexValues, declare};
-use crate::graph::{State, Values, View};
+use crate::graph::{PerVertex, State, View};
 use crate::models::Parallel;
 
 declare! {
@@ -34,7 +34,7 @@ impl Algorithm for PersonalizedPageRank {
 }
 
 /// The scores that are above 0. They sum to 1.
-pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: RankSettings) -> Result<Values<f64>> {
+pub fn personalized_pagerank(view: &View, sources: &[VertexId], settings: RankSettings) -> Result<PerVertex<f64>> {
     let (rounds, damping) = (settings.rounds()?, settings.damping);
     let mut holders = sources.to_vec();
     holders.sort_unstable();

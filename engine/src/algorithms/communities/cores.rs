@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use wendb_storage::{Key, Result, VertexId, Wants};
 
 use crate::declaration::{Algorithm, Context, RowSink, TableFunction, VertexValues, declare};
-use crate::graph::{Direction, State, Values, View};
+use crate::graph::{Direction, PerVertex, State, View};
 use crate::models::Parallel;
 
 declare! {
@@ -49,12 +49,12 @@ impl TableFunction for KCore {
 }
 
 /// For each vertex, the greatest k whose k-core has it.
-pub fn core_numbers(view: &View) -> Result<Values<u32>> {
+pub fn core_numbers(view: &View) -> Result<PerVertex<u32>> {
     Ok(peel(view, Some)?.into_values(view, AtomicU32::into_inner))
 }
 
 /// The largest set of vertices that each have `k` neighbours in it.
-pub fn k_core(view: &View, k: u64) -> Result<Values<bool>> {
+pub fn k_core(view: &View, k: u64) -> Result<PerVertex<bool>> {
     let level = k.checked_sub(1).map(|level| level.min(u32::MAX.into()) as u32);
     let degrees = peel(view, |least| level.filter(|level| least <= *level))?;
     Ok(State::new(view, |vertex| u64::from(degrees[vertex].load(Relaxed)) >= k)?.into_values(view, |is_in| is_in))

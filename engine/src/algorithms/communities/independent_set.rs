@@ -6,7 +6,7 @@
 use wendb_storage::{Key, Result};
 
 use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare};
-use crate::graph::{Direction, State, Values, View};
+use crate::graph::{Direction, PerVertex, State, View};
 use crate::models::Lockstep;
 use crate::runtime::random::of_key;
 
@@ -37,7 +37,7 @@ impl TableFunction for IndependentSet {
 
 /// Of two things that are written about a vertex, the later here counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Status {
+enum Membership {
     Undecided,
     Waiting,
     Out,
@@ -45,13 +45,16 @@ enum Status {
 }
 
 /// Whether each vertex is in the set. Loops are ignored.
-pub fn independent_set(view: &View, seed: u64) -> Result<Values<bool>> {
+pub fn independent_set(view: &View, seed: u64) -> Result<PerVertex<bool>> {
     view.expect_state(24)?;
     let view = &view.unweighted(Direction::Out);
     let mut order = State::new(view, |_| 0)?;
     view.each_key(|vertex, keys, row| order[vertex] = of_key(seed, keys, row))?;
-    let (mut steps, mut status, mut news) =
-        (Lockstep::new(view)?, State::new(view, |_| Status::Undecided)?, State::new(view, |_| Status::Undecided)?);
+    let (mut steps, mut status, mut news) = (
+        Lockstep::new(view)?,
+        State::new(view, |_| Membership::Undecided)?,
+        State::new(view, |_| Membership::Undecided)?,
+    );
     loop {
         let left = steps.edges(
             &mut news,
@@ -59,28 +62,28 @@ pub fn independent_set(view: &View, seed: u64) -> Result<Values<bool>> {
             |edge, news| {
                 let (src, dst) = (edge.src, edge.dst);
                 match (status[src], status[dst]) {
-                    (Status::Undecided, Status::Undecided) if src != dst => {
-                        news.write(if (order[src], src) < (order[dst], dst) { dst } else { src }, Status::Waiting)
+                    (Membership::Undecided, Membership::Undecided) if src != dst => {
+                        news.write(if (order[src], src) < (order[dst], dst) { dst } else { src }, Membership::Waiting)
                     }
-                    (Status::In, Status::Undecided) => news.write(dst, Status::Out),
-                    (Status::Undecided, Status::In) => news.write(src, Status::Out),
+                    (Membership::In, Membership::Undecided) => news.write(dst, Membership::Out),
+                    (Membership::Undecided, Membership::In) => news.write(src, Membership::Out),
                     _ => {}
                 }
-                src != dst && (status[src], status[dst]) == (Status::Undecided, Status::Undecided)
+                src != dst && (status[src], status[dst]) == (Membership::Undecided, Membership::Undecided)
             },
         )?;
         steps.vertices(&mut status, |vertex, status| {
             *status = match (*status, news[vertex]) {
-                (Status::Undecided, Status::Undecided) => Status::In,
-                (Status::Undecided, Status::Out) => Status::Out,
+                (Membership::Undecided, Membership::Undecided) => Membership::In,
+                (Membership::Undecided, Membership::Out) => Membership::Out,
                 (as_before, _) => as_before,
             };
             true
         })?;
         if left == 0 {
-            return Ok(status.into_values(view, |status| status == Status::In));
+            return Ok(status.into_values(view, |status| status == Membership::In));
         }
-        news.entries.fill(Status::Undecided);
+        news.entries.fill(Membership::Undecided);
         view.progress.report((view.snapshot.edge_count() - left) as f64, view.snapshot.edge_count() as f64);
     }
 }

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use wendb_storage::{Key, Result, VertexId, Wants};
 
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Direction, State, Values, View};
+use crate::graph::{Direction, PerVertex, State, View};
 use crate::models::Parallel;
 
 declare! {
@@ -34,7 +34,7 @@ impl Algorithm for LabelPropagation {
 }
 
 /// Each vertex's label after `rounds` rounds.
-pub fn label_propagation(view: &View, rounds: u64) -> Result<Values<VertexId>> {
+pub fn label_propagation(view: &View, rounds: u64) -> Result<PerVertex<VertexId>> {
     view.expect_state(12)?;
     let (view, is_directed) = (&view.unweighted(Direction::Both), view.snapshot.schema().directed);
     // A label is the place of a key in the order of keys.

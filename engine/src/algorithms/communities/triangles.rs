@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 use wendb_storage::{Reservation, Result, VertexId, Wants};
 
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Direction, Reader, State, Values, View};
+use crate::graph::{Direction, PerVertex, Reader, State, View};
 use crate::models::Parallel;
 
 declare! {
@@ -45,13 +45,13 @@ impl Algorithm for Clustering {
 }
 
 /// The number of triangles that each vertex is in.
-pub fn triangles(view: &View) -> Result<Values<u64>> {
+pub fn triangles(view: &View) -> Result<PerVertex<u64>> {
     Ok(count(view, |_| 1)?.0.into_values(view, AtomicU64::into_inner))
 }
 
 /// LDBC Graphalytics' local clustering coefficient: of the edges that could lead from one of a vertex's neighbours to
 /// another, the share that do.
-pub fn clustering(view: &View) -> Result<Values<f64>> {
+pub fn clustering(view: &View) -> Result<PerVertex<f64>> {
     let is_directed = view.snapshot.schema().directed;
     let (links, degrees) = count(view, |sides| if is_directed { sides.count_ones() as u8 } else { 2 })?;
     let mut degrees = degrees.entries.iter().map(|degree| f64::from(degree.load(Relaxed)));

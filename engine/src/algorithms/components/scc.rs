@@ -12,7 +12,7 @@ use wendb_storage::{Key, Result, VertexId, Wants};
 
 use super::wcc::{named_by_smallest_key, wcc};
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Direction, State, Values, View};
+use crate::graph::{Direction, PerVertex, State, View};
 use crate::models::{Fragment, FragmentProgram, Parallel, run_fragments};
 use crate::runtime::random::mix;
 
@@ -36,7 +36,7 @@ impl Algorithm for Scc {
 type Class = [u32; 2];
 
 /// For each vertex, the one with the smallest key in its component.
-pub fn scc(view: &View) -> Result<Values<VertexId>> {
+pub fn scc(view: &View) -> Result<PerVertex<VertexId>> {
     if !view.snapshot.schema().directed {
         return wcc(view);
     }

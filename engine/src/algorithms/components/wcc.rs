@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use wendb_storage::{Key, Result, Side, VertexId, Wants};
 
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Direction, PARALLEL_ENTRIES, State, Value, Values, View};
+use crate::graph::{Direction, PARALLEL_ENTRIES, PerVertex, State, Value, View};
 use crate::models::{Parallel, scan};
 
 declare! {
@@ -38,7 +38,7 @@ const FIRST_NEIGHBORS: usize = 2;
 const SAMPLE: usize = 255;
 
 /// For each vertex, the one with the smallest key in its component.
-pub fn wcc(view: &View) -> Result<Values<VertexId>> {
+pub fn wcc(view: &View) -> Result<PerVertex<VertexId>> {
     view.expect_state(8)?;
     view.workers.pool().install(|| {
         let (parents, snapshot) = (State::new(view, |vertex| AtomicU32::new(vertex.0))?, &view.snapshot);
@@ -93,7 +93,7 @@ fn join_by_sample(view: &View, forest: &Forest<'_>) -> Result<()> {
 }
 
 /// Names each group of vertices that have the same root, which is one of them. A number that is no vertex has its own.
-pub(crate) fn named_by_smallest_key(view: &View, mut roots: State<VertexId>) -> Result<Values<VertexId>> {
+pub(crate) fn named_by_smallest_key(view: &View, mut roots: State<VertexId>) -> Result<PerVertex<VertexId>> {
     let (mut names, pool) = (State::new(view, |_| VertexId(u32::MAX))?, view.workers.pool());
     let mut unnamed = roots.entries.iter().zip(0..).filter(|(root, vertex)| root.0 == *vertex).count();
     // The first of a group in key order leaves its name with the root.

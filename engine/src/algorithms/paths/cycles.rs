@@ -102,7 +102,7 @@ pub fn cycles(
     mut visit: impl FnMut(Vec<Vec<TimedHop>>) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
     let max_hops = max_hops.min(view.snapshot.vertex_bound() as u64) as u32;
-    let mut search = Search {
+    let mut search = CycleSearch {
         start,
         max_hops,
         cursor: TemporalCursor::new(view, &view.forward()?, Window::WHOLE, true)?,
@@ -148,7 +148,7 @@ fn is_chosen_sense(cycle: &[TimedHop]) -> bool {
     if let [first, .., last] = cycle { (first.time, first.edge) < (last.time, last.edge) } else { true }
 }
 
-struct Search<'a> {
+struct CycleSearch<'a> {
     start: VertexId,
     max_hops: u32,
     cursor: TemporalCursor<'a>,
@@ -172,7 +172,7 @@ struct Fork {
     has_closed: bool,
 }
 
-impl Search<'_> {
+impl CycleSearch<'_> {
     /// Tries one hop, or takes one back. Returns a cycle if that closes one.
     fn step(&mut self) -> Result<Option<Vec<TimedHop>>> {
         let is_spent = self.forks.last().is_some_and(|fork| fork.first_choice == self.choices.len());

@@ -153,7 +153,7 @@ pub fn temporal_path(
     if !view.snapshot.shows(source)? {
         return Ok(None);
     }
-    let mut search = Search::new(view, source, window, max_hops)?;
+    let mut search = EarliestArrival::new(view, source, window, max_hops)?;
     search.hop_bound = Some(HopBound::new(view, target, search.max_hops.unwrap_or(u32::MAX), window)?);
     search.target = Some(target);
     while let Some(nth) = search.next()? {
@@ -176,9 +176,10 @@ pub fn temporal_reach(
         let cuts = key_batches(&view.snapshot, vertices, |vertex| [*vertex])?;
         cuts.into_iter().try_for_each(|cut| visit(&vertices[cut.clone()], &times[cut]))
     };
-    let (mut search, mut vertices, mut times) = (Search::new(view, source, window, max_hops)?, Vec::new(), Vec::new());
+    let (mut search, mut vertices, mut times) =
+        (EarliestArrival::new(view, source, window, max_hops)?, Vec::new(), Vec::new());
     while let Some(nth) = search.next()? {
-        let Label { vertex, time, .. } = search.arrivals[nth];
+        let ArrivalLabel { vertex, time, .. } = search.arrivals[nth];
         if vertex != source {
             vertices.push(vertex);
             times.push(search.cursor.real(time));
@@ -191,7 +192,7 @@ pub fn temporal_reach(
 }
 
 #[derive(Clone, Copy)]
-struct Label {
+struct ArrivalLabel {
     vertex: VertexId,
     time: Time,
     hops: u32,
@@ -207,13 +208,13 @@ struct Visit {
     settled_hops: Option<u32>,
 }
 
-struct Search<'a> {
+struct EarliestArrival<'a> {
     view: &'a View,
     cursor: TemporalCursor<'a>,
     max_hops: Option<u32>,
     target: Option<VertexId>,
     hop_bound: Option<HopBound<'a>>,
-    arrivals: Vec<Label>,
+    arrivals: Vec<ArrivalLabel>,
     visits: HashMap<VertexId, Visit>,
     queue: BinaryHeap<Reverse<(Time, u32, usize)>>,
     /// The arrival that was given last, whose hops have yet to be followed.
@@ -221,7 +222,7 @@ struct Search<'a> {
     memory: Reservation,
 }
 
-impl<'a> Search<'a> {
+impl<'a> EarliestArrival<'a> {
     fn new(view: &'a View, source: VertexId, window: Window, max_hops: Option<u64>) -> Result<Self> {
         let is_binding = |hops: &u64| *hops < view.snapshot.vertex_bound() as u64;
         let mut search = Self {
@@ -236,7 +237,7 @@ impl<'a> Search<'a> {
             unfollowed: None,
             memory: view.snapshot.budget().empty("a search in time order"),
         };
-        search.offer(Label { vertex: source, time: Time::NONE, hops: 0, parent: 0 });
+        search.offer(ArrivalLabel { vertex: source, time: Time::NONE, hops: 0, parent: 0 });
         Ok(search)
     }
 
@@ -276,7 +277,7 @@ impl<'a> Search<'a> {
             None => self.cursor.from(from.vertex, keep)?,
         }
         for (vertex, time) in hops {
-            let arrival = Label { vertex, time, hops: from.hops + 1, parent: nth };
+            let arrival = ArrivalLabel { vertex, time, hops: from.hops + 1, parent: nth };
             if self.may_arrive(&arrival) {
                 self.offer(arrival);
             }
@@ -285,14 +286,14 @@ impl<'a> Search<'a> {
     }
 
     /// False if the target is out of its reach.
-    fn may_arrive(&self, arrival: &Label) -> bool {
+    fn may_arrive(&self, arrival: &ArrivalLabel) -> bool {
         let rest = self.hop_bound.as_ref().map_or(0, |hop_bound| hop_bound.least_hops(arrival.vertex));
         rest.saturating_add(arrival.hops) <= self.max_hops.unwrap_or(u32::MAX - 1)
     }
 
     /// Queues an arrival, unless one as good is known.
-    fn offer(&mut self, arrival: Label) {
-        let Label { vertex, time, hops, .. } = arrival;
+    fn offer(&mut self, arrival: ArrivalLabel) {
+        let ArrivalLabel { vertex, time, hops, .. } = arrival;
         if let Err(mut known) = self.visits.try_insert(vertex, Visit { first: (time, hops), settled_hops: None }) {
             let (visit, is_as_short) = (known.entry.get_mut(), |others: u32| self.max_hops.is_none() || others <= hops);
             if visit.settled_hops.is_some_and(is_as_short) || (visit.first.0 <= time && is_as_short(visit.first.1)) {

@@ -13,7 +13,7 @@ use wendb_storage::{Result, VertexId, Wants};
 
 use crate::collections::SelectionVector;
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Reader, State, Values, View};
+use crate::graph::{PerVertex, Reader, State, View};
 use crate::models::{AsyncProgram, Parallel, Priority, Worklist};
 
 declare! {
@@ -43,7 +43,7 @@ const BACKWARD_SHARE: u64 = 12;
 const LEVEL_BYTES: usize = 12;
 
 /// The hops to each vertex that `source` reaches within `max_hops`.
-pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<Values<u32>> {
+pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<PerVertex<u32>> {
     view.expect_state(5)?;
     let hops = State::new(view, |vertex| AtomicU32::new(if vertex == source { 0 } else { UNREACHED }))?;
     if let Some(_memory) = view.room_if_resident(LEVEL_BYTES) {

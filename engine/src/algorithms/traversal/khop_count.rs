@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use wendb_storage::{Result, SubgraphFilter, Wants};
 
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{State, Values, View};
+use crate::graph::{PerVertex, State, View};
 use crate::models::Parallel;
 
 declare! {
@@ -36,7 +36,7 @@ impl Algorithm for KhopCount {
 }
 
 /// For each vertex, the number of others within `hops`, of those that are `among` the counted.
-pub fn khop_count(view: &View, hops: u64, among: &State<bool>) -> Result<Values<u32>> {
+pub fn khop_count(view: &View, hops: u64, among: &State<bool>) -> Result<PerVertex<u32>> {
     view.expect_state(44)?;
     let view = &view.unweighted(view.direction);
     let (counts, mut counted) = (State::new(view, |_| AtomicU32::new(0))?, State::new(view, |vertex| vertex)?);

@@ -12,7 +12,7 @@ use arrow::compute::take;
 use wendb_storage::{Key, Result, VertexId};
 
 use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare};
-use crate::graph::{Pattern, State, Values, View};
+use crate::graph::{Pattern, PerVertex, State, View};
 use crate::models::{Fragment, FragmentProgram, run_fragments};
 
 declare! {
@@ -72,7 +72,7 @@ impl TableFunction for Simulation {
 }
 
 /// For each vertex, a bit for each node that it matches. If any node has no match, the graph does not match at all.
-pub fn simulation(view: &View, pattern: &Pattern, labels: Option<&str>) -> Result<Values<u64>> {
+pub fn simulation(view: &View, pattern: &Pattern, labels: Option<&str>) -> Result<PerVertex<u64>> {
     view.expect_state(17)?;
     let view = &view.unweighted(view.direction);
     let nodes = State::new(view, |_| AtomicU64::new(0))?;

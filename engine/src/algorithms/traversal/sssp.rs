@@ -10,7 +10,7 @@ use wendb_storage::{BlockId, Error, Reservation, Result, VertexId};
 
 use crate::collections::{BucketQueue, NEAR_BUCKETS, SelectionVector};
 use crate::declaration::{Algorithm, Context, VertexValues, declare};
-use crate::graph::{Reader, State, Values, View};
+use crate::graph::{PerVertex, Reader, State, View};
 use crate::models::{AsyncProgram, Parallel, Priority, run_async};
 
 declare! {
@@ -46,7 +46,7 @@ const MOST_WIDENING: f64 = 4.0;
 const UNREACHED: u64 = u64::MAX;
 
 /// The cost of each vertex that `source` reaches for at most `max_cost`.
-pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<Values<f64>> {
+pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<PerVertex<f64>> {
     let max_cost = checked_limit(view, max_cost)?;
     view.expect_state(9)?;
     let costs = State::new(view, |vertex| AtomicU64::new(if vertex == source { 0 } else { UNREACHED }))?;

@@ -49,7 +49,7 @@ pub fn run_async<P: AsyncProgram>(view: &View, program: &P, active: impl IntoIte
 impl<'a> Worklist<'a> {
     /// Runs until no vertex is active.
     pub(crate) fn run<P: AsyncProgram>(&self, program: &P) -> Result<()> {
-        self.view.workers.each(|| Executor::new(self, None, program)?.run())
+        self.view.workers.each(|| BlockRunner::new(self, None, program)?.run())
     }
 
     /// Runs at most `rounds` rounds. A vertex that one round activates waits for the next.
@@ -60,7 +60,7 @@ impl<'a> Worklist<'a> {
             if current.is_empty() {
                 break;
             }
-            current.view.workers.each(|| Executor::new(&current, Some(&next), program)?.run())?;
+            current.view.workers.each(|| BlockRunner::new(&current, Some(&next), program)?.run())?;
             std::mem::swap(&mut current, &mut next);
         }
         Ok(())
@@ -68,7 +68,7 @@ impl<'a> Worklist<'a> {
 }
 
 /// One thread's part in a run.
-struct Executor<'r, 'a, P> {
+struct BlockRunner<'r, 'a, P> {
     worklist: &'r Worklist<'a>,
     /// In the synchronous mode, where activations go.
     next_round: Option<&'r Worklist<'a>>,
@@ -83,7 +83,7 @@ struct Executor<'r, 'a, P> {
     is_done: bool,
 }
 
-impl<'r, 'a, P: AsyncProgram> Executor<'r, 'a, P> {
+impl<'r, 'a, P: AsyncProgram> BlockRunner<'r, 'a, P> {
     fn new(worklist: &'r Worklist<'a>, next_round: Option<&'r Worklist<'a>>, program: &'r P) -> Result<Self> {
         Ok(Self {
             worklist,
@@ -166,7 +166,7 @@ impl<'r, 'a, P: AsyncProgram> Executor<'r, 'a, P> {
     }
 }
 
-impl<P> Drop for Executor<'_, '_, P> {
+impl<P> Drop for BlockRunner<'_, '_, P> {
     fn drop(&mut self) {
         // After an error or a panic, the other threads would wait for this one's blocks for ever.
         if !self.is_done {

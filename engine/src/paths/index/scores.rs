@@ -4,7 +4,7 @@ use wendb_storage::{Result, VertexId};
 
 use super::PathIndex;
 use super::chunks::{CHUNK_WORDS, ChunkReader, Part};
-use crate::graph::{State, Values, View};
+use crate::graph::{PerVertex, State, View};
 
 /// The chance of following an edge, in the stored scores.
 pub(crate) const DAMPING: f64 = 0.85;
@@ -25,7 +25,7 @@ impl PathIndex {
     }
 
     /// The scores, scaled to sum to 1 over the vertices that there are now.
-    pub(crate) fn scores(&self, view: &View) -> Result<Values<f64>> {
+    pub(crate) fn scores(&self, view: &View) -> Result<PerVertex<f64>> {
         let least = f64::from(least_score(view.snapshot.vertex_count()));
         let (mut scores, mut total) = (State::new(view, |_| least)?, 0.0);
         self.each_score(|vertex, score| scores.entries[vertex.index()] = score.into())?;

@@ -46,7 +46,7 @@ impl AggregateUDFImpl for MovingTotal {
     }
 
     fn accumulator(&self, _call: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Window { is_average: self.is_average, ..Window::default() }))
+        Ok(Box::new(MovingFrame { is_average: self.is_average, ..MovingFrame::default() }))
     }
 
     fn reverse_expr(&self) -> ReversedUDAF {
@@ -56,7 +56,7 @@ impl AggregateUDFImpl for MovingTotal {
 
 /// A queue as two stacks, so that a sum has only ever had terms that are still in it.
 #[derive(Debug, Default)]
-struct Window {
+struct MovingFrame {
     is_average: bool,
     /// For each older term, the sum of it and the later ones among them. The oldest is last.
     older: Vec<f64>,
@@ -64,7 +64,7 @@ struct Window {
     newer_sum: f64,
 }
 
-impl Accumulator for Window {
+impl Accumulator for MovingFrame {
     fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
         for term in values[0].as_primitive::<Float64Type>().iter().flatten() {
             self.newer.push(term);

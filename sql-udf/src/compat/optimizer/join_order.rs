@@ -28,7 +28,7 @@ impl OptimizerRule for JoinOrder {
 
 #[recursive::recursive]
 fn reorder_all(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
-    let mut joins = Joins::default();
+    let mut joins = JoinGraph::default();
     joins.add(&plan);
     let reordered = joins.better_order().map(|order| joins.build(&order, &plan)).transpose()?;
     reordered.map_or_else(|| Transformed::no(plan), Transformed::yes).transform_data(below_joins)
@@ -51,7 +51,7 @@ fn as_inner(plan: &LogicalPlan) -> Option<&Join> {
 
 /// A tree of inner joins and filters.
 #[derive(Default)]
-struct Joins<'a> {
+struct JoinGraph<'a> {
     tables: Vec<&'a LogicalPlan>,
     /// The tables on the two sides of each join.
     sides: Vec<[Range<usize>; 2]>,
@@ -60,9 +60,9 @@ struct Joins<'a> {
 }
 
 /// The tables that the two sides of an equality name.
-type Link = [BTreeSet<usize>; 2];
+type JoinCondition = [BTreeSet<usize>; 2];
 
-impl<'a> Joins<'a> {
+impl<'a> JoinGraph<'a> {
     #[recursive::recursive]
     fn add(&mut self, plan: &'a LogicalPlan) -> Range<usize> {
         let first = self.tables.len();
@@ -80,7 +80,7 @@ impl<'a> Joins<'a> {
         first..self.tables.len()
     }
 
-    fn links(&self) -> Vec<Link> {
+    fn links(&self) -> Vec<JoinCondition> {
         let columns =
             |(nth, table): (usize, &&LogicalPlan)| table.schema().columns().into_iter().map(move |c| (c, nth));
         let owners: HashMap<Column, usize> = self.tables.iter().enumerate().flat_map(columns).collect();
@@ -92,7 +92,7 @@ impl<'a> Joins<'a> {
             _ => None,
         });
         let links = self.keys.iter().map(|(left, right)| [left, right]).chain(equalities).map(|sides| sides.map(named));
-        links.filter(|link: &Link| link.iter().all(|side| !side.is_empty())).collect()
+        links.filter(|link: &JoinCondition| link.iter().all(|side| !side.is_empty())).collect()
     }
 
     /// Each table is the first that is linked to those before it, if any is. `None` if that would gain nothing.

@@ -51,7 +51,7 @@ struct Test {
 }
 
 /// The row of a subquery that cannot have more, as expressions over the outer rows.
-struct Row {
+struct OnlyRow {
     values: Vec<Expr>,
     /// Never NULL.
     exists: Expr,
@@ -217,18 +217,20 @@ impl<'a> Joins<'a> {
     }
 
     /// What the subquery works out above its aggregate is worked out in the outer query, where no row can be missing.
-    fn only_row(&mut self, query: &LogicalPlan) -> Result<Row> {
+    fn only_row(&mut self, query: &LogicalPlan) -> Result<OnlyRow> {
         if let LogicalPlan::Aggregate(node) = query {
             let (flat, values) = totals(node, self.outer)?;
-            return self.left_join(flat).map(|()| Row { values, exists: lit(true) });
+            return self.left_join(flat).map(|()| OnlyRow { values, exists: lit(true) });
         }
-        let [input] = query.inputs()[..] else { return Ok(Row { values: Vec::new(), exists: lit(true) }) };
+        let [input] = query.inputs()[..] else { return Ok(OnlyRow { values: Vec::new(), exists: lit(true) }) };
         let row = self.only_row(input)?;
         let lift = |expr: &Expr| self.outer.own(inline(expr.clone().unalias(), input.schema(), &row.values)?);
         Ok(match query {
-            LogicalPlan::Projection(node) => Row { values: node.expr.iter().map(lift).collect::<Result<_>>()?, ..row },
+            LogicalPlan::Projection(node) => {
+                OnlyRow { values: node.expr.iter().map(lift).collect::<Result<_>>()?, ..row }
+            }
             LogicalPlan::Filter(node) => {
-                Row { exists: row.exists.clone().and(lift(&node.predicate)?.is_true()), ..row }
+                OnlyRow { exists: row.exists.clone().and(lift(&node.predicate)?.is_true()), ..row }
             }
             _ => row,
         })

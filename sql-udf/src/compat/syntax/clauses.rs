@@ -20,7 +20,7 @@ pub(crate) fn refuse_statement(statement: &Statement) -> Result<()> {
 
 /// Those of every query in a statement.
 pub(crate) fn refuse_in_queries(tree: &mut impl VisitMut) -> Result<()> {
-    match tree.visit(&mut Finder) {
+    match tree.visit(&mut ClauseFinder) {
         ControlFlow::Break(clause) => {
             Err(Error::new(ErrorKind::Unsupported, format!("{clause} is not supported; remove it")))
         }
@@ -28,9 +28,9 @@ pub(crate) fn refuse_in_queries(tree: &mut impl VisitMut) -> Result<()> {
     }
 }
 
-struct Finder;
+struct ClauseFinder;
 
-impl VisitorMut for Finder {
+impl VisitorMut for ClauseFinder {
     type Break = &'static str;
 
     fn pre_visit_statement(&mut self, statement: &mut Statement) -> ControlFlow<Self::Break> {
