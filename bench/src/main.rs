@@ -4,14 +4,11 @@ mod graphs;
 mod kronecker;
 mod memory;
 mod peers;
-mod placement;
 mod process;
-mod pruning;
 mod queries;
 mod roads;
 mod soak;
 mod timing;
-mod widths;
 mod writes;
 
 use std::path::PathBuf;
@@ -52,7 +49,7 @@ enum Benchmark {
     /// Query a graph that has 5% of its edges in the overlay
     Overlay,
     /// Search for paths with each part of a path index, and with none
-    Pruning(pruning::Pruning),
+    Pruning(queries::pruning::Pruning),
     /// Plot the latency of path queries while a stream changes the graph, with refreshes and without
     Refresh(queries::refresh::Refresh),
     /// Find components, paged, under each of the three programming models
@@ -62,7 +59,7 @@ enum Benchmark {
     /// Query and import from Python, beside the same from Rust and from Parquet
     Python(queries::python::Python),
     /// Place a graph on a modelled tree of 16 hosts, beside hashing
-    Placement(placement::Placing),
+    Placement(queries::placement::Placing),
     /// Write, query, compact, vacuum and back up all at once, beside a second process, against a model
     Soak(soak::Soak),
 }
@@ -74,7 +71,7 @@ fn main() -> Result<ExitCode> {
         Benchmark::Peers(peers) => peers.run(dir.path())?,
         Benchmark::Scale(scale) => scale.run(dir.path())?,
         Benchmark::TextKeys => memory::text_keys::run(dir.path())?,
-        Benchmark::Widths => widths::run(dir.path())?,
+        Benchmark::Widths => memory::widths::run(dir.path())?,
         Benchmark::Commits => writes::commits::run(dir.path())?,
         Benchmark::Stream(stream) => stream.run(dir.path())?,
         Benchmark::Overlay => writes::overlay::run(dir.path())?,

@@ -16,7 +16,7 @@ use crate::failures::Listener;
 use crate::jobs::Jobs;
 use crate::maintenance::{Maintenance, MaintenanceThread, RebuildPurpose};
 use crate::open::open;
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 use crate::transaction::{Garbage, Transaction, TransactionHooks};
 
 /// An open database. Clones share it, and it closes when the last is dropped.
@@ -87,7 +87,7 @@ impl Database {
     }
 
     /// The database after its latest commit.
-    pub fn state(&self) -> Result<Arc<State>> {
+    pub fn state(&self) -> Result<Arc<DatabaseState>> {
         self.0.subsystems.get().map_or_else(|| Ok(Arc::default()), |subsystems| subsystems.pipeline.state())
     }
 

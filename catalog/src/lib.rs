@@ -26,10 +26,12 @@ mod transaction;
 
 pub use config::{Access, Config};
 pub use database::Database;
-pub use disk::directory::{PIN_LOCK, PINS, remove_abandoned_pins};
+pub use disk::directory::{LEASE_LOCK, LEASES, remove_abandoned_leases};
 pub use disk::records::{GraphId, Settings, Stream};
 pub use failures::Listener;
 pub use jobs::{JobHandle, JobInfo, JobState, Jobs};
-pub use state::{ChangeKind, Coverage, GraphState, Pin, SketchStatus, State, VersionInfo, Wanted};
-pub use store::{Change, MetaStore, StoreKind, built_in_stores};
-pub use transaction::{Table, Transaction};
+pub use state::{
+    ChangeKind, Coverage, DatabaseState, ExportedGraph, GraphState, SketchStatus, SnapshotLease, VersionInfo,
+};
+pub use store::{MetaStore, StoreChange, StoreKind, built_in_stores};
+pub use transaction::{TableKind, Transaction};

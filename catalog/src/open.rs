@@ -13,8 +13,8 @@ use crate::disk::keys::HEAD_KEY;
 use crate::disk::records::{HeadRecord, put};
 use crate::disk::{Catalog, OpenIndexes};
 use crate::failures::FailureReporter;
-use crate::state::State;
-use crate::store::{Change, ExportedStore, MetaStore, StoreKind};
+use crate::state::DatabaseState;
+use crate::store::{ExportedStore, MetaStore, StoreChange, StoreKind};
 
 pub(crate) fn open(directory: &Directory, io: &Arc<Io>, config: &Config) -> Result<CommitPipeline> {
     let (is_writer, disk, path) = (config.access != Access::Read, io.disk().as_ref(), directory.path());
@@ -60,7 +60,7 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, config: &Config) -> Resu
     let (clock, open_indexes) = (Arc::clone(&config.clock), OpenIndexes::default());
     let (failures, is_secondary) = (FailureReporter::new(&config.listener), lock.is_none());
     let catalog = Arc::new(Catalog { id, directory, io, kind, clock, failures, open_indexes, is_secondary, store });
-    let noted = Arc::new(State { commits: commits.unwrap_or(0), ..State::default() });
+    let noted = Arc::new(DatabaseState { commits: commits.unwrap_or(0), ..DatabaseState::default() });
     let (state, head) = catalog.consistently(|| noted.read_next(&catalog))?;
     let (graphs, budget) = (state.graphs.len(), catalog.io.budget().limit());
     tracing::info!(path = %path.display(), store = catalog.kind.name(), is_writer, graphs, budget, "opened the database");
@@ -93,9 +93,9 @@ fn set_up(directory: &Directory, id: DatabaseId, kind: &dyn StoreKind) -> Result
     directory.create_subdirectories()?;
     directory.sync_parent()?;
     let store = kind.open(&directory.catalog(), true)?;
-    let empty = HeadRecord { database: id, commits: 0, next_number: 1, digest: State::default().digest() };
+    let empty = HeadRecord { database: id, commits: 0, next_number: 1, digest: DatabaseState::default().digest() };
     store.write(&[match store.get(HEAD_KEY)? {
-        Some(head) => Change::Put(HEAD_KEY.into(), head),
+        Some(head) => StoreChange::Put(HEAD_KEY.into(), head),
         None => put(HEAD_KEY.into(), &empty)?,
     }])?;
     directory.write_identity(id, kind.name(), Some(0))?;

@@ -18,11 +18,11 @@ mod typed;
 mod values;
 pub mod write;
 
-pub use graph_files::{GraphFiles, Rows};
+pub use graph_files::{GraphFiles, GraphRows};
 pub use input::{ArrowRows, Origin};
 pub use names::{folded, unused_name};
 pub use options::{DateOrder, DecimalMark, EpochUnit, FileFormat, Named, ReadOptions, Remedies};
 pub use report::Rejects;
-pub use stream::{Action, EdgeStream, Record, Records, StreamOptions};
-pub use table::{Fit, Table};
+pub use stream::{Action, EdgeStream, StreamOptions, StreamRow, StreamRows};
+pub use table::{Fit, InputTable};
 pub use typed::plain_type;

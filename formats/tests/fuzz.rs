@@ -14,7 +14,7 @@ use arrow::datatypes::DataType;
 use fastrand::Rng;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use wendb_formats::write::{Csv, Export, ExportFormat, GraphMl};
-use wendb_formats::{ArrowRows, EdgeStream, Fit, GraphFiles, Origin, ReadOptions, Rejects, Rows, StreamOptions};
+use wendb_formats::{ArrowRows, EdgeStream, Fit, GraphFiles, GraphRows, Origin, ReadOptions, Rejects, StreamOptions};
 use wendb_storage::{Activities, ErrorKind, KeyType, Result};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
@@ -83,7 +83,7 @@ fn import_from(origin: Origin, options: &ReadOptions, pool: &Arc<ThreadPool>) ->
     for _ in ["a sample", "all rows"] {
         let (mut edges, mut rejects) = (Vec::new(), Rejects::open(Path::new("/dev/null"))?);
         let fit = files.read(Some(&mut rejects), |rows| {
-            edges.extend(if let Rows::Edges(columns) = rows { Some(columns) } else { None });
+            edges.extend(if let GraphRows::Edges(columns) = rows { Some(columns) } else { None });
             Ok(())
         })?;
         if fit == Fit::Whole {

@@ -8,8 +8,8 @@
 use std::path::Path;
 
 use wendb_storage::{
-    DatabaseId, Disk, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, read_file, replace_file, restamp,
-    stamped_format,
+    DatabaseId, Disk, Error, ErrorKind, FORMAT_VERSION, FileHeader, IoContext, Result, header_format, read_file,
+    replace_file, set_header_format,
 };
 
 /// The name of the file that says what a directory is, and in which format.
@@ -48,7 +48,7 @@ impl Upgrade<'_> {
         match read_file(self.disk, &path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             bytes => {
-                let journal = Stamp::<Vec<u8>>::decode(&bytes?, JOURNAL_MAGIC, &path)?;
+                let journal = FileHeader::<Vec<u8>>::decode(&bytes?, JOURNAL_MAGIC, &path)?;
                 Ok((journal.format == self.from).then_some(journal.record))
             }
         }
@@ -56,7 +56,7 @@ impl Upgrade<'_> {
 
     /// Saves how far the step has come, durably.
     pub fn save_checkpoint(&self, checkpoint: Vec<u8>) -> Result<()> {
-        let journal = Stamp { format: self.from, database: DatabaseId([0; 16]), record: checkpoint };
+        let journal = FileHeader { format: self.from, database: DatabaseId([0; 16]), record: checkpoint };
         replace_file(self.disk, self.dir, JOURNAL, &journal.encode(JOURNAL_MAGIC)?)
     }
 }
@@ -72,7 +72,7 @@ pub fn upgrade(disk: &dyn Disk, dir: &Path, steps: &[UpgradeStep]) -> Result<()>
     for (step, from) in remaining(dir, first, steps)?.iter().zip(first..) {
         step(&Upgrade { disk, dir, from })?;
         let (_, mut bytes) = identity(disk, dir)?;
-        restamp(&mut bytes, from + 1);
+        set_header_format(&mut bytes, from + 1);
         replace_file(disk, dir, IDENTITY, &bytes)?;
     }
     // A journal that outlives its step is for an older format, and is ignored.
@@ -85,7 +85,7 @@ pub fn upgrade(disk: &dyn Disk, dir: &Path, steps: &[UpgradeStep]) -> Result<()>
 fn identity(disk: &dyn Disk, dir: &Path) -> Result<(u32, Vec<u8>)> {
     let path = dir.join(IDENTITY);
     let bytes = read_file(disk, &path)?;
-    Ok((stamped_format(&bytes, IDENTITY_MAGIC, &path)?, bytes))
+    Ok((header_format(&bytes, IDENTITY_MAGIC, &path)?, bytes))
 }
 
 fn remaining<'a>(dir: &Path, format: u32, steps: &'a [UpgradeStep]) -> Result<&'a [UpgradeStep]> {

@@ -229,7 +229,7 @@ impl Session {
     fn planner(
         &self,
         state: SessionState,
-        seen: Arc<wendb_catalog::State>,
+        seen: Arc<wendb_catalog::DatabaseState>,
         parameters: &[ScalarValue],
     ) -> Result<Planner> {
         let scope = self.source.new_scope(seen, parameters, state.config_options());

@@ -6,7 +6,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::common::ScalarValue;
 use datafusion::common::config::ConfigOptions;
 use datafusion::logical_expr::ScalarUDF;
-use wendb_catalog::{Database, Table};
+use wendb_catalog::{Database, TableKind};
 use wendb_engine::View;
 use wendb_engine::declaration::{Context, RowSink};
 use wendb_storage::{Cancel, Counters, Emit, Error, Partition, Result};
@@ -42,7 +42,7 @@ impl TaskDescriptor {
         let TaskInput { partition, pairs, cancel, emit } = input;
         if let LeafWork::Table { name, lookup } = &self.what {
             let graph = database.state()?.graph(&self.graph)?.at(self.version)?;
-            let table = Table::named(name).ok_or_else(|| Error::internal("a table is unknown"))?;
+            let table = TableKind::named(name).ok_or_else(|| Error::internal("a table is unknown"))?;
             let run = SourceRun { partition, projection: &self.projection, counters: Arc::default(), cancel, emit };
             return read_table(&graph, table, lookup.as_ref(), run);
         }

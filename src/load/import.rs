@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatchReader};
 use datafusion::arrow::compute::filter;
-use wendb_formats::{ArrowRows, Fit, GraphFiles, Origin, ReadOptions, Rejects, Rows};
+use wendb_formats::{ArrowRows, Fit, GraphFiles, GraphRows, Origin, ReadOptions, Rejects};
 use wendb_storage::Snapshot;
 
 use super::layout::Layout;
@@ -158,10 +158,10 @@ impl Import {
                 existing.as_ref().is_some_and(|schema| !schema.vertex_columns.is_empty()) && files.has_own_vertices();
             let (before, mut repeated) = (may_repeat.then(|| transaction.snapshot(name)).transpose()?, 0);
             let fit = files.read(rejects.as_mut(), |rows| match self.cancel.check().map(|()| rows)? {
-                Rows::Edges(columns) => {
+                GraphRows::Edges(columns) => {
                     transaction.insert_edges(name, columns).map(|ids| edges += (ids.end - ids.start) as u64)
                 }
-                Rows::Vertices(columns) => match &before {
+                GraphRows::Vertices(columns) => match &before {
                     Some(before) => transaction.insert_vertices(name, without_known(before, &columns, &mut repeated)?),
                     None => transaction.insert_vertices(name, columns),
                 },

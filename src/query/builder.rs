@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_engine::PathView;
 use wendb_engine::declaration::shared::{DIRECTION, FILTER, VERTEX_FILTER, WEIGHT, WEIGHTED};
 use wendb_engine::declaration::{Argument, Arguments, Context, Takes};
@@ -26,7 +26,7 @@ pub struct Query<Q> {
 /// A value that may be at fault, which only a run can say.
 #[derive(Clone, Debug)]
 enum Pending {
-    Condition(Table, String),
+    Condition(TableKind, String),
     Time(ScalarValue),
 }
 
@@ -44,7 +44,7 @@ impl<Q> Query<Q> {
 
     /// Uses only the edges for which an SQL condition on their columns is true, such as `amount > 100`.
     pub fn filter(self, condition: impl Into<String>) -> Self {
-        self.with_pending(FILTER.name, Pending::Condition(Table::Edges, condition.into()))
+        self.with_pending(FILTER.name, Pending::Condition(TableKind::Edges, condition.into()))
     }
 
     /// Uses only the vertices for which an SQL condition on their columns is true, and the edges between those. A source
@@ -91,7 +91,7 @@ impl<Q> Query<Q> {
     }
 
     pub(super) fn with_vertex_condition(self, name: &'static str, condition: impl Into<String>) -> Self {
-        self.with_pending(name, Pending::Condition(Table::Vertices, condition.into()))
+        self.with_pending(name, Pending::Condition(TableKind::Vertices, condition.into()))
     }
 
     pub(super) fn with_count(self, name: &'static str, count: u64) -> Self {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchReader};
 use datafusion::common::ScalarValue;
-use wendb_catalog::State;
-use wendb_formats::{ArrowRows, GraphFiles, Origin, ReadOptions, Rows};
+use wendb_catalog::DatabaseState;
+use wendb_formats::{ArrowRows, GraphFiles, GraphRows, Origin, ReadOptions};
 use wendb_storage::rows::collect;
 use wendb_storage::{BATCH_ROWS, EDGE_COLUMNS, EdgeLookup};
 
@@ -55,7 +55,7 @@ struct Waiting {
 pub struct Committed(Vec<(String, Version)>);
 
 impl Committed {
-    pub(crate) fn new(state: &State) -> Self {
+    pub(crate) fn new(state: &DatabaseState) -> Self {
         Self(state.graphs().map(|graph| (graph.name().to_owned(), graph.version())).collect())
     }
 
@@ -116,7 +116,7 @@ impl Transaction {
         // No type is a guess, so all rows fit or it is an error. None is added until all are known to be good.
         let (mut checked, mut count) = (inner.spool()?, 0);
         let _ = files.read(None, |rows| match rows {
-            Rows::Edges(columns) => checked
+            GraphRows::Edges(columns) => checked
                 .push(RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|column| ("", column, true)))?),
             _ => Ok(()),
         })?;

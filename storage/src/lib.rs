@@ -28,13 +28,14 @@ pub use build::{Builder, Built, Renumbering, check_edges};
 pub use disk::{Disk, DiskFile, DiskLock, OsDisk, directory_of, read_file, replace_file};
 pub use encoding::{codec, ipc};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
-pub use file::{FORMAT_VERSION, Fingerprint, Pins, Stamp, restamp, stamped_format};
+pub use file::{FORMAT_VERSION, FileHeader, Fingerprint, Pins, header_format, set_header_format};
 pub use filter::{InvalidWeights, Predicate};
 pub use io::{BLOCK_BYTES, Counters, Io, IoMode, Stats};
 pub use rows::{BATCH_ROWS, Emit};
 pub use runtime::{Activities, Activity, Budget, Cancel, Meter, Reservation, return_freed_memory};
 pub use snapshot::{
-    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Mark, Partition, Replay, Snapshot, SubgraphFilter, Wants,
+    AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Partition, Replay, Snapshot, SubgraphFilter, Wants,
+    Watermark,
 };
 pub use spill::Spool;
 pub use types::{

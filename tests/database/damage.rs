@@ -98,7 +98,7 @@ fn a_newer_format_is_refused_by_number_and_left_untouched() {
     let dir = Dir::new();
     sample(&dir, 0);
     let mut identity = fs::read(dir.db().join("wendb")).unwrap();
-    wendb_storage::restamp(&mut identity, 99);
+    wendb_storage::set_header_format(&mut identity, 99);
     fs::write(dir.db().join("wendb"), identity).unwrap();
     let before = contents(&dir.db());
     for command in [&["sql", "db", "-c", "DROP GRAPH g"][..], &["check", "db"], &["ingest", "db", "g"]] {

@@ -2,3 +2,4 @@
 
 pub(crate) mod scale;
 pub(crate) mod text_keys;
+pub(crate) mod widths;

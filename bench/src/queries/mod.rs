@@ -2,5 +2,7 @@
 
 pub(crate) mod filters;
 pub(crate) mod models;
+pub(crate) mod placement;
+pub(crate) mod pruning;
 pub(crate) mod python;
 pub(crate) mod refresh;

@@ -11,8 +11,8 @@ use crate::disk::Catalog;
 use crate::disk::directory::{Directory, FileNumber};
 use crate::disk::keys::{HEAD_KEY, all_keys};
 use crate::disk::records::HeadRecord;
-use crate::state::{GraphState, State};
-use crate::store::Change;
+use crate::state::{DatabaseState, GraphState};
+use crate::store::StoreChange;
 
 /// The catalog is copied in batches of about this size.
 const BATCH_BYTES: usize = 4 << 20;
@@ -66,17 +66,21 @@ fn copy_to(pipeline: &CommitPipeline, copy: &Directory) -> Result<()> {
 }
 
 /// Returns the count of commits, and the bases, which can be read for as long as they are open.
-fn copy_catalog(catalog: &Catalog, state: &State, copy: &Directory) -> Result<(u64, Vec<(FileNumber, Snapshot)>)> {
+fn copy_catalog(
+    catalog: &Catalog,
+    state: &DatabaseState,
+    copy: &Directory,
+) -> Result<(u64, Vec<(FileNumber, Snapshot)>)> {
     let open = |graph: &Arc<GraphState>| Ok((graph.record.base.file, catalog.open_base(&graph.record.base)?));
     let bases = state.graphs().map(open).collect::<Result<Vec<_>>>()?;
     copy.create_dir(&copy.catalog())?;
     let store = catalog.kind.open(&copy.catalog(), true)?;
     // This may be a second try.
-    let (mut batch, mut bytes) = (vec![Change::DeleteRange(all_keys())], 0);
+    let (mut batch, mut bytes) = (vec![StoreChange::DeleteRange(all_keys())], 0);
     catalog.with_store(|source| {
         source.scan(&all_keys(), &mut |key, value| {
-            batch.push(Change::Put(key.into(), value.into()));
-            bytes += key.len() + value.len() + size_of::<Change>();
+            batch.push(StoreChange::Put(key.into(), value.into()));
+            bytes += key.len() + value.len() + size_of::<StoreChange>();
             if bytes >= BATCH_BYTES {
                 bytes = 0;
                 store.write(&std::mem::take(&mut batch))?;

@@ -7,14 +7,14 @@ use wendb_storage::{Error, ErrorKind, Result};
 use crate::commit::CommitPipeline;
 use crate::disk::keys::{RecordKind, all_keys};
 use crate::disk::records::GraphRecord;
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 
 /// The damage in the catalog and in each graph. An error means that the check itself could not be done.
 pub(crate) fn check(pipeline: &CommitPipeline) -> Result<Vec<Error>> {
     // Reading a record verifies the store's checksum of it.
-    let read_all = |state: &Arc<State>| {
+    let read_all = |state: &Arc<DatabaseState>| {
         pipeline.catalog.with_store(|store| store.scan(&all_keys(), &mut |_, _| Ok(())))?;
-        Arc::<State>::default().read_next(&pipeline.catalog).map(|_| Arc::clone(state))
+        Arc::<DatabaseState>::default().read_next(&pipeline.catalog).map(|_| Arc::clone(state))
     };
     let outcomes = match pipeline.frozen(read_all) {
         Ok(state) => state

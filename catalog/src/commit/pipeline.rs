@@ -14,14 +14,14 @@ use crate::disk::Catalog;
 use crate::disk::directory::FileNumber;
 use crate::disk::keys::HEAD_KEY;
 use crate::disk::records::{HeadRecord, put};
-use crate::state::State;
-use crate::store::Change;
+use crate::state::DatabaseState;
+use crate::store::StoreChange;
 
 /// The lock order is `syncing`, `queue`.
 pub(crate) struct CommitPipeline {
     pub(crate) catalog: Arc<Catalog>,
     /// The latest durable state.
-    published: ArcSwap<State>,
+    published: ArcSwap<DatabaseState>,
     /// Held while the store is written, or in a secondary while it catches up.
     syncing: Mutex<()>,
     queue: Mutex<CommitQueue>,
@@ -37,22 +37,27 @@ pub(crate) struct CommitPipeline {
 }
 
 struct CommitQueue {
-    head: Arc<State>,
-    changes: Vec<Change>,
+    head: Arc<DatabaseState>,
+    changes: Vec<StoreChange>,
     retiring: Vec<FileNumber>,
 }
 
 /// A commit that is being put together on top of the head.
 pub(crate) struct PendingCommit {
     /// What the head will be. Its count of commits includes this one.
-    pub(crate) state: State,
-    pub(crate) changes: Vec<Change>,
+    pub(crate) state: DatabaseState,
+    pub(crate) changes: Vec<StoreChange>,
     /// Files that the head names and `state` does not.
     pub(crate) retiring: Vec<FileNumber>,
 }
 
 impl CommitPipeline {
-    pub(crate) fn new(catalog: Arc<Catalog>, state: Arc<State>, next_number: u64, lock: Option<DiskLock>) -> Self {
+    pub(crate) fn new(
+        catalog: Arc<Catalog>,
+        state: Arc<DatabaseState>,
+        next_number: u64,
+        lock: Option<DiskLock>,
+    ) -> Self {
         // A secondary's head would only keep its first state alive.
         let head = if catalog.is_secondary { Arc::default() } else { Arc::clone(&state) };
         Self {
@@ -70,7 +75,7 @@ impl CommitPipeline {
     }
 
     /// The latest durable state. Only a secondary ever waits for it, and only for its own threads.
-    pub(crate) fn state(&self) -> Result<Arc<State>> {
+    pub(crate) fn state(&self) -> Result<Arc<DatabaseState>> {
         if self.catalog.is_secondary {
             self.frozen(|state| Ok(Arc::clone(state)))
         } else {
@@ -79,7 +84,7 @@ impl CommitPipeline {
     }
 
     /// Runs `read` while the store holds just the state that it is given.
-    pub(crate) fn frozen<T>(&self, mut read: impl FnMut(&Arc<State>) -> Result<T>) -> Result<T> {
+    pub(crate) fn frozen<T>(&self, mut read: impl FnMut(&Arc<DatabaseState>) -> Result<T>) -> Result<T> {
         let _syncing = self.syncing.lock();
         if !self.catalog.is_secondary {
             return read(&self.published.load_full());
@@ -143,7 +148,7 @@ impl CommitPipeline {
 
     fn enqueue<T>(&self, queue: &mut CommitQueue, prepare: impl FnOnce(&mut PendingCommit) -> Result<T>) -> Result<T> {
         self.check_health()?;
-        let state = State { commits: queue.head.commits + 1, ..State::clone(&queue.head) };
+        let state = DatabaseState { commits: queue.head.commits + 1, ..DatabaseState::clone(&queue.head) };
         let mut pending = PendingCommit { state, changes: Vec::new(), retiring: Vec::new() };
         let outcome = prepare(&mut pending)?;
         queue.head = Arc::new(pending.state);

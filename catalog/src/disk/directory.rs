@@ -7,8 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use wendb_migrations::{IDENTITY, IDENTITY_MAGIC};
 use wendb_storage::{
-    DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, IoContext, Result, Stamp, directory_of, read_file,
-    replace_file,
+    DatabaseId, Disk, DiskLock, Error, ErrorKind, FORMAT_VERSION, FileHeader, IoContext, Result, directory_of,
+    read_file, replace_file,
 };
 
 const LOCK: &str = "lock";
@@ -17,9 +17,9 @@ const CATALOG: &str = "catalog";
 const GRAPHS: &str = "graphs";
 const GRAPH_ENDING: &str = ".graph";
 /// Holds a directory for each query that a cluster is running.
-pub const PINS: &str = "pins";
-/// In such a directory, its query holds a lock on this file. In [`PINS`] itself, so does whoever adds or removes one.
-pub const PIN_LOCK: &str = "lock";
+pub const LEASES: &str = "pins";
+/// In such a directory, its query holds a lock on this file. In [`LEASES`] itself, so does whoever adds or removes one.
+pub const LEASE_LOCK: &str = "lock";
 /// What a directory may hold and still become a database.
 const HARMLESS: [&str; 3] = [LOCK, NEXT_IDENTITY, "lost+found"];
 
@@ -88,14 +88,15 @@ impl Directory {
         }
     }
 
-    pub(crate) fn identity(&self) -> Result<Stamp<Identity>> {
+    pub(crate) fn identity(&self) -> Result<FileHeader<Identity>> {
         let path = self.path.join(IDENTITY);
-        Stamp::decode(&read_file(self.disk.as_ref(), &path)?, IDENTITY_MAGIC, &path)
+        FileHeader::decode(&read_file(self.disk.as_ref(), &path)?, IDENTITY_MAGIC, &path)
     }
 
     pub(crate) fn write_identity(&self, database: DatabaseId, store: &str, commits: Option<u64>) -> Result<()> {
-        let stamp = Stamp { format: FORMAT_VERSION, database, record: Identity { store: store.to_owned(), commits } };
-        replace_file(self.disk.as_ref(), &self.path, IDENTITY, &stamp.encode(IDENTITY_MAGIC)?)
+        let header =
+            FileHeader { format: FORMAT_VERSION, database, record: Identity { store: store.to_owned(), commits } };
+        replace_file(self.disk.as_ref(), &self.path, IDENTITY, &header.encode(IDENTITY_MAGIC)?)
     }
 
     /// Creates the directory if need be, and takes the writer's lock. `None` if another has it.
@@ -168,16 +169,17 @@ impl Directory {
     }
 }
 
-/// Removes the directories in [`PINS`] whose queries have died, unless another process is at work there.
-pub fn remove_abandoned_pins(disk: &dyn Disk, database: &Path) -> Result<()> {
-    let pins = database.join(PINS);
+/// Removes the directories in [`LEASES`] whose queries have died, unless another process is at work there.
+pub fn remove_abandoned_leases(disk: &dyn Disk, database: &Path) -> Result<()> {
+    let pins = database.join(LEASES);
     let names = match disk.list(&pins) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
         names => names.doing("list", &pins)?,
     };
-    let Some(_turn) = disk.try_lock(&pins.join(PIN_LOCK)).doing("lock", &pins)? else { return Ok(()) };
-    for pin in names.iter().filter(|name| *name != PIN_LOCK).map(|name| pins.join(name)) {
-        match disk.try_lock(&pin.join(PIN_LOCK)).and_then(|lock| lock.map_or(Ok(()), |_lock| disk.remove_tree(&pin))) {
+    let Some(_turn) = disk.try_lock(&pins.join(LEASE_LOCK)).doing("lock", &pins)? else { return Ok(()) };
+    for pin in names.iter().filter(|name| *name != LEASE_LOCK).map(|name| pins.join(name)) {
+        match disk.try_lock(&pin.join(LEASE_LOCK)).and_then(|lock| lock.map_or(Ok(()), |_lock| disk.remove_tree(&pin)))
+        {
             // Its query has just ended, or it is not ours.
             Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {}
             outcome => outcome.doing("remove", &pin)?,

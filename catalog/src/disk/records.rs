@@ -6,10 +6,10 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
 use wendb_storage::ipc;
-use wendb_storage::{DatabaseId, Fingerprint, GraphSchema, Mark, Result, Version, codec};
+use wendb_storage::{DatabaseId, Fingerprint, GraphSchema, Result, Version, Watermark, codec};
 
 use super::directory::FileNumber;
-use crate::store::Change;
+use crate::store::StoreChange;
 
 /// Tells a graph from any other that has had its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -20,8 +20,8 @@ impl GraphId {
     pub(crate) const ANY: Self = Self(0);
 }
 
-pub(crate) fn put(key: Vec<u8>, record: &impl Serialize) -> Result<Change> {
-    Ok(Change::Put(key, codec::encode(record)?))
+pub(crate) fn put(key: Vec<u8>, record: &impl Serialize) -> Result<StoreChange> {
+    Ok(StoreChange::Put(key, codec::encode(record)?))
 }
 
 /// Written with every batch.
@@ -124,7 +124,7 @@ pub(crate) struct VersionHeader {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct VersionRecord {
-    pub(crate) mark: Mark,
+    pub(crate) mark: Watermark,
     /// Microseconds since 1970. It rises with each commit, whatever the clock does.
     pub(crate) committed_at: i64,
     pub(crate) edges_added: u64,
@@ -151,7 +151,7 @@ pub struct Stream {
     /// Its meaning is the consumer's.
     pub position: i64,
     /// The resume token, by which a consumer checks that it has the same input.
-    pub proof: Vec<u8>,
+    pub resume_token: Vec<u8>,
     /// The graph that it goes with, and is dropped with; or [`GraphId::ANY`].
     pub(crate) graph: Option<GraphId>,
     /// The commit that last wrote this record.

@@ -12,8 +12,8 @@ use super::{Maintenance, compaction_policy};
 use crate::commit::NewBase;
 use crate::disk::keys::RecordKind;
 use crate::disk::records::{GraphRecord, VersionHeader, put};
-use crate::state::{GraphState, State};
-use crate::store::Change;
+use crate::state::{DatabaseState, GraphState};
+use crate::store::StoreChange;
 
 /// How often the new base takes in later commits before it holds writers up to take in the last.
 const CATCH_UPS: usize = 3;
@@ -56,7 +56,7 @@ impl RebuildPurpose {
 impl Maintenance {
     /// Returns once the overlays leave room for another commit, compacting on this thread if nobody else is.
     pub(crate) fn make_room(&self) -> Result<()> {
-        let full = |state: &State| compaction_policy::stalling(state, self.budget());
+        let full = |state: &DatabaseState| compaction_policy::stalling(state, self.budget());
         while full(&*self.pipeline.state()?).is_some() {
             std::mem::take(&mut *self.index_cancel.lock()).cancel();
             self.rebuild(RebuildPurpose::MakeRoom, |state| Ok(full(state)))
@@ -69,7 +69,7 @@ impl Maintenance {
     pub(crate) fn rebuild(
         &self,
         purpose: RebuildPurpose,
-        choose: impl FnOnce(&State) -> Result<Option<Arc<GraphState>>>,
+        choose: impl FnOnce(&DatabaseState) -> Result<Option<Arc<GraphState>>>,
     ) -> Result<()> {
         let (_alone, cancel) = (self.rebuild_lock.lock(), self.index_cancel.lock().clone());
         let Some(graph) = choose(&*self.pipeline.state()?)? else { return Ok(()) };
@@ -93,7 +93,7 @@ impl Maintenance {
     pub(crate) fn rebuild_and_report(
         &self,
         purpose: RebuildPurpose,
-        choose: impl FnOnce(&State) -> Option<Arc<GraphState>>,
+        choose: impl FnOnce(&DatabaseState) -> Option<Arc<GraphState>>,
     ) -> bool {
         let mut work = String::new();
         let outcome =
@@ -142,7 +142,7 @@ impl Maintenance {
                     return Err(error);
                 }
                 Err(error) if error.kind() == ErrorKind::OutOfMemory => {
-                    tracing::warn!(graph = old.name, "its path searches go without a guide: {error}");
+                    tracing::warn!(graph = old.name, "its path searches go without a path index: {error}");
                     NewIndex::none(&old, false)
                 }
                 Err(error) if error.kind() != ErrorKind::Cancelled => return Err(error),
@@ -161,7 +161,7 @@ impl Maintenance {
             );
         }
 
-        let current = |state: &State| state.find(&old.name).filter(|now| now.record.base == old.base).cloned();
+        let current = |state: &DatabaseState| state.find(&old.name).filter(|now| now.record.base == old.base).cloned();
         let mut next = first_log;
         for _ in 0..base.as_ref().map_or(0, |_| CATCH_UPS) {
             let Some(now) = current(&*self.pipeline.state()?) else { return Ok(false) };
@@ -185,7 +185,7 @@ impl Maintenance {
                     (base.record, VersionHeader { revision, log_bytes: header.log_bytes - folded_bytes, ..header });
                 pending.changes.extend([
                     put(RecordKind::VersionHeader.of(old.id), &header)?,
-                    Change::DeleteRange(RecordKind::Log.between(old.id, 0..first_log.0)),
+                    StoreChange::DeleteRange(RecordKind::Log.between(old.id, 0..first_log.0)),
                 ]);
                 pending.retiring.push(old.base.file);
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wendb_storage::{Budget, Snapshot};
 
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 
 /// A graph is due once its overlay is this share of it, or on a small graph this many rows.
 const DUE_SHARE_OF_GRAPH: u64 = 8;
@@ -19,7 +19,7 @@ const FULL_SHARE_OF_BUDGET: usize = 3;
 const PRESSING_SHARE_OF_BUDGET: usize = 4;
 
 /// A graph that is worth compacting now.
-pub(super) fn due(state: &State, budget: &Budget) -> Option<Arc<GraphState>> {
+pub(super) fn due(state: &DatabaseState, budget: &Budget) -> Option<Arc<GraphState>> {
     let is_due = |graph: &&Arc<GraphState>| {
         let rows = graph
             .loaded()
@@ -30,22 +30,22 @@ pub(super) fn due(state: &State, budget: &Budget) -> Option<Arc<GraphState>> {
 }
 
 /// A graph that must be compacted now, to save memory.
-pub(super) fn urgent(state: &State, budget: &Budget) -> Option<Arc<GraphState>> {
+pub(super) fn urgent(state: &DatabaseState, budget: &Budget) -> Option<Arc<GraphState>> {
     largest_over(DUE_SHARE_OF_BUDGET, state, budget)
 }
 
 /// Whether writers would soon have to wait.
-pub(super) fn is_pressing(state: &State, budget: &Budget) -> bool {
+pub(super) fn is_pressing(state: &DatabaseState, budget: &Budget) -> bool {
     largest_over(PRESSING_SHARE_OF_BUDGET, state, budget).is_some()
 }
 
 /// A graph that must be compacted before writers may go on.
-pub(super) fn stalling(state: &State, budget: &Budget) -> Option<Arc<GraphState>> {
+pub(super) fn stalling(state: &DatabaseState, budget: &Budget) -> Option<Arc<GraphState>> {
     largest_over(FULL_SHARE_OF_BUDGET, state, budget)
 }
 
 /// The graph with the largest overlay, if all of them take more than a share of the budget.
-fn largest_over(share: usize, state: &State, budget: &Budget) -> Option<Arc<GraphState>> {
+fn largest_over(share: usize, state: &DatabaseState, budget: &Budget) -> Option<Arc<GraphState>> {
     let total: usize = state.graphs().map(|graph| overlay_bytes(graph)).sum();
     let largest = || state.graphs().max_by_key(|graph| overlay_bytes(graph)).cloned();
     (total > budget.limit() / share).then(largest)?

@@ -9,7 +9,7 @@ use super::calibration::time_calibration;
 use crate::commit::{BaseFactory, CommitPipeline};
 use crate::disk::keys::{RecordKind, chunk_key};
 use crate::disk::records::{GraphRecord, IndexRecord, IndexStatus};
-use crate::store::Change;
+use crate::store::StoreChange;
 
 /// A path index is written in commits of about this size, so that none holds up others for long.
 const BATCH_BYTES: usize = 2 << 20;
@@ -32,7 +32,7 @@ pub(super) struct IndexInput<'a> {
 /// A path index that is stored but for its last chunks, which go with the commit that names it.
 pub(super) struct NewIndex {
     pub(super) index_status: IndexStatus,
-    pub(super) changes: Vec<Change>,
+    pub(super) changes: Vec<StoreChange>,
 }
 
 impl NewIndex {
@@ -40,7 +40,7 @@ impl NewIndex {
     pub(super) fn none(old: &GraphRecord, is_due: bool) -> Self {
         Self {
             index_status: IndexStatus { path_index: None, is_due, ..old.index_status },
-            changes: vec![Change::DeleteRange(RecordKind::PathIndex.all_of(old.id))],
+            changes: vec![StoreChange::DeleteRange(RecordKind::PathIndex.all_of(old.id))],
         }
     }
 }
@@ -104,10 +104,10 @@ pub(super) fn build_index(
             })?;
         }
         bytes += contents.len();
-        changes.push(Change::Put(chunk_key(old.id, number, chunk), contents.to_vec()));
+        changes.push(StoreChange::Put(chunk_key(old.id, number, chunk), contents.to_vec()));
         Ok(())
     })?;
     // That is the path index before, and any that a crash left half written.
-    changes.push(Change::DeleteRange(RecordKind::PathIndex.between(old.id, 0..number)));
+    changes.push(StoreChange::DeleteRange(RecordKind::PathIndex.between(old.id, 0..number)));
     Ok(NewIndex { index_status, changes })
 }

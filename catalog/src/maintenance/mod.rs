@@ -19,7 +19,7 @@ pub(crate) use thread::MaintenanceThread;
 
 use crate::commit::{BaseFactory, CommitPipeline};
 use crate::disk::Catalog;
-use crate::state::State;
+use crate::state::DatabaseState;
 
 /// The maintenance of one database. It changes graphs by commits, as a transaction does.
 pub(crate) struct Maintenance {
@@ -44,12 +44,12 @@ impl Maintenance {
     }
 
     /// Whether a compaction or a refresh is due.
-    pub(crate) fn is_due(&self, state: &State) -> bool {
+    pub(crate) fn is_due(&self, state: &DatabaseState) -> bool {
         compaction_policy::due(state, self.budget()).is_some() || refresh_policy::due_refreshes(state).next().is_some()
     }
 
     /// Whether a graph has changed, so that its path index is to be timed now and then.
-    pub(crate) fn needs_timing(state: &State) -> bool {
+    pub(crate) fn needs_timing(state: &DatabaseState) -> bool {
         state.graphs().any(|graph| refresh_policy::has_stale_index(graph))
     }
 

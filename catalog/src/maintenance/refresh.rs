@@ -16,7 +16,7 @@ use super::refresh_policy::{
 };
 use crate::disk::keys::RecordKind;
 use crate::disk::records::{GraphRecord, IndexStatus, put};
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 
 impl Maintenance {
     /// Times each graph that this process has used and that has changed, and records whether a refresh is due.
@@ -64,7 +64,7 @@ impl Maintenance {
 
     /// Does each refresh that is due. True unless one has failed.
     pub(crate) fn refresh_due(&self) -> bool {
-        let names = |state: Arc<State>| due_refreshes(&state).map(|graph| graph.name().to_owned()).collect();
+        let names = |state: Arc<DatabaseState>| due_refreshes(&state).map(|graph| graph.name().to_owned()).collect();
         self.pipeline.state().map_or_else(|_| Vec::<String>::new(), names).iter().all(|name| {
             self.rebuild_and_report(RebuildPurpose::Due, |state| {
                 state.find(name).filter(|graph| graph.record.index_status.is_due).cloned()

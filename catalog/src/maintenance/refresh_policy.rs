@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::disk::records::{Cooldown, IndexStatus, Settings};
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 
 /// A slowdown of less than this is within the noise of timing, and of no consequence.
 const NOISE: Duration = Duration::from_micros(50);
@@ -62,6 +62,6 @@ pub(super) fn count_refresh(status: &mut IndexStatus, before: &IndexStatus, took
 }
 
 /// The graphs whose refresh is due.
-pub(super) fn due_refreshes(state: &State) -> impl Iterator<Item = &Arc<GraphState>> {
+pub(super) fn due_refreshes(state: &DatabaseState) -> impl Iterator<Item = &Arc<GraphState>> {
     state.graphs().filter(|graph| graph.record.index_status.is_due)
 }

@@ -6,11 +6,11 @@ use wendb_storage::{Error, ErrorKind, Result};
 
 use super::Maintenance;
 use super::compaction::RebuildPurpose;
-use crate::disk::directory::remove_abandoned_pins;
+use crate::disk::directory::remove_abandoned_leases;
 use crate::disk::keys::RecordKind;
 use crate::disk::records::{VersionHeader, put};
 use crate::state::{GraphState, expire_versions};
-use crate::store::Change;
+use crate::store::StoreChange;
 
 impl Maintenance {
     /// Drops all but the latest `keep` versions of some graphs, and erases all that the database no longer needs.
@@ -46,7 +46,9 @@ impl Maintenance {
             pending.changes.push(put(RecordKind::VersionHeader.of(record.id), &header)?);
             // A crash may have left part of a later path index.
             let first_unused = record.index_status.path_index.map_or(0, |path_index| path_index.number + 1);
-            pending.changes.push(Change::DeleteRange(RecordKind::PathIndex.between(record.id, first_unused..u64::MAX)));
+            pending
+                .changes
+                .push(StoreChange::DeleteRange(RecordKind::PathIndex.between(record.id, first_unused..u64::MAX)));
             pending.state.insert(GraphState::committed(&self.catalog, record, header, contents));
             Ok(header.oldest)
         })?;
@@ -57,6 +59,6 @@ impl Maintenance {
     /// Leaves nothing that has been removed from the catalog in its files, or in the copies that dead queries have made.
     pub(crate) fn erase(&self) -> Result<()> {
         self.catalog.with_store(|store| store.erase())?;
-        remove_abandoned_pins(self.catalog.io.disk().as_ref(), self.catalog.directory.path())
+        remove_abandoned_leases(self.catalog.io.disk().as_ref(), self.catalog.directory.path())
     }
 }

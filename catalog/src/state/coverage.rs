@@ -19,7 +19,7 @@ pub enum Coverage {
 impl GraphState {
     /// Whether a stream's position goes with this graph, and has the resume token of an ingest.
     pub fn owns(&self, stream: &Stream) -> bool {
-        stream.graph == Some(self.record.id) && !stream.proof.is_empty()
+        stream.graph == Some(self.record.id) && !stream.resume_token.is_empty()
     }
 
     /// What a stream's position says of this graph.

@@ -13,7 +13,7 @@ use crate::disk::records::{GraphRecord, HeadRecord, Stream, VersionHeader};
 
 /// Every graph and stream, as they stood after one commit. It never changes.
 #[derive(Clone, Default)]
-pub struct State {
+pub struct DatabaseState {
     pub(crate) commits: u64,
     /// By name in lower case.
     pub(crate) graphs: BTreeMap<String, Arc<GraphState>>,
@@ -22,7 +22,7 @@ pub struct State {
     pub(crate) later: Arc<CommitChain>,
 }
 
-impl State {
+impl DatabaseState {
     /// The graph of this name, in any letter case.
     pub fn find(&self, name: &str) -> Option<&Arc<GraphState>> {
         self.graphs.get(&name.to_lowercase())

@@ -5,9 +5,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use wendb_storage::{DiskFile, Error, FORMAT_VERSION, IoContext, Result, Stamp, codec};
+use wendb_storage::{DiskFile, Error, FORMAT_VERSION, FileHeader, IoContext, Result, codec};
 
-use super::database::State;
+use super::database::DatabaseState;
 use super::graph::GraphState;
 use super::history::overtaken;
 use crate::disk::keys::{HEAD_KEY, RecordKind};
@@ -15,7 +15,7 @@ use crate::disk::records::{GraphRecord, HeadRecord, IndexStatus, VersionHeader};
 use crate::store::{EXPORT_MAGIC, ExportedRecords};
 
 /// A graph that is to be exported, and what will be wanted beside its current rows.
-pub struct Wanted {
+pub struct ExportedGraph {
     /// The graph.
     pub graph: Arc<GraphState>,
     /// Its earlier versions.
@@ -25,28 +25,29 @@ pub struct Wanted {
 }
 
 /// Keeps the bases that an exported state needs from being removed, by any process.
-pub struct Pin {
+pub struct SnapshotLease {
     _bases: Vec<Box<dyn DiskFile>>,
 }
 
-impl State {
+impl DatabaseState {
     /// Writes some of its graphs to a file, for [`Config::pin`](crate::Config::pin). It fails with
     /// [`Conflict`](wendb_storage::ErrorKind::Conflict) if the writer has since compacted or vacuumed one.
-    pub fn pin(&self, wanted: &[Wanted], path: &Path) -> Result<Pin> {
-        let catalog = &wanted.first().ok_or_else(|| Error::internal("a pin has no graph"))?.graph.catalog;
+    pub fn pin(&self, wanted: &[ExportedGraph], path: &Path) -> Result<SnapshotLease> {
+        let catalog = &wanted.first().ok_or_else(|| Error::internal("a lease has no graph"))?.graph.catalog;
         let (mut records, mut exported) = (ExportedRecords::new(), Self { commits: self.commits, ..Self::default() });
         let bases = wanted.iter().map(|wanted| wanted.copy(&mut records)).collect::<Result<_>>()?;
         wanted.iter().for_each(|wanted| exported.insert(Arc::clone(&wanted.graph)));
         let head =
             HeadRecord { database: catalog.id, commits: self.commits, next_number: 0, digest: exported.digest() };
         records.insert(HEAD_KEY.into(), codec::encode(&head)?);
-        let bytes = Stamp { format: FORMAT_VERSION, database: catalog.id, record: records }.encode(EXPORT_MAGIC)?;
+        let bytes =
+            FileHeader { format: FORMAT_VERSION, database: catalog.id, record: records }.encode(EXPORT_MAGIC)?;
         catalog.io.disk().create(path).and_then(|file| file.write_at(&bytes, 0)).doing("write", path)?;
-        Ok(Pin { _bases: bases })
+        Ok(SnapshotLease { _bases: bases })
     }
 }
 
-impl Wanted {
+impl ExportedGraph {
     /// Returns the base's file, with a lock that keeps its name in place.
     fn copy(&self, records: &mut ExportedRecords) -> Result<Box<dyn DiskFile>> {
         let GraphState { catalog, record, header, .. } = &*self.graph;

@@ -17,7 +17,7 @@ use wendb_storage::{BATCH_ROWS, Error, ErrorKind, Key, Reservation, Result, Snap
 use crate::disk::Catalog;
 use crate::disk::keys::RecordKind;
 use crate::disk::records::{GraphId, GraphRecord, Undo, VersionHeader, VersionRecord};
-use crate::store::Change;
+use crate::store::StoreChange;
 
 /// Up to this many versions are removed one by one. Many small ranges would slow every read of the store.
 const FEW_VERSIONS: u64 = 64;
@@ -58,7 +58,7 @@ pub(crate) fn expire_versions(
     header: &mut VersionHeader,
     keep: NonZero<u64>,
     graph: GraphId,
-    changes: &mut Vec<Change>,
+    changes: &mut Vec<StoreChange>,
 ) {
     let dropped = header.oldest.0..(header.latest.mark.version.0 + 1).saturating_sub(keep.get()).max(header.oldest.0);
     // A version's undo record leads to the one before it.
@@ -66,9 +66,9 @@ pub(crate) fn expire_versions(
         [(RecordKind::Version, dropped.clone()), (RecordKind::Undo, dropped.start + 1..dropped.end + 1)]
     {
         if versions.end - versions.start <= FEW_VERSIONS {
-            changes.extend(versions.map(|version| Change::Delete(kind.at(graph, version))));
+            changes.extend(versions.map(|version| StoreChange::Delete(kind.at(graph, version))));
         } else {
-            changes.push(Change::DeleteRange(kind.between(graph, versions)));
+            changes.push(StoreChange::DeleteRange(kind.between(graph, versions)));
         }
     }
     header.oldest = Version(dropped.end);

@@ -11,8 +11,8 @@ mod write_sets;
 
 pub use changes::ChangeKind;
 pub use coverage::Coverage;
-pub use database::State;
-pub use export::{Pin, Wanted};
+pub use database::DatabaseState;
+pub use export::{ExportedGraph, SnapshotLease};
 pub(crate) use graph::GraphOrigin;
 pub use graph::GraphState;
 pub use history::VersionInfo;

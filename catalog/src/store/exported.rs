@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 
-use wendb_storage::{Disk, Error, ErrorKind, IoContext, Result, Stamp};
+use wendb_storage::{Disk, Error, ErrorKind, FileHeader, IoContext, Result};
 
-use super::{Change, MetaStore, RecordVisitor};
+use super::{MetaStore, RecordVisitor, StoreChange};
 
 pub(crate) const EXPORT_MAGIC: &[u8; 8] = b"wendbpin";
 
@@ -20,7 +20,7 @@ impl ExportedStore {
         let file = disk.open(path).doing("open", path)?;
         let mut bytes = vec![0; file.size().doing("read", path)? as usize];
         file.read_at(&mut bytes, 0).doing("read", path)?;
-        Ok(Self(Stamp::decode(&bytes, EXPORT_MAGIC, path)?.record))
+        Ok(Self(FileHeader::decode(&bytes, EXPORT_MAGIC, path)?.record))
     }
 }
 
@@ -33,7 +33,7 @@ impl MetaStore for ExportedStore {
         self.0.range(keys.clone()).try_for_each(|(key, value)| visit(key, value))
     }
 
-    fn write(&self, _changes: &[Change]) -> Result<()> {
+    fn write(&self, _changes: &[StoreChange]) -> Result<()> {
         Err(Error::new(ErrorKind::ReadOnly, "a pinned state cannot change"))
     }
 

@@ -25,7 +25,7 @@ pub(crate) use exported::{EXPORT_MAGIC, ExportedRecords, ExportedStore};
 
 /// One change to the store.
 #[derive(Clone, Debug)]
-pub enum Change {
+pub enum StoreChange {
     /// Sets a key's value.
     Put(Vec<u8>, Vec<u8>),
     /// Removes a key.
@@ -46,7 +46,7 @@ pub trait MetaStore: Send + Sync {
     fn scan(&self, keys: &Range<Vec<u8>>, visit: RecordVisitor<'_>) -> Result<()>;
 
     /// Makes all the changes or none, and returns once they, and all that can be read, are on the disk.
-    fn write(&self, changes: &[Change]) -> Result<()>;
+    fn write(&self, changes: &[StoreChange]) -> Result<()>;
 
     /// In a reader, takes in what the writer has written since.
     fn catch_up(&self) -> Result<()>;

@@ -24,7 +24,7 @@ use wendb_storage::{Error, ErrorKind, IoContext, Result};
 
 use super::failure::{is_absence, require, suspect, unusable};
 use super::torn_log::{self, LogDamage};
-use super::{Change, MetaStore, RecordVisitor, StoreKind};
+use super::{MetaStore, RecordVisitor, StoreChange, StoreKind};
 
 const TABLE_FORMAT: i32 = 7;
 const MEMTABLE_BYTES: usize = 4 << 20;
@@ -190,14 +190,14 @@ impl MetaStore for RocksStore {
         })?
     }
 
-    fn write(&self, changes: &[Change]) -> Result<()> {
+    fn write(&self, changes: &[StoreChange]) -> Result<()> {
         self.become_primary()?;
         let (mut batch, mut options) = (WriteBatch::default(), WriteOptions::default());
         for change in changes {
             match change {
-                Change::Put(key, value) => batch.put(key, value),
-                Change::Delete(key) => batch.delete(key),
-                Change::DeleteRange(keys) => batch.delete_range(&keys.start, &keys.end),
+                StoreChange::Put(key, value) => batch.put(key, value),
+                StoreChange::Delete(key) => batch.delete(key),
+                StoreChange::DeleteRange(keys) => batch.delete_range(&keys.start, &keys.end),
             }
         }
         options.set_sync(true);

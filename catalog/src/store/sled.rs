@@ -15,7 +15,7 @@ use wendb_storage::{Error, IoContext, Result};
 
 use super::failure::{require, suspect, unusable};
 use super::sled_files::{self, LOG, UNFINISHED, sync_files};
-use super::{Change, MetaStore, RecordVisitor, StoreKind};
+use super::{MetaStore, RecordVisitor, StoreChange, StoreKind};
 
 const CACHE_BYTES: u64 = 16 << 20;
 /// A store is copied in pieces of about this size.
@@ -67,7 +67,7 @@ impl MetaStore for SledStore {
         })
     }
 
-    fn write(&self, changes: &[Change]) -> Result<()> {
+    fn write(&self, changes: &[StoreChange]) -> Result<()> {
         let _writing = self.writing.lock();
         self.with(|open| open.write(changes))
     }
@@ -145,18 +145,18 @@ impl OpenSled {
         Ok(())
     }
 
-    fn write(&self, changes: &[Change]) -> Result<()> {
+    fn write(&self, changes: &[StoreChange]) -> Result<()> {
         let mut batch = sled::Batch::default();
         for (nth, change) in changes.iter().enumerate() {
             match change {
-                Change::Put(key, value) => batch.insert(&key[..], &value[..]),
-                Change::Delete(key) => batch.remove(&key[..]),
-                Change::DeleteRange(keys) => {
+                StoreChange::Put(key, value) => batch.insert(&key[..], &value[..]),
+                StoreChange::Delete(key) => batch.remove(&key[..]),
+                StoreChange::DeleteRange(keys) => {
                     for key in self.db.range(keys.clone()).keys() {
                         batch.remove(self.ours(key)?);
                     }
                     for earlier in &changes[..nth] {
-                        if let Change::Put(key, _) = earlier
+                        if let StoreChange::Put(key, _) = earlier
                             && keys.contains(key)
                         {
                             batch.remove(&key[..]);

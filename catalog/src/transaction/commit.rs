@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use wendb_storage::rows::collect;
-use wendb_storage::{EdgeLookup, Edit, Mark, Result, Snapshot, Version};
+use wendb_storage::{EdgeLookup, Edit, Result, Snapshot, Version, Watermark};
 
 use super::Transaction;
 use super::conflicts::conflict;
@@ -13,12 +13,12 @@ use super::write_buffer::{Operation, WriteBuffer};
 use crate::commit::{NewBase, PendingCommit};
 use crate::disk::keys::{RecordKind, stream_key};
 use crate::disk::records::{GraphId, Stream, Undo, VersionHeader, VersionRecord, put};
-use crate::state::{CommitChain, GraphState, State, expire_versions};
-use crate::store::Change;
+use crate::state::{CommitChain, DatabaseState, GraphState, expire_versions};
+use crate::store::StoreChange;
 
 impl Transaction {
     /// Commits, and returns the state that it made. It is durable on return.
-    pub fn commit(mut self) -> Result<Arc<State>> {
+    pub fn commit(mut self) -> Result<Arc<DatabaseState>> {
         self.buffers.retain(|_, buffer| buffer.has_changes());
         if self.is_empty() {
             return Ok(self.start);
@@ -47,9 +47,9 @@ impl Transaction {
         Ok(state)
     }
 
-    fn prepare(&mut self, pending: &mut PendingCommit) -> Result<Arc<State>> {
+    fn prepare(&mut self, pending: &mut PendingCommit) -> Result<Arc<DatabaseState>> {
         for name in self.streams.keys() {
-            let revision = |state: &State| state.streams.get(name).map(|stream| stream.revision);
+            let revision = |state: &DatabaseState| state.streams.get(name).map(|stream| stream.revision);
             if revision(&self.start) != revision(&pending.state) {
                 return Err(conflict(format!("moved stream '{name}'")));
             }
@@ -63,8 +63,10 @@ impl Transaction {
             );
             // Whoever has this state must still be able to read it. A damaged graph can be dropped all the same.
             let _ = latest.snapshot();
-            pending.changes.extend(pending.state.remove(&latest).iter().map(|name| Change::Delete(stream_key(name))));
-            pending.changes.extend(RecordKind::ALL.map(|kind| Change::DeleteRange(kind.all_of(latest.record.id))));
+            pending
+                .changes
+                .extend(pending.state.remove(&latest).iter().map(|name| StoreChange::Delete(stream_key(name))));
+            pending.changes.extend(RecordKind::ALL.map(|kind| StoreChange::DeleteRange(kind.all_of(latest.record.id))));
             pending.retiring.push(latest.record.base.file);
         }
         self.buffers.values_mut().try_for_each(|buffer| buffer.prepare(&self.start, pending))?;
@@ -100,7 +102,7 @@ impl WriteBuffer {
             || !self.original.as_ref().is_some_and(is_same)
     }
 
-    fn prepare(&mut self, start: &State, pending: &mut PendingCommit) -> Result<()> {
+    fn prepare(&mut self, start: &DatabaseState, pending: &mut PendingCommit) -> Result<()> {
         let latest = match &self.original {
             Some(original) => Some(Arc::clone(
                 pending.state.successor(original).ok_or_else(|| conflict(format!("dropped graph '{}'", self.name)))?,
@@ -131,7 +133,7 @@ impl WriteBuffer {
             }
             Some(latest) if self.base.is_some() => {
                 pending.changes.extend(
-                    [RecordKind::Log, RecordKind::PathIndex].map(|kind| Change::DeleteRange(kind.all_of(self.id))),
+                    [RecordKind::Log, RecordKind::PathIndex].map(|kind| StoreChange::DeleteRange(kind.all_of(self.id))),
                 );
                 pending.retiring.push(latest.record.base.file);
                 header.log_bytes = 0;
@@ -164,7 +166,7 @@ impl WriteBuffer {
         before: Option<&GraphState>,
         contents: &Snapshot,
         now: i64,
-        changes: &mut Vec<Change>,
+        changes: &mut Vec<StoreChange>,
     ) -> Result<()> {
         let (last, version) = (header.latest, Version(header.latest.mark.version.0 + 1));
         let since_load = self
@@ -179,7 +181,7 @@ impl WriteBuffer {
         if !edits.is_empty() {
             let log = wendb_storage::codec::encode(&edits)?;
             header.log_bytes += log.len() as u64;
-            changes.push(Change::Put(RecordKind::Log.at(self.id, version.0), log));
+            changes.push(StoreChange::Put(RecordKind::Log.at(self.id, version.0), log));
         } else if let Some(base) = &mut self.base {
             base.record.first_log = Version(version.0 + 1);
         }
@@ -189,7 +191,7 @@ impl WriteBuffer {
         let (edges, edges_removed) =
             (contents.edge_count(), undo.as_ref().map_or(0, |undo| undo.edges.num_rows() as u64));
         header.latest = VersionRecord {
-            mark: Mark { version, next_edge: self.next_edge, vertices: contents.vertex_count() as u64, edges },
+            mark: Watermark { version, next_edge: self.next_edge, vertices: contents.vertex_count() as u64, edges },
             committed_at: now,
             edges_added: edges + edges_removed - last.mark.edges,
             edges_removed,

@@ -17,11 +17,11 @@ use arrow::datatypes::Field;
 use wendb_storage::{Cancel, Error, ErrorKind, GraphSchema, Key, Result, Snapshot, Spool};
 
 pub(crate) use hooks::{Garbage, TransactionHooks};
-pub use table::Table;
+pub use table::TableKind;
 use write_buffer::WriteBuffer;
 
 use crate::disk::records::{GraphId, Settings, Stream};
-use crate::state::{GraphState, State};
+use crate::state::{DatabaseState, GraphState};
 
 const MAX_NAME_BYTES: usize = 255;
 /// SQL has schemas of these names already.
@@ -31,7 +31,7 @@ const RESERVED_NAMES: [&str; 2] = ["public", "information_schema"];
 ///
 /// A method that refuses its input leaves the transaction as it was. After any other failure it cannot commit.
 pub struct Transaction {
-    start: Arc<State>,
+    start: Arc<DatabaseState>,
     /// The graphs that it has created or changed, by name in lower case.
     buffers: BTreeMap<String, WriteBuffer>,
     dropped: Vec<Arc<GraphState>>,
@@ -41,7 +41,7 @@ pub struct Transaction {
 }
 
 impl Transaction {
-    pub(crate) fn new(hooks: Arc<dyn TransactionHooks>, start: Arc<State>) -> Self {
+    pub(crate) fn new(hooks: Arc<dyn TransactionHooks>, start: Arc<DatabaseState>) -> Self {
         Self { hooks, start, buffers: BTreeMap::new(), dropped: Vec::new(), streams: BTreeMap::new() }
     }
 
@@ -57,11 +57,11 @@ impl Transaction {
     }
 
     /// The database as this transaction sees it.
-    pub fn state(&mut self) -> Result<Arc<State>> {
+    pub fn state(&mut self) -> Result<Arc<DatabaseState>> {
         if self.is_empty() {
             return Ok(Arc::clone(&self.start));
         }
-        let mut state = State::clone(&self.start);
+        let mut state = DatabaseState::clone(&self.start);
         self.dropped.iter().for_each(|graph| drop(state.remove(graph)));
         for buffer in self.buffers.values_mut() {
             state.insert(buffer.state()?);
@@ -134,7 +134,7 @@ impl Transaction {
     }
 
     /// Adds a column at the end of a table. It is NULL in every row, at every version so far.
-    pub fn add_column(&mut self, graph: &str, table: Table, column: Field) -> Result<()> {
+    pub fn add_column(&mut self, graph: &str, table: TableKind, column: Field) -> Result<()> {
         self.buffer(graph)?.add_column(table, column)
     }
 
@@ -194,7 +194,7 @@ impl Transaction {
     pub fn set_position(&mut self, name: &str, position: i64, graph: Option<&str>, token: Vec<u8>) -> Result<()> {
         check_name(name, "stream")?;
         let graph = graph.map(|graph| self.buffer(graph).map(|buffer| buffer.id)).transpose()?;
-        self.streams.insert(name.to_owned(), Stream { position, proof: token, graph, revision: 0 });
+        self.streams.insert(name.to_owned(), Stream { position, resume_token: token, graph, revision: 0 });
         Ok(())
     }
 
@@ -213,7 +213,7 @@ impl Transaction {
             let graph = self.committed(name).ok_or_else(|| self.start.no_graph(name))?;
             self.buffers.insert(key.clone(), WriteBuffer::of(&self.hooks, graph)?);
         }
-        self.buffers.get_mut(&key).ok_or_else(|| Error::internal("a draft vanished"))
+        self.buffers.get_mut(&key).ok_or_else(|| Error::internal("a write buffer vanished"))
     }
 }
 

@@ -10,11 +10,16 @@ use wendb_storage::{Edit, Key, Partition, Result, Snapshot, Version};
 
 use super::conflicts::{check_disjoint, conflict};
 use super::write_buffer::{Operation, WriteBuffer};
-use crate::state::{GraphState, State, ids_of};
+use crate::state::{DatabaseState, GraphState, ids_of};
 
 impl WriteBuffer {
     /// Applies the operations on top of `latest`, unless they clash with what has been committed since `original`.
-    pub(super) fn rebase(&mut self, original: &GraphState, latest: &GraphState, start: &State) -> Result<Snapshot> {
+    pub(super) fn rebase(
+        &mut self,
+        original: &GraphState,
+        latest: &GraphState,
+        start: &DatabaseState,
+    ) -> Result<Snapshot> {
         let (schema, settings) = (
             merged(original.schema(), &self.schema, latest.schema()),
             merged(original.settings(), &self.settings, latest.settings()),

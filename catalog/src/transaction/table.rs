@@ -5,14 +5,14 @@ use wendb_storage::GraphSchema;
 
 /// One of a graph's two tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Table {
+pub enum TableKind {
     /// `g.edges`.
     Edges,
     /// `g.vertices`.
     Vertices,
 }
 
-impl Table {
+impl TableKind {
     /// Both.
     pub const ALL: [Self; 2] = [Self::Edges, Self::Vertices];
 

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use arrow::datatypes::Field;
 use wendb_storage::rows::batch_bytes;
-use wendb_storage::{Builder, Edit, Error, GraphSchema, Mark, Reservation, Result, Snapshot, Version};
+use wendb_storage::{Builder, Edit, Error, GraphSchema, Reservation, Result, Snapshot, Version, Watermark};
 
 use super::hooks::TransactionHooks;
-use super::table::Table;
+use super::table::TableKind;
 use crate::commit::NewBase;
 use crate::disk::Catalog;
 use crate::disk::records::{GraphId, GraphRecord, IndexStatus, Settings, VersionHeader, VersionRecord};
@@ -72,7 +72,7 @@ pub(super) struct BulkLoad {
 
 /// The version of a graph with nothing in it.
 pub(super) fn empty_version() -> VersionRecord {
-    let mark = Mark { version: Version(0), next_edge: 1, vertices: 0, edges: 0 };
+    let mark = Watermark { version: Version(0), next_edge: 1, vertices: 0, edges: 0 };
     VersionRecord { mark, committed_at: 0, edges_added: 0, edges_removed: 0, undos: 0, is_implied: false }
 }
 
@@ -187,10 +187,10 @@ impl WriteBuffer {
         Ok(contents)
     }
 
-    pub(super) fn add_column(&mut self, table: Table, column: Field) -> Result<()> {
+    pub(super) fn add_column(&mut self, table: TableKind, column: Field) -> Result<()> {
         self.guarded(Self::finish_load)?;
         let mut schema = self.schema.clone();
-        let columns = if table == Table::Edges { &mut schema.edge_columns } else { &mut schema.vertex_columns };
+        let columns = if table == TableKind::Edges { &mut schema.edge_columns } else { &mut schema.vertex_columns };
         *columns = columns.iter().cloned().chain([Arc::new(column.with_nullable(true))]).collect();
         schema.validate()?;
         self.schema = schema;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int64Array, ListBuilder, StringArray, StringViewBuilder};
 use arrow::datatypes::{DataType, Field};
-use wendb_catalog::{Config, Database, Table, Transaction};
+use wendb_catalog::{Config, Database, TableKind, Transaction};
 use wendb_storage::{GraphSchema, Key, KeyType, Result};
 
 use crate::each_store;
@@ -64,7 +64,7 @@ fn create(database: &Database, name: &str, seeds: &[u64]) {
     commit(database, |transaction| {
         transaction
             .create_graph(name, GraphSchema { edge_columns, weight: Some(0), ..GraphSchema::new(KeyType::Text) })?;
-        transaction.add_column(name, Table::Vertices, Field::new("owner", DataType::Utf8, true))?;
+        transaction.add_column(name, TableKind::Vertices, Field::new("owner", DataType::Utf8, true))?;
         transaction.insert_edges(name, edges(seeds))
     });
     database.finish_load(name);

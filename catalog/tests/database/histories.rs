@@ -6,7 +6,7 @@ use std::path::Path;
 
 use arrow::datatypes::{DataType, Field};
 use fastrand::Rng;
-use wendb_catalog::{Access, ChangeKind, Config, Database, Table, Transaction};
+use wendb_catalog::{Access, ChangeKind, Config, Database, TableKind, Transaction};
 use wendb_storage::{BLOCK_BYTES, ErrorKind, IoMode, KeyType, Version};
 
 use crate::compare::{compare, edge_rows, has_tables};
@@ -123,7 +123,7 @@ impl World {
                 self.keep = Some(self.random.usize(1..10)).filter(|_| self.random.bool());
                 transaction.settings(GRAPH).unwrap().keep_versions = self.keep.and_then(count);
                 let column = Field::new(format!("c{}", self.random.u32(..)), DataType::Boolean, true);
-                transaction.add_column(GRAPH, Table::ALL[self.random.usize(..2)], column).unwrap();
+                transaction.add_column(GRAPH, TableKind::ALL[self.random.usize(..2)], column).unwrap();
                 transaction.commit().unwrap();
                 self.trim(self.keep);
             }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Barrier};
 use std::thread;
 use std::time::Duration;
 
-use wendb_catalog::{Access, Change, Config, Database, MetaStore, StoreKind};
+use wendb_catalog::{Access, Config, Database, MetaStore, StoreChange, StoreKind};
 use wendb_storage::{ErrorKind, KeyType, Result};
 
 use crate::compare::read;
@@ -46,7 +46,7 @@ fn transfers_between_graphs_keep_their_total_for_every_reader() {
         let secondary = kind
             .allows_readers()
             .then(|| Database::open(dir.path(), &Config { access: Access::Read, ..config.clone() }).unwrap());
-        let balances = |state: &wendb_catalog::State| {
+        let balances = |state: &wendb_catalog::DatabaseState| {
             ["g", "h"].map(|graph| read(state.graph(graph).unwrap()).unwrap().edges[&1].weight)
         };
         let transfer = || {
@@ -110,7 +110,7 @@ impl MetaStore for Counting<Box<dyn MetaStore>> {
         self.0.scan(keys, visit)
     }
 
-    fn write(&self, changes: &[Change]) -> Result<()> {
+    fn write(&self, changes: &[StoreChange]) -> Result<()> {
         self.1.fetch_add(1, Relaxed);
         thread::sleep(Duration::from_millis(30));
         self.0.write(changes)

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use wendb_catalog::{Change, Config, Listener, MetaStore, StoreKind};
+use wendb_catalog::{Config, Listener, MetaStore, StoreChange, StoreKind};
 use wendb_storage::{BLOCK_BYTES, Disk, DiskFile, Error, IoContext, Result};
 
 use crate::sim_disk::SimDisk;
@@ -145,13 +145,13 @@ impl MetaStore for Store {
         found.iter().try_for_each(|(key, value)| visit(key, value))
     }
 
-    fn write(&self, changes: &[Change]) -> Result<()> {
+    fn write(&self, changes: &[StoreChange]) -> Result<()> {
         let (mut entries, mut batch) = (self.entries.lock().unwrap(), Batch::new());
         for change in changes {
             match change {
-                Change::Put(key, value) => batch.push((key.clone(), Some(value.clone()))),
-                Change::Delete(key) => batch.push((key.clone(), None)),
-                Change::DeleteRange(keys) => {
+                StoreChange::Put(key, value) => batch.push((key.clone(), Some(value.clone()))),
+                StoreChange::Delete(key) => batch.push((key.clone(), None)),
+                StoreChange::DeleteRange(keys) => {
                     let inside =
                         entries.keys().chain(batch.iter().map(|(key, _)| key)).filter(|key| keys.contains(*key));
                     batch.extend(inside.map(|key| (key.clone(), None)).collect::<Vec<_>>());

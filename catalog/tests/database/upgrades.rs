@@ -4,7 +4,7 @@ use std::path::Path;
 
 use wendb_catalog::Database;
 use wendb_migrations::{IDENTITY, IDENTITY_MAGIC, STEPS, Upgrade, UpgradeStep, needs_upgrade, upgrade};
-use wendb_storage::{ErrorKind, Result, read_file, replace_file, stamped_format};
+use wendb_storage::{ErrorKind, Result, header_format, read_file, replace_file};
 
 use crate::sim_disk::{Fault, SimDisk};
 use crate::sim_store::simulated;
@@ -43,10 +43,7 @@ fn an_upgrade_that_is_killed_at_any_call_resumes() {
                 (0..NOTES).all(|note| read_file(&disk, &dir.join(format!("note{note}"))).unwrap() == b"hi!?"),
                 "killed at call {nth}"
             );
-            assert_eq!(
-                stamped_format(&read_file(&disk, &dir.join(IDENTITY)).unwrap(), IDENTITY_MAGIC, dir).unwrap(),
-                3
-            );
+            assert_eq!(header_format(&read_file(&disk, &dir.join(IDENTITY)).unwrap(), IDENTITY_MAGIC, dir).unwrap(), 3);
 
             // To the real steps this is now a newer format.
             let (before, error) = (disk.shape(), Database::open(dir, &simulated(&disk)).err().unwrap());

@@ -17,7 +17,7 @@ use datafusion::physical_plan::{ExecutionPlanProperties, displayable, execute_st
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
-use wendb_catalog::{State, Wanted};
+use wendb_catalog::{DatabaseState, ExportedGraph};
 use wendb_engine::distributed::Topology;
 use wendb_sql_udf::{CancelOnDrop, Remote, TaskDescriptor};
 use wendb_storage::rows::widen;
@@ -25,7 +25,7 @@ use wendb_storage::{Cancel, Error, Result};
 
 use crate::errors::received;
 use crate::exec::{Plan, RoundStats};
-use crate::snapshot::{Host, PinDirectory, RowWriter, read_rows};
+use crate::snapshot::{Host, LeaseDirectory, RowWriter, read_rows};
 use query::{RunningQuery, job_config};
 use rewrite::{ClientInput, Rewrite, refuse_recursion, refuse_repeated_rows};
 use rounds::RoundJobs;
@@ -104,10 +104,10 @@ impl Remote for Client {
     async fn run(
         &self,
         plan: Plan,
-        state: &State,
+        state: &DatabaseState,
         context: Arc<TaskContext>,
     ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
-        let (started, path) = (Instant::now(), PinDirectory::new_path(&self.local_host.root));
+        let (started, path) = (Instant::now(), LeaseDirectory::new_path(&self.local_host.root));
         let mut rewrite = Rewrite::new(&path, self.parts());
         let job = rewrite.apply(Arc::clone(&plan)).map_err(received)?;
         let Rewrite { supplies, descriptors, .. } = rewrite;
@@ -117,7 +117,7 @@ impl Remote for Client {
         }
         refuse_recursion(&plan)?;
         refuse_repeated_rows(&job, job_config().options()).map_err(received)?;
-        let directory = PinDirectory::create(path, state, &wanted(state, &descriptors)?)?;
+        let directory = LeaseDirectory::create(path, state, &wanted(state, &descriptors)?)?;
         let query =
             Arc::new(RunningQuery { url: self.url.clone(), directory, report: Mutex::default(), jobs: 0.into() });
         for (nth, supply) in supplies.into_iter().enumerate() {
@@ -143,11 +143,12 @@ impl Remote for Client {
     }
 }
 
-fn wanted(state: &State, descriptors: &[TaskDescriptor]) -> Result<Vec<Wanted>> {
+fn wanted(state: &DatabaseState, descriptors: &[TaskDescriptor]) -> Result<Vec<ExportedGraph>> {
     let mut graphs = BTreeMap::new();
     for descriptor in descriptors {
         let graph = Arc::clone(state.graph(&descriptor.graph)?);
-        let wanted = graphs.entry(&descriptor.graph).or_insert(Wanted { graph, history: false, path_index: false });
+        let wanted =
+            graphs.entry(&descriptor.graph).or_insert(ExportedGraph { graph, history: false, path_index: false });
         wanted.history |= descriptor.version != wanted.graph.version();
         wanted.path_index |= descriptor.uses_index;
     }

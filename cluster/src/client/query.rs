@@ -17,13 +17,13 @@ use wendb_storage::rows::widen;
 use crate::codec::{Codec, MESSAGE_BYTES};
 use crate::errors::{of_fetch, of_job, received};
 use crate::exec::{Plan, RoundStats};
-use crate::snapshot::{PinDirectory, RowWriter};
+use crate::snapshot::{LeaseDirectory, RowWriter};
 
 /// One query, while it runs.
 pub(super) struct RunningQuery {
     /// The scheduler's.
     pub(super) url: String,
-    pub(super) directory: PinDirectory,
+    pub(super) directory: LeaseDirectory,
     pub(super) report: Mutex<RoundStats>,
     pub(super) jobs: AtomicU64,
 }

@@ -34,7 +34,7 @@ pub(crate) enum ClientInput {
     /// Those of a leaf that only it can read, such as a file.
     Local(Plan),
     /// The outcome of rounds, with the leaf that they stand for.
-    Rounds(Plan, TaskDescriptor, distributed::Rows),
+    Rounds(Plan, TaskDescriptor, distributed::InRounds),
 }
 
 pub(crate) struct Rewrite<'a> {

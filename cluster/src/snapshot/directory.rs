@@ -10,33 +10,34 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::arrow::ipc::reader::FileReader;
 use datafusion::arrow::ipc::writer::FileWriter;
-use wendb_catalog::{PIN_LOCK, PINS, State, Wanted, remove_abandoned_pins};
+use wendb_catalog::{DatabaseState, ExportedGraph, LEASE_LOCK, LEASES, remove_abandoned_leases};
 use wendb_storage::{Error, IoContext, OsDisk, Result};
 
 pub(crate) const STATE: &str = "state";
 
-pub(crate) struct PinDirectory {
+pub(crate) struct LeaseDirectory {
     pub(crate) path: PathBuf,
-    _bases: Option<wendb_catalog::Pin>,
+    _bases: Option<wendb_catalog::SnapshotLease>,
     _lock: File,
 }
 
-impl PinDirectory {
+impl LeaseDirectory {
     /// A name for one, which is not yet made.
     pub(crate) fn new_path(database: &Path) -> PathBuf {
-        database.join(PINS).join(uuid::Uuid::new_v4().simple().to_string())
+        database.join(LEASES).join(uuid::Uuid::new_v4().simple().to_string())
     }
 
-    pub(crate) fn create(path: PathBuf, state: &State, wanted: &[Wanted]) -> Result<Self> {
+    pub(crate) fn create(path: PathBuf, state: &DatabaseState, wanted: &[ExportedGraph]) -> Result<Self> {
         let pins = path.parent().unwrap_or(&path);
         fs::create_dir_all(pins).doing("create", pins)?;
         // They may be another user's, and do this query no harm.
-        let _ = remove_abandoned_pins(&OsDisk, pins.parent().unwrap_or(pins));
+        let _ = remove_abandoned_leases(&OsDisk, pins.parent().unwrap_or(pins));
         // Without this lock, another client could find the directory before its own lock is in it.
-        let turn = File::create(pins.join(PIN_LOCK)).and_then(|turn| turn.lock().map(|()| turn)).doing("lock", pins)?;
+        let turn =
+            File::create(pins.join(LEASE_LOCK)).and_then(|turn| turn.lock().map(|()| turn)).doing("lock", pins)?;
         fs::create_dir(&path).doing("create", &path)?;
         let _lock =
-            File::create(path.join(PIN_LOCK)).and_then(|lock| lock.lock().map(|()| lock)).doing("lock", &path)?;
+            File::create(path.join(LEASE_LOCK)).and_then(|lock| lock.lock().map(|()| lock)).doing("lock", &path)?;
         drop(turn);
         let mut directory = Self { path, _bases: None, _lock };
         directory._bases = Some(state.pin(wanted, &directory.path.join(STATE))?);
@@ -45,7 +46,7 @@ impl PinDirectory {
 }
 
 /// Whatever cannot be removed now, the next query's client tries again.
-impl Drop for PinDirectory {
+impl Drop for LeaseDirectory {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(&self.path);
     }
@@ -53,7 +54,7 @@ impl Drop for PinDirectory {
 
 /// The database that a query's directory is in.
 pub(crate) fn database_of(directory: &Path) -> Option<&Path> {
-    directory.parent().filter(|pins| pins.ends_with(PINS))?.parent()
+    directory.parent().filter(|pins| pins.ends_with(LEASES))?.parent()
 }
 
 /// Writes a file of rows.

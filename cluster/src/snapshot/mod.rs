@@ -3,5 +3,5 @@
 mod directory;
 mod host;
 
-pub(crate) use directory::{PinDirectory, RowWriter, read_rows};
+pub(crate) use directory::{LeaseDirectory, RowWriter, read_rows};
 pub(crate) use host::Host;

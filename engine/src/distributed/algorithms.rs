@@ -11,9 +11,9 @@ use crate::declaration::{Context, Declaration, Declared, RowSink};
 use crate::graph::{PerVertex, State, View};
 
 /// Emits the rows of a call of an SQL function.
-pub type Rows = fn(&Context<'_>, &dyn Shards, &mut RowSink<'_>) -> Result<()>;
+pub type InRounds = fn(&Context<'_>, &dyn Shards, &mut RowSink<'_>) -> Result<()>;
 
-const ALL: [(&Declaration, Rows); 4] = [
+const ALL: [(&Declaration, InRounds); 4] = [
     (Bfs::DECLARATION, |context, shards, out| {
         let Bfs { source, max_hops } = Bfs::of(context.arguments)?;
         context.values(bfs(&context.view, shards, context.vertex(&source)?, max_hops)?).rows(out)
@@ -29,7 +29,7 @@ const ALL: [(&Declaration, Rows); 4] = [
 ];
 
 /// The way to run an SQL function in rounds, if there is one.
-pub fn find(function: &str) -> Option<Rows> {
+pub fn find(function: &str) -> Option<InRounds> {
     ALL.into_iter().find(|(declaration, _)| declaration.name == function).map(|(_, rows)| rows)
 }
 

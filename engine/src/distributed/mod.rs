@@ -10,7 +10,7 @@ mod placement;
 mod round;
 mod topology;
 
-pub use algorithms::{Rows, bfs, find, pagerank, sssp, wcc};
+pub use algorithms::{InRounds, bfs, find, pagerank, sssp, wcc};
 pub use driver::Shards;
 pub use packets::Packet;
 pub use placement::Placement;

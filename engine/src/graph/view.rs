@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use arrow::array::Array;
-use wendb_storage::rows::{BATCH_BYTES, cuts};
+use wendb_storage::rows::{BATCH_BYTES, split_by_bytes};
 use wendb_storage::{
     Cursor, EdgeId, EdgeLookup, Error, InvalidWeights, Key, KeyType, Lists, MAX_KEY_BYTES, Reservation, Result, Side,
     Snapshot, SubgraphFilter, VertexId, Wants,
@@ -167,7 +167,10 @@ pub fn key_batches<'a, T, I: IntoIterator<Item = VertexId>>(
         return Ok((!results.is_empty()).then_some(0..results.len()).into_iter().collect());
     }
     let mut lengths = snapshot.keys(false)?.lengths(&vertices)?.into_iter();
-    Ok(cuts(results.iter().map(|result| lengths.by_ref().take(named(result).into_iter().count()).sum()), BATCH_BYTES))
+    Ok(split_by_bytes(
+        results.iter().map(|result| lengths.by_ref().take(named(result).into_iter().count()).sum()),
+        BATCH_BYTES,
+    ))
 }
 
 /// A cursor for each of `lists`.

@@ -1,7 +1,7 @@
 //! Random commits over a case's base, and a way back to an old version.
 
 use arrow::array::RecordBatch;
-use wendb_storage::{Edit, Mark, Version};
+use wendb_storage::{Edit, Version, Watermark};
 
 use crate::graphs::{Case, edge_rows};
 use crate::serial::Edge;
@@ -13,7 +13,7 @@ pub(crate) fn through_changes(mut case: Case, rounds: u64, mut check: impl FnMut
         case.view.weighted = case.random.u8(..4) > 0;
         check(&mut case);
         let snapshot = &case.view.snapshot;
-        let mark = Mark {
+        let mark = Watermark {
             version: Version(round + 1),
             next_edge: next_id as i64,
             vertices: snapshot.vertex_count() as u64,

@@ -12,7 +12,7 @@ use super::roles::{self, Clues, Roles};
 use super::{Control, GraphFiles};
 use crate::names::{EDGE_NAMES, column_name};
 use crate::options::ReadOptions;
-use crate::table::Table;
+use crate::table::InputTable;
 use crate::text::TextLayout;
 use crate::values::Demand;
 
@@ -22,7 +22,7 @@ const DIRECTION: &str = "type";
 impl GraphFiles {
     /// Gives the columns their roles. Their types are still to be found.
     pub(crate) fn new(
-        tables: (Table, Option<Table>),
+        tables: (InputTable, Option<InputTable>),
         options: &ReadOptions,
         control: &Control,
         existing: Option<&GraphSchema>,
@@ -45,7 +45,7 @@ impl GraphFiles {
     }
 
     fn with_roles(
-        (table, vertices): (Table, Option<Table>),
+        (table, vertices): (InputTable, Option<InputTable>),
         options: &ReadOptions,
         control: &Control,
         existing: Option<&GraphSchema>,
@@ -190,7 +190,7 @@ impl GraphFiles {
 fn check_ignored(
     options: &ReadOptions,
     control: &Control,
-    (edges, vertices): (&Table, Option<&Table>),
+    (edges, vertices): (&InputTable, Option<&InputTable>),
 ) -> Result<Vec<String>> {
     let ignored: Vec<String> = options.ignore.iter().map(|name| column_name(name)).collect();
     let tables = || std::iter::once(edges).chain(vertices);

@@ -3,12 +3,12 @@
 use wendb_storage::{Error, Result};
 
 use crate::options::ReadOptions;
-use crate::table::Table;
+use crate::table::InputTable;
 use crate::text::TextLayout;
 
-pub(crate) fn refuse_idle(options: &ReadOptions, edges: &Table, vertices: Option<&Table>) -> Result<()> {
-    let is_text = |table: &Table| table.layouts().next().is_some();
-    let has_cells = |table: &Table| table.layouts().any(TextLayout::has_cells);
+pub(crate) fn refuse_idle(options: &ReadOptions, edges: &InputTable, vertices: Option<&InputTable>) -> Result<()> {
+    let is_text = |table: &InputTable| table.layouts().next().is_some();
+    let has_cells = |table: &InputTable| table.layouts().any(TextLayout::has_cells);
     let has_lines = edges.layouts().any(|layout| layout.extract.is_none());
     let is_workbook = edges.layouts().any(|layout| layout.extract.is_some() && layout.has_cells());
     let has_text = is_text(edges) || vertices.is_some_and(is_text);

@@ -10,13 +10,13 @@ use wendb_storage::{Error, Result, suggestion};
 use crate::names::unused_name;
 use crate::options::Remedies;
 use crate::report::Rejects;
-use crate::table::{Fit, Table};
+use crate::table::{Fit, InputTable};
 use crate::values::Demand;
 
 /// A table, and how its columns become a graph's.
 #[derive(Debug)]
 pub(crate) struct MappedTable {
-    pub(crate) table: Table,
+    pub(crate) table: InputTable,
     pub(crate) keys: Vec<usize>,
     /// Each of the table's other columns, with its name in the graph.
     pub(crate) others: Vec<(usize, String)>,
@@ -25,7 +25,12 @@ pub(crate) struct MappedTable {
 }
 
 impl MappedTable {
-    pub(crate) fn new(mut table: Table, keys: Vec<usize>, reserved: &[&str], is_stored: impl Fn(&str) -> bool) -> Self {
+    pub(crate) fn new(
+        mut table: InputTable,
+        keys: Vec<usize>,
+        reserved: &[&str],
+        is_stored: impl Fn(&str) -> bool,
+    ) -> Self {
         keys.iter().for_each(|key| table.columns[*key].demand = Demand::Key);
         let is_taken = |own: &str, name: &str| {
             reserved.contains(&name) || (name != own && table.columns.iter().any(|column| column.name == name))

@@ -20,13 +20,13 @@ use crate::input::Origin;
 use crate::names::{EDGE_NAMES, column_name};
 use crate::options::{Hints, ReadOptions};
 use crate::report::Rejects;
-use crate::table::{Fit, Table};
+use crate::table::{Fit, InputTable};
 use crate::text::TextLayout;
 use crate::values::Demand;
 
 /// Some rows of one of a graph's tables, as columns.
 #[derive(Debug)]
-pub enum Rows {
+pub enum GraphRows {
     /// `src`, `dst` and the user's columns.
     Edges(Vec<ArrayRef>),
     /// `id` and the user's columns.
@@ -83,7 +83,7 @@ impl GraphFiles {
         (pool, activities): (&Arc<ThreadPool>, &Activities),
     ) -> Result<Self> {
         let control = Control::default();
-        let (mut edges, own) = Table::open(origins, &control.hints(options, existing), pool)?;
+        let (mut edges, own) = InputTable::open(origins, &control.hints(options, existing), pool)?;
         edges.activities = activities.clone();
         edges.match_removals(&options.budget())?;
         let shared = options.for_vertices();
@@ -93,8 +93,8 @@ impl GraphFiles {
         };
         let is_replaced = options.vertices.is_some() && !own.is_empty();
         let mut vertices = match options.vertices.clone() {
-            Some(origin) => Some(Table::open(&[origin], &hints, pool)?.0),
-            None => (!own.is_empty()).then(|| Table::of_files(own, &hints, pool)).transpose()?,
+            Some(origin) => Some(InputTable::open(&[origin], &hints, pool)?.0),
+            None => (!own.is_empty()).then(|| InputTable::of_files(own, &hints, pool)).transpose()?,
         };
         vertices.iter_mut().for_each(|table| table.activities = activities.clone());
         let mut files = Self::new((edges, vertices), options, &control, existing)?;
@@ -113,7 +113,7 @@ impl GraphFiles {
         Some(format!("there is no column '{}', which is the graph's weight", weight.name()))
     }
 
-    /// Finds the types again from every row, after a [`Fit::CastError`].
+    /// Finds the types again from every row, after a [`Fit::NeedsWiderTypes`].
     pub fn widen(&mut self) -> Result<()> {
         if !self.tables().all(|mapped| mapped.table.can_be_read_again()) {
             let problem = "a file's later rows need other types, and the batches beside it can be read only once";
@@ -160,15 +160,21 @@ impl GraphFiles {
     }
 
     /// Emits the vertex rows, then the edges. Bad rows are held in `rejects`, and without that the first is an error.
-    pub fn read(&self, mut rejects: Option<&mut Rejects>, mut emit: impl FnMut(Rows) -> Result<()>) -> Result<Fit> {
-        let emit_vertices = |columns| emit(Rows::Vertices(columns));
+    pub fn read(
+        &self,
+        mut rejects: Option<&mut Rejects>,
+        mut emit: impl FnMut(GraphRows) -> Result<()>,
+    ) -> Result<Fit> {
+        let emit_vertices = |columns| emit(GraphRows::Vertices(columns));
         let fit = match &self.vertices {
             Some(vertices) => vertices.read(&self.schema.vertex_columns, rejects.as_deref_mut(), emit_vertices)?,
             None => self.declared_vertices(emit_vertices).map(|()| Fit::Whole)?,
         };
         match fit {
-            Fit::Whole => self.edges.read(&self.schema.edge_columns, rejects, |columns| emit(Rows::Edges(columns))),
-            Fit::CastError => Ok(fit),
+            Fit::Whole => {
+                self.edges.read(&self.schema.edge_columns, rejects, |columns| emit(GraphRows::Edges(columns)))
+            }
+            Fit::NeedsWiderTypes => Ok(fit),
         }
     }
 

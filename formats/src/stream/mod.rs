@@ -13,7 +13,7 @@ use rayon::ThreadPool;
 use wendb_storage::{Error, GraphSchema, KeyType, Result};
 
 use feed::Feed;
-pub use records::{Action, Record, Records};
+pub use records::{Action, StreamRow, StreamRows};
 use supply::{Opened, Supply, Text};
 
 use crate::graph_files::{Control, GraphFiles};
@@ -21,7 +21,7 @@ use crate::input::encoding_named;
 use crate::names::column_name;
 use crate::options::{ReadOptions, Remedies};
 use crate::report::refuse_row;
-use crate::table::{Table, TableFile};
+use crate::table::{InputTable, TableFile};
 use crate::values::{Demand, Spelling};
 
 /// How to read a stream.
@@ -65,7 +65,7 @@ impl EdgeStream {
         };
         let typed_by = |file: TableFile| {
             let mut files =
-                GraphFiles::new((Table::of_files(vec![file], &hints, pool)?, None), read, &control, existing)?;
+                GraphFiles::new((InputTable::of_files(vec![file], &hints, pool)?, None), read, &control, existing)?;
             files.widen().map(|()| files)
         };
         // What goes wrong far down a file must not keep the rows before it from their commits.
@@ -122,15 +122,15 @@ impl EdgeStream {
         self.files.edges.table.path()
     }
 
-    /// The position column's place in [`Records::columns`], if the graph keeps it.
+    /// The position column's place in [`StreamRows::columns`], if the graph keeps it.
     pub fn position_column(&self) -> Option<usize> {
         Some(2 + self.schema().edge_columns.find(self.control.position.as_ref()?)?.0)
     }
 
     /// The next rows, or `None` at the deadline or the end.
-    pub fn next(&mut self, deadline: Option<Instant>) -> Result<Option<Records>> {
+    pub fn next(&mut self, deadline: Option<Instant>) -> Result<Option<StreamRows>> {
         let arrived = self.supply.next(deadline)?;
-        arrived.map(|(cells, typed)| Records::new(cells, typed.as_ref(), &self.files, &self.control)).transpose()
+        arrived.map(|(cells, typed)| StreamRows::new(cells, typed.as_ref(), &self.files, &self.control)).transpose()
     }
 }
 

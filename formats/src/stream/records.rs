@@ -10,9 +10,9 @@ use crate::values::Fault;
 /// What a row does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
-    /// Inserts the edge that is at this place in [`Records::columns`].
+    /// Inserts the edge that is at this place in [`StreamRows::columns`].
     Insert(usize),
-    /// Deletes the oldest edge that has the values at this place that are not NULL, and the [`Record::nulls`].
+    /// Deletes the oldest edge that has the values at this place that are not NULL, and the [`StreamRow::nulls`].
     Delete(usize),
     /// Nothing, for this reason.
     Bad(String),
@@ -20,17 +20,17 @@ pub enum Action {
 
 /// One row of a stream.
 #[derive(Clone, Debug)]
-pub struct Record {
+pub struct StreamRow {
     /// What it does.
     pub action: Action,
     /// Its value in the position column, if there is one that can be read.
     pub position: Option<i64>,
-    /// For a delete, the places in [`Records::columns`] whose cells spell out NULL, as `NA` does.
+    /// For a delete, the places in [`StreamRows::columns`] whose cells spell out NULL, as `NA` does.
     pub nulls: Vec<usize>,
     place: RowLocation,
 }
 
-impl Record {
+impl StreamRow {
     /// The line that it starts on.
     pub fn line(&self) -> u64 {
         self.place.line
@@ -39,15 +39,15 @@ impl Record {
 
 /// Rows that arrived together.
 #[derive(Debug)]
-pub struct Records {
+pub struct StreamRows {
     /// In the order of the stream.
-    pub rows: Vec<Record>,
+    pub rows: Vec<StreamRow>,
     /// `src`, `dst` and the graph's other edge columns.
     pub columns: Vec<ArrayRef>,
     chunk: Vec<u8>,
 }
 
-impl Records {
+impl StreamRows {
     /// The values come from `typed`, if the stream has types, and else from the cells.
     pub(super) fn new(
         mut cells: Cells,
@@ -97,21 +97,25 @@ impl Records {
                 }
             }
         }
-        let unreadable =
-            |BadRow { place, cause }| Record { action: Action::Bad(cause), position: None, nulls: Vec::new(), place };
+        let unreadable = |BadRow { place, cause }| StreamRow {
+            action: Action::Bad(cause),
+            position: None,
+            nulls: Vec::new(),
+            place,
+        };
         rows.extend(cells.bad.drain(..).map(unreadable));
-        rows.sort_by_key(Record::line);
+        rows.sort_by_key(StreamRow::line);
         Ok(Self { rows, columns, chunk: cells.into_chunk() })
     }
 
     /// A row as it was written, without the end of its line.
-    pub fn text(&self, row: &Record) -> &[u8] {
+    pub fn text(&self, row: &StreamRow) -> &[u8] {
         row.place.of(&self.chunk)
     }
 }
 
 /// The rows, as far as their op and position tell.
-fn actions(cells: &Cells, files: &GraphFiles, control: &Control) -> Vec<Record> {
+fn actions(cells: &Cells, files: &GraphFiles, control: &Control) -> Vec<StreamRow> {
     let table = &files.edges.table;
     let find = |name: &Option<String>| {
         Some(table.positions()[table.columns.iter().position(|column| Some(&column.name) == name.as_ref())?])
@@ -130,7 +134,7 @@ fn actions(cells: &Cells, files: &GraphFiles, control: &Control) -> Vec<Record> 
             (op, _) if op.eq_ignore_ascii_case("delete") => Action::Delete(row),
             (op, _) => Action::Bad(format!("the op is '{}', and must be insert or delete", op.escape_debug())),
         };
-        Record { action, position, nulls: Vec::new(), place: place.clone() }
+        StreamRow { action, position, nulls: Vec::new(), place: place.clone() }
     };
     cells.places.iter().enumerate().map(record).collect()
 }

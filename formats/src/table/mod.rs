@@ -30,7 +30,7 @@ use crate::values::Demand;
 
 /// Files that are read as one table.
 #[derive(Debug)]
-pub struct Table {
+pub struct InputTable {
     /// Each with the places that the table's columns have in it.
     files: Vec<(TableFile, Vec<usize>)>,
     pub(crate) columns: Vec<FileColumn>,
@@ -45,7 +45,7 @@ pub struct Table {
     is_guess: bool,
 }
 
-impl Table {
+impl InputTable {
     /// One file, with the types that every row of it fits. Its messages offer no flags.
     /// What must be held of a whole file, such as the strings of a workbook, is charged to `budget`.
     pub fn of_file(path: &Path, pool: &Arc<ThreadPool>, budget: Budget) -> Result<Self> {

@@ -7,7 +7,7 @@ use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use wendb_storage::{Emit, Error, Meter, Result};
 
-use super::Table;
+use super::InputTable;
 use super::column::FileColumn;
 use super::file::TableFile;
 use crate::report::{Rejects, refuse_row};
@@ -22,10 +22,10 @@ pub enum Fit {
     /// Every row was read.
     Whole,
     /// A value did not fit a type that was guessed from a sample. Find the types from all rows, and start again.
-    CastError,
+    NeedsWiderTypes,
 }
 
-impl Table {
+impl InputTable {
     /// Emits every row. Bad ones are held in `rejects`, and without that the first is an error.
     pub fn read(&self, mut rejects: Option<&mut Rejects>, emit: Emit<'_>) -> Result<Fit> {
         self.columns.iter().for_each(|column| column.counts.clear());
@@ -36,7 +36,7 @@ impl Table {
                 TableFile::Typed(file) => self.read_typed((file, positions), &meter, rejects, emit)?,
             };
             if flow.is_break() {
-                return Ok(Fit::CastError);
+                return Ok(Fit::NeedsWiderTypes);
             }
         }
         Ok(Fit::Whole)

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::Continue;
 
 use wendb_storage::{Budget, Reservation, Result};
 
-use super::Table;
+use super::InputTable;
 use super::file::TableFile;
 use crate::report::Counts;
 use crate::text::{Cells, TextLayout};
@@ -42,7 +42,7 @@ impl Removals {
     }
 }
 
-impl Table {
+impl InputTable {
     /// Matches each removal with the oldest edge that is there at its time, so that a read passes over both.
     pub(crate) fn match_removals(&mut self, budget: &Budget) -> Result<()> {
         if !self.declared().any(|declared| declared.has_removals) {

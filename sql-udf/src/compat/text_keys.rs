@@ -13,7 +13,7 @@ use datafusion::common::{DFSchema, JoinConstraint, JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Case, Expr, ExprSchemable, Join, LogicalPlanBuilder, Operator, Subquery, cast};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::GraphSchema;
 
 const MARK: &str = "wendb.key";
@@ -29,7 +29,7 @@ pub(crate) fn key_field(field: Field) -> Field {
 }
 
 /// A table's columns, with its keys marked.
-pub(crate) fn marked_schema(kind: Table, graph: &GraphSchema) -> SchemaRef {
+pub(crate) fn marked_schema(kind: TableKind, graph: &GraphSchema) -> SchemaRef {
     let field =
         |field: &FieldRef| if field.is_nullable() { Field::clone(field) } else { key_field(Field::clone(field)) };
     Arc::new(Schema::new(kind.schema(graph).fields().iter().map(field).collect::<Vec<_>>()))

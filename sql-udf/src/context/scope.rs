@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use parking_lot::Mutex;
-use wendb_catalog::{Database, Jobs, State, Table};
+use wendb_catalog::{Database, DatabaseState, Jobs, TableKind};
 use wendb_engine::{Cancel, Progress, Workers};
 use wendb_storage::{Counters, Error, GraphSchema, Predicate, Result};
 
@@ -26,7 +26,7 @@ pub(crate) type CompileCondition = Arc<dyn Fn(&str, SchemaRef, SystemTime) -> Re
 pub(crate) struct StateSource {
     pub(crate) database: Database,
     /// Between `BEGIN` and its end, what the transaction sees.
-    pub(crate) in_transaction: Mutex<Option<Arc<State>>>,
+    pub(crate) in_transaction: Mutex<Option<Arc<DatabaseState>>>,
     compile: CompileCondition,
 }
 
@@ -35,13 +35,18 @@ impl StateSource {
         Self { database, in_transaction: Mutex::default(), compile }
     }
 
-    pub(crate) fn state(&self) -> Result<Arc<State>> {
+    pub(crate) fn state(&self) -> Result<Arc<DatabaseState>> {
         let own = self.in_transaction.lock().clone();
         own.map_or_else(|| self.database.state(), Ok)
     }
 
     /// The scope of a statement that starts now, on `state`.
-    pub(crate) fn new_scope(&self, state: Arc<State>, parameters: &[ScalarValue], options: &ConfigOptions) -> Scope {
+    pub(crate) fn new_scope(
+        &self,
+        state: Arc<DatabaseState>,
+        parameters: &[ScalarValue],
+        options: &ConfigOptions,
+    ) -> Scope {
         Scope {
             state,
             compile: Arc::clone(&self.compile),
@@ -76,7 +81,7 @@ impl fmt::Debug for StateSource {
 /// It travels in DataFusion's options, which are all that every stage of planning is given.
 #[derive(Clone)]
 pub(crate) struct Scope {
-    pub(crate) state: Arc<State>,
+    pub(crate) state: Arc<DatabaseState>,
     pub(crate) compile: CompileCondition,
     /// What `now()` is in an argument or a predicate.
     pub(crate) started: SystemTime,
@@ -94,7 +99,7 @@ pub(crate) struct Scope {
 
 impl Scope {
     /// A test of a table's rows, with the session's functions.
-    pub(crate) fn predicate(&self, text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
+    pub(crate) fn predicate(&self, text: &str, table: TableKind, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
         (self.compile)(text, marked_schema(table, graph), self.started)
     }
 

@@ -13,6 +13,8 @@ use wendb_storage::{Error, ErrorKind, Result};
 const LARGEST_SHARE: usize = 8;
 /// and after a new start takes this share of each thread's.
 const USUAL_SHARE: usize = 32;
+/// Within the largest share, it has a row for every so many columns.
+const COLUMNS_PER_ROW: usize = 64;
 /// Less says nothing of how many more rows there are.
 const TELLING_BYTES: usize = 256 << 10;
 /// Wide values may also be made by the query itself. That shows only when memory runs out, and then batches are made
@@ -52,6 +54,9 @@ impl BatchSize {
             if bytes >= TELLING_BYTES && self.rows > 1 && width.saturating_mul(self.rows) > self.memory / LARGEST_SHARE
             {
                 let fitting = self.memory / (USUAL_SHARE * self.threads) / width;
+                // A batch also costs an array for each column, however few its rows are.
+                let fitting =
+                    fitting.max((rows.num_columns() / COLUMNS_PER_ROW).min(self.memory / LARGEST_SHARE / width));
                 *stage = Stage::TooLarge { better: fitting.clamp(1, self.rows / 2) };
             }
         }

@@ -9,7 +9,7 @@ use datafusion::execution::{SessionStateBuilder, TaskContext};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::stream::BoxStream;
 use serde::{Deserialize, Serialize};
-use wendb_catalog::State;
+use wendb_catalog::DatabaseState;
 use wendb_storage::{EdgeLookup, Result, Version, ipc};
 
 /// Runs a [session's](crate::Session::with_remote) queries.
@@ -22,7 +22,7 @@ pub trait Remote: Send + Sync {
     async fn run(
         &self,
         plan: Arc<dyn ExecutionPlan>,
-        state: &State,
+        state: &DatabaseState,
         context: Arc<TaskContext>,
     ) -> Result<BoxStream<'static, Result<RecordBatch>>>;
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
-use wendb_catalog::{GraphState, Table};
+use wendb_catalog::{GraphState, TableKind};
 use wendb_engine::PathView;
 use wendb_engine::declaration::shared::{AS_OF, VERSION};
 use wendb_engine::declaration::{Argument, Arguments, Context, ParameterKind, RowSink, Takes};
@@ -44,7 +44,8 @@ impl Call {
                     kind @ (ParameterKind::EdgeCondition | ParameterKind::VertexCondition),
                     Some(graph),
                 ) => {
-                    let table = if kind == ParameterKind::EdgeCondition { Table::Edges } else { Table::Vertices };
+                    let table =
+                        if kind == ParameterKind::EdgeCondition { TableKind::Edges } else { TableKind::Vertices };
                     let predicate = scope.predicate(&text, table, graph.schema());
                     let place = || format!("{}: {}", signature.usage(), parameter.name);
                     arguments.set(parameter.name, Argument::Condition(predicate.map_err(|error| error.at(place()))?));

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_engine::declaration::{ColumnType, Context, Declaration, Mode, Parameter, RowSink, SqlResult, shared};
 use wendb_storage::rows::assemble;
 use wendb_storage::{Error, GraphSchema, Result};
@@ -37,7 +37,7 @@ pub(crate) enum Body {
         run: fn(&Call, &mut RowSink<'_>) -> Result<()>,
     },
     /// One of the graph's own tables.
-    Stored(Table),
+    Stored(TableKind),
 }
 
 impl Deref for Function {
@@ -121,7 +121,7 @@ impl Function {
             match (column, graph) {
                 (ColumnType::Key, Some(graph)) => fields.push(key_field(plain(graph.key_type.data_type()))),
                 (ColumnType::EdgeColumns, Some(graph)) => {
-                    let (edges, ours) = (marked_schema(Table::Edges, graph), fields.clone());
+                    let (edges, ours) = (marked_schema(TableKind::Edges, graph), fields.clone());
                     for field in edges.fields() {
                         let is_taken = |name: &str| {
                             ours.iter().any(|our| our.name() == name)

@@ -4,7 +4,7 @@ use std::iter::repeat_n;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{StringArray, TimestampMicrosecondArray};
-use wendb_catalog::{ChangeKind, Table};
+use wendb_catalog::{ChangeKind, TableKind};
 use wendb_engine::declaration::ColumnType::{EdgeColumns, Int, Text, Time};
 use wendb_engine::declaration::shared::{AS_OF, VERSION};
 use wendb_engine::declaration::{Parameter, ParameterKind, ints};
@@ -44,7 +44,7 @@ fn versions() -> Function {
 fn edges() -> Function {
     Function {
         signature: Signature::new("edges", &[GRAPH], &[VERSION, AS_OF]),
-        body: Body::Stored(Table::Edges),
+        body: Body::Stored(TableKind::Edges),
         help: "The table `g.edges`, at any version.",
         example: "SELECT edge_id, src, dst FROM edges('pay', version => 1) ORDER BY edge_id LIMIT 3",
     }
@@ -53,7 +53,7 @@ fn edges() -> Function {
 fn vertices() -> Function {
     Function {
         signature: Signature::new("vertices", &[GRAPH], &[VERSION, AS_OF]),
-        body: Body::Stored(Table::Vertices),
+        body: Body::Stored(TableKind::Vertices),
         help: "The table `g.vertices`, at any version.",
         example: "SELECT * FROM vertices('pay', version => 1) ORDER BY id LIMIT 3",
     }

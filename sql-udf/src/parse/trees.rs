@@ -2,7 +2,7 @@
 
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{self, Ident, ObjectName};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::{Error, ErrorKind, Result};
 
 /// A name as SQL means it: in lower case, unless it is quoted.
@@ -11,9 +11,9 @@ pub(crate) fn normalized(name: &Ident) -> String {
 }
 
 /// The graph and the table that a name such as `pay.edges` stands for.
-pub(crate) fn graph_table(name: &ObjectName) -> Option<(String, Table)> {
+pub(crate) fn graph_table(name: &ObjectName) -> Option<(String, TableKind)> {
     let [graph, table] = &name.0[..] else { return None };
-    Some((normalized(graph.as_ident()?), Table::named(&normalized(table.as_ident()?))?))
+    Some((normalized(graph.as_ident()?), TableKind::named(&normalized(table.as_ident()?))?))
 }
 
 /// Fails at the first of these clauses that a statement has.

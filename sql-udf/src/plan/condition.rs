@@ -17,7 +17,7 @@ use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::Token;
 use parking_lot::RwLock;
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::{Error, GraphSchema, Predicate, Result, sql_name};
 
 use crate::compat;
@@ -28,7 +28,7 @@ use crate::error::FromDataFusion;
 use crate::parse::{limits, rewrite};
 
 /// A predicate over one of a graph's tables, with the functions of our own sessions.
-pub fn predicate(text: &str, table: Table, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
+pub fn predicate(text: &str, table: TableKind, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
     compile(text, marked_schema(table, graph), own_state()?, SystemTime::now())
 }
 

@@ -14,7 +14,7 @@ use datafusion::optimizer::analyzer::function_rewrite::ApplyFunctionRewrites;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use futures::{StreamExt, TryStreamExt};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::{Budget, Error, ErrorKind, Result, suggestion};
 
 use super::call_node::CallNode;
@@ -95,7 +95,7 @@ impl Planner {
             self.scope
                 .state
                 .graphs()
-                .flat_map(|graph| Table::ALL.map(|table| format!("{}.{}", graph.name(), table.name()))),
+                .flat_map(|graph| TableKind::ALL.map(|table| format!("{}.{}", graph.name(), table.name()))),
         );
         let hint = match (self.scope.state.find(name), functions::find(name)) {
             (Some(_), _) => format!("the graph's tables are {name}.edges and {name}.vertices"),

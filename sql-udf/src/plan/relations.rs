@@ -6,7 +6,7 @@ use datafusion::common::{DFSchema, TableReference};
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan};
 use datafusion::sql::sqlparser::ast::{self, FunctionArg, FunctionArgExpr, ObjectName, TableFactor};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_engine::declaration::ParameterKind;
 use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 
@@ -122,15 +122,15 @@ impl GraphRelations {
     ) -> Result<()> {
         let reference = context.object_name_to_table_reference(name.clone()).or_wendb()?;
         let (provider, table) = (context.context_provider(), reference.table());
-        let Some(graph) = reference.schema().filter(|_| is_ours || Table::named(table).is_some()) else {
+        let Some(graph) = reference.schema().filter(|_| is_ours || TableKind::named(table).is_some()) else {
             return Ok(());
         };
         let scope = self.source.scope(provider.options())?;
         match scope.state.graph(graph) {
-            Ok(_) if Table::named(table).is_some() => clauses::refuse_on_table(relation),
+            Ok(_) if TableKind::named(table).is_some() => clauses::refuse_on_table(relation),
             _ if provider.get_table_source(reference.clone()).is_ok() => Ok(()),
             Ok(_) => {
-                let hint = suggestion(table, Table::ALL.map(Table::name));
+                let hint = suggestion(table, TableKind::ALL.map(TableKind::name));
                 Err(Error::new(ErrorKind::NotFound, format!("graph '{graph}' has no table '{table}': {hint}")))
             }
             Err(error) => Err(error),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast::{self, ColumnDef, ColumnOption, Expr, TimezoneInfo};
-use wendb_catalog::{Settings, Table, Transaction};
+use wendb_catalog::{Settings, TableKind, Transaction};
 use wendb_formats::{plain_type, unused_name};
 use wendb_storage::{EDGE_COLUMNS, Error, ErrorKind, GraphSchema, KeyType, Result, can_be_time, sql_name, suggestion};
 
@@ -85,7 +85,7 @@ async fn create(
                 .collect();
             let (schema, given) = shape(&fields, &options)?;
             let target =
-                Arc::new(TargetTable { graph: graph.clone(), table: Table::Edges, schema: schema.clone(), given });
+                Arc::new(TargetTable { graph: graph.clone(), table: TableKind::Edges, schema: schema.clone(), given });
             let copied_ids = columns.index_of(EDGE_COLUMNS[0]).ok().map(|place| fields[place].name());
             let notes = roles_left_out(&graph, &schema, &options, copied_ids);
             (schema, Some(RunningWrite { kind: WriteKind::Insert, target, batches, notes }))

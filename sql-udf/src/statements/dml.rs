@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 
 use super::values;
@@ -24,7 +24,7 @@ use crate::plan::Planner;
 #[derive(Clone)]
 pub(crate) struct Dml {
     graph: String,
-    table: Table,
+    table: TableKind,
     action: DmlAction,
     /// For an update or a delete, with no columns yet.
     query: Query,
@@ -178,7 +178,7 @@ impl Dml {
 
     /// An edge's id is not the user's to give.
     fn first_given(&self) -> usize {
-        usize::from(self.table == Table::Edges)
+        usize::from(self.table == TableKind::Edges)
     }
 
     /// The positions of columns that are written to, none of which may be before `first`.

@@ -13,7 +13,7 @@ mod write;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ColumnDef, Expr, Query};
 pub use result::RowStream;
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 
 #[derive(Clone)]
 pub(crate) enum Command {
@@ -37,7 +37,7 @@ pub(crate) enum Write {
     Create { graph: String, if_not_exists: bool, contents: Contents, options: Vec<(String, Expr)> },
     Drop { graph: String, if_exists: bool },
     Set { graph: String, options: Vec<(String, Expr)> },
-    AddColumn { graph: String, table: Table, if_not_exists: bool, column: Box<ColumnDef> },
+    AddColumn { graph: String, table: TableKind, if_not_exists: bool, column: Box<ColumnDef> },
     Rows(Box<dml::Dml>),
 }
 

@@ -6,7 +6,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, new_null_array};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::{Field, Int64Type};
 use futures::TryStreamExt;
-use wendb_catalog::{Table, Transaction};
+use wendb_catalog::{TableKind, Transaction};
 use wendb_storage::rows::batch_bytes;
 use wendb_storage::{Error, GraphSchema, Key, Result, cast_for_column, cast_keys};
 
@@ -16,7 +16,7 @@ use crate::plan::{Batches, Planner};
 /// The table that a query's rows go to.
 pub(super) struct TargetTable {
     pub(super) graph: String,
-    pub(super) table: Table,
+    pub(super) table: TableKind,
     pub(super) schema: GraphSchema,
     /// The position in the table of each of the query's columns.
     pub(super) given: Vec<usize>,
@@ -101,21 +101,21 @@ impl RunningWrite {
 
 fn insert(transaction: &mut Transaction, target: &TargetTable, rows: &RecordBatch) -> Result<()> {
     match target.table {
-        Table::Edges => transaction.insert_edges(&target.graph, target.columns(rows, 1)?).map(drop),
-        Table::Vertices => transaction.insert_vertices(&target.graph, target.columns(rows, 0)?),
+        TableKind::Edges => transaction.insert_edges(&target.graph, target.columns(rows, 1)?).map(drop),
+        TableKind::Vertices => transaction.insert_vertices(&target.graph, target.columns(rows, 0)?),
     }
 }
 
 fn change(transaction: &mut Transaction, kind: WriteKind, target: &TargetTable, rows: &RecordBatch) -> Result<u64> {
     let (graph, count) = (&target.graph, rows.num_rows() as u64);
     match (kind, target.table) {
-        (WriteKind::Delete, Table::Edges) => {
+        (WriteKind::Delete, TableKind::Edges) => {
             transaction.delete_edges(graph, rows.column(0).as_primitive::<Int64Type>().values())
         }
-        (WriteKind::Delete, Table::Vertices) => {
+        (WriteKind::Delete, TableKind::Vertices) => {
             transaction.delete_vertices(graph, &Key::all_in(rows.column(0)).collect::<Vec<_>>())
         }
-        (_, Table::Edges) => transaction.update_edges(graph, target.columns(rows, 0)?).map(|()| count),
-        (_, Table::Vertices) => transaction.put_vertices(graph, target.columns(rows, 0)?).map(|()| count),
+        (_, TableKind::Edges) => transaction.update_edges(graph, target.columns(rows, 0)?).map(|()| count),
+        (_, TableKind::Vertices) => transaction.put_vertices(graph, target.columns(rows, 0)?).map(|()| count),
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::catalog::{CatalogProvider, MemoryCatalogProvider, SchemaProvider, TableProvider};
 use datafusion::error::Result;
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 
 use super::graph::GraphTable;
 use crate::context::StateSource;
@@ -39,7 +39,7 @@ impl CatalogProvider for GraphCatalog {
         self.host.schema(name).or_else(|| {
             let state = self.source.state().ok()?;
             let graph = state.find(name)?;
-            Some(Arc::new(GraphTables(Table::ALL.map(|kind| Arc::new(GraphTable::new(graph, kind))))))
+            Some(Arc::new(GraphTables(TableKind::ALL.map(|kind| Arc::new(GraphTable::new(graph, kind))))))
         })
     }
 
@@ -58,14 +58,14 @@ struct GraphTables([Arc<GraphTable>; 2]);
 #[async_trait]
 impl SchemaProvider for GraphTables {
     fn table_names(&self) -> Vec<String> {
-        Table::ALL.map(|kind| kind.name().to_owned()).into()
+        TableKind::ALL.map(|kind| kind.name().to_owned()).into()
     }
 
     async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        Ok(Table::named(name).map(|kind| Arc::clone(&self.0[kind as usize]) as _))
+        Ok(TableKind::named(name).map(|kind| Arc::clone(&self.0[kind as usize]) as _))
     }
 
     fn table_exist(&self, name: &str) -> bool {
-        Table::named(name).is_some()
+        TableKind::named(name).is_some()
     }
 }

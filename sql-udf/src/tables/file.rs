@@ -13,7 +13,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use wendb_engine::Workers;
-use wendb_formats::Table;
+use wendb_formats::InputTable;
 use wendb_storage::{Budget, Error, cast_exactly};
 
 use crate::error::IntoDataFusion;
@@ -33,8 +33,8 @@ struct Opener {
 }
 
 impl Opener {
-    fn open(&self, path: &Path) -> wendb_storage::Result<Arc<Table>> {
-        Table::of_file(path, self.workers.pool(), self.budget.clone()).map(Arc::new)
+    fn open(&self, path: &Path) -> wendb_storage::Result<Arc<InputTable>> {
+        InputTable::of_file(path, self.workers.pool(), self.budget.clone()).map(Arc::new)
     }
 }
 
@@ -75,7 +75,7 @@ impl SchemaProvider for SchemaWithFiles {
 #[derive(Clone, Debug)]
 struct FileTable {
     path: PathBuf,
-    table: Arc<Table>,
+    table: Arc<InputTable>,
     state: FileState,
     opener: Opener,
 }

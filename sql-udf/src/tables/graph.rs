@@ -8,7 +8,7 @@ use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
-use wendb_catalog::{GraphState, Table};
+use wendb_catalog::{GraphState, TableKind};
 use wendb_storage::{BATCH_ROWS, Counters, EdgeLookup, Error, Result};
 
 use super::lookup;
@@ -20,7 +20,7 @@ use crate::exec::{Leaf, LeafWork, SourceExec, SourceRun, Split, TaskDescriptor};
 /// One of a graph's tables. Until it is bound it is only a name and columns.
 pub(crate) struct GraphTable {
     pub(crate) graph: String,
-    kind: Table,
+    kind: TableKind,
     schema: SchemaRef,
     bound: Option<(Arc<GraphState>, Arc<Counters>)>,
 }
@@ -32,11 +32,11 @@ impl std::fmt::Debug for GraphTable {
 }
 
 impl GraphTable {
-    pub(crate) fn new(graph: &GraphState, kind: Table) -> Self {
+    pub(crate) fn new(graph: &GraphState, kind: TableKind) -> Self {
         Self::planned_as(graph, kind, marked_schema(kind, graph.schema()))
     }
 
-    pub(crate) fn planned_as(graph: &GraphState, kind: Table, schema: SchemaRef) -> Self {
+    pub(crate) fn planned_as(graph: &GraphState, kind: TableKind, schema: SchemaRef) -> Self {
         Self { graph: graph.name().to_owned(), kind, schema, bound: None }
     }
 
@@ -63,8 +63,8 @@ impl GraphTable {
             self.bound.clone().ok_or_else(|| Error::internal("a graph's table is read without the analyzer"))?;
         let kind = self.kind;
         let total = match kind {
-            Table::Edges => graph.edge_count(),
-            Table::Vertices => graph.vertex_count(),
+            TableKind::Edges => graph.edge_count(),
+            TableKind::Vertices => graph.vertex_count(),
         };
         let lookup = lookup::best(filters, kind, graph.schema().key_type, total);
         let (how, rows, partitions) = match &lookup {
@@ -88,16 +88,16 @@ impl GraphTable {
 
 pub(crate) fn read_table(
     graph: &GraphState,
-    kind: Table,
+    kind: TableKind,
     lookup: Option<&EdgeLookup>,
     run: SourceRun<'_>,
 ) -> Result<()> {
     let snapshot = graph.snapshot()?.counted_in(run.counters);
     match (kind, lookup) {
-        (Table::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
-        (Table::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
-        (Table::Vertices, Some(lookup)) => snapshot.find_vertices(&lookup.sources, run.projection, run.emit),
-        (Table::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
+        (TableKind::Edges, Some(lookup)) => snapshot.find_edges(lookup, run.projection, run.emit),
+        (TableKind::Edges, None) => snapshot.scan_edges(run.partition, run.projection, run.emit),
+        (TableKind::Vertices, Some(lookup)) => snapshot.find_vertices(&lookup.sources, run.projection, run.emit),
+        (TableKind::Vertices, None) => snapshot.scan_vertices(run.partition, run.projection, run.emit),
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
-use wendb_catalog::Table;
+use wendb_catalog::TableKind;
 use wendb_storage::{EdgeLookup, Key, KeyType};
 
 /// Rows that are found by id are read one by one, so a range of more than this share of the table is scanned for.
@@ -16,14 +16,14 @@ const TYPICAL_DEGREE: u64 = 16;
 const ALL_IDS: Range<u64> = 1..i64::MAX as u64;
 
 /// Whether a condition is worth offering to [`best`].
-pub(crate) fn may_serve(filter: &Expr, kind: Table) -> bool {
+pub(crate) fn may_serve(filter: &Expr, kind: TableKind) -> bool {
     let names: &[&str] =
-        if kind == Table::Edges { &wendb_storage::EDGE_COLUMNS } else { &wendb_storage::VERTEX_COLUMNS };
+        if kind == TableKind::Edges { &wendb_storage::EDGE_COLUMNS } else { &wendb_storage::VERTEX_COLUMNS };
     !filter.is_volatile() && filter.column_refs().iter().any(|column| names.contains(&column.name()))
 }
 
 /// The smallest look-up that all of `filters` allow, in a table of `rows`. For vertices, the keys are its `sources`.
-pub(crate) fn best(filters: &[Expr], kind: Table, keys: KeyType, rows: u64) -> Option<EdgeLookup> {
+pub(crate) fn best(filters: &[Expr], kind: TableKind, keys: KeyType, rows: u64) -> Option<EdgeLookup> {
     let finder = LookupFinder { kind, keys };
     let lookup = filters.iter().map(|filter| finder.lookup(filter)).reduce(both)??;
     Some(lookup).filter(|lookup| id_count(lookup) <= FEW_IDS.max(rows / SCAN_SHARE) || lookup.ids.iter().all(is_point))
@@ -66,7 +66,7 @@ fn either(a: Option<EdgeLookup>, b: Option<EdgeLookup>) -> Option<EdgeLookup> {
 }
 
 struct LookupFinder {
-    kind: Table,
+    kind: TableKind,
     keys: KeyType,
 }
 
@@ -103,13 +103,13 @@ impl LookupFinder {
             _ => None,
         };
         match (self.kind, column.name(), operator, value) {
-            (Table::Edges, "src", Operator::Eq, _) | (Table::Vertices, "id", Operator::Eq, _) => {
+            (TableKind::Edges, "src", Operator::Eq, _) | (TableKind::Vertices, "id", Operator::Eq, _) => {
                 Some(EdgeLookup { sources: key()?.into_iter().collect(), ..EdgeLookup::default() })
             }
-            (Table::Edges, "dst", Operator::Eq, _) => {
+            (TableKind::Edges, "dst", Operator::Eq, _) => {
                 Some(EdgeLookup { targets: key()?.into_iter().collect(), ..EdgeLookup::default() })
             }
-            (Table::Edges, "edge_id", _, ScalarValue::Int64(Some(id))) => {
+            (TableKind::Edges, "edge_id", _, ScalarValue::Int64(Some(id))) => {
                 let id = (*id).max(0) as u64;
                 Some(by_ids(match operator {
                     Operator::Eq => id..id + 1,

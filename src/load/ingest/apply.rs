@@ -7,7 +7,7 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, make_compa
 use datafusion::arrow::compute::{SortOptions, filter_record_batch, interleave};
 use datafusion::arrow::datatypes::Int64Type;
 use wendb_catalog::Transaction;
-use wendb_formats::{Action, Record, Records};
+use wendb_formats::{Action, StreamRow, StreamRows};
 use wendb_storage::rows::collect;
 use wendb_storage::{EdgeLookup, Emit, Partition, Snapshot};
 
@@ -16,7 +16,7 @@ use crate::{Key, Result};
 
 /// A row that is waiting for its commit.
 pub(super) struct Row {
-    pub(super) records: Arc<Records>,
+    pub(super) records: Arc<StreamRows>,
     pub(super) nth: usize,
     /// Why it is bad, if that is known.
     pub(super) fault: Option<String>,
@@ -25,7 +25,7 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub(super) fn record(&self) -> &Record {
+    pub(super) fn record(&self) -> &StreamRow {
         &self.records.rows[self.nth]
     }
 

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use wendb_formats::{Action, EdgeStream, Records, Rejects, StreamOptions};
+use wendb_formats::{Action, EdgeStream, Rejects, StreamOptions, StreamRows};
 
 use super::layout::Layout;
 use super::similar_keys;
@@ -209,7 +209,7 @@ impl Commits {
         Ok(())
     }
 
-    fn take_in(&mut self, records: &Arc<Records>) -> Result<()> {
+    fn take_in(&mut self, records: &Arc<StreamRows>) -> Result<()> {
         self.notes.add_new(self.input.iter().flat_map(EdgeStream::counts).collect());
         for (nth, record) in records.rows.iter().enumerate() {
             let text = records.text(record);
@@ -272,7 +272,7 @@ impl Commits {
         let position = progress.position().unwrap_or(0);
         if let Some(stream) = stream {
             transaction.require_position(stream, self.stored)?;
-            transaction.set_position(stream, position, Some(graph), progress.proof()?)?;
+            transaction.set_position(stream, position, Some(graph), progress.resume_token()?)?;
         }
         let version = match transaction.commit() {
             // Another thread has deleted a vertex, say. A conflict that lasts is found by the checks above.

@@ -40,7 +40,7 @@ impl StreamProgress {
         true
     }
 
-    pub(super) fn proof(&self) -> Result<Vec<u8>> {
+    pub(super) fn resume_token(&self) -> Result<Vec<u8>> {
         codec::encode(self)
     }
 }
@@ -55,7 +55,8 @@ pub(super) struct Replay {
 
 impl Replay {
     pub(super) fn new(name: &str, stream: &Stream, by_column: bool) -> Result<Self> {
-        let stored = codec::decode::<StreamProgress>(&stream.proof).ok().filter(|stored| stored.by_column == by_column);
+        let stored =
+            codec::decode::<StreamProgress>(&stream.resume_token).ok().filter(|stored| stored.by_column == by_column);
         let how = if by_column { "without" } else { "with" };
         let stored = stored.ok_or_else(|| {
             Error::invalid(format!(

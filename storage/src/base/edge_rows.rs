@@ -14,7 +14,7 @@ use super::role::RoleCoding;
 use super::user_columns::{ColumnScan, UserColumnsLayout};
 use crate::error::Result;
 use crate::io::Counters;
-use crate::rows::{BATCH_ROWS, Emit, assemble, batch_limit, cuts};
+use crate::rows::{BATCH_ROWS, Emit, assemble, batch_limit, split_by_bytes};
 use crate::types::{EDGE_COLUMNS, Side, VertexId};
 
 /// How many ids are put in file order at a time.
@@ -182,7 +182,7 @@ impl<'a> EdgeRows<'a> {
             }
             parquet.widths.add(&self.rows, &mut widths);
         }
-        for part in cuts(widths, batch_limit(pending_columns.len())) {
+        for part in split_by_bytes(widths, batch_limit(pending_columns.len())) {
             let stored = parquet
                 .map(|parquet| parquet.take(&self.rows[part.clone()], &self.in_parquet, &mut self.scan, self.counters));
             let stored = stored.transpose()?.unwrap_or_default();

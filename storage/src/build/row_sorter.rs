@@ -13,7 +13,7 @@ use super::parquet_writer::ParquetWriter;
 use crate::base::UserColumnsLayout;
 use crate::error::Result;
 use crate::file::FileWriter;
-use crate::rows::{batch_bytes, batch_limit, cuts, ranges_of, row_width};
+use crate::rows::{batch_bytes, batch_limit, ranges_of, row_width, split_by_bytes};
 use crate::runtime::return_freed_memory;
 use crate::spill::{BatchWriter, Scratch, Spill};
 
@@ -126,7 +126,7 @@ impl RowSorter {
         }
         order.sort_unstable_by_key(|(place, ..)| *place);
         let mut run = BatchWriter::new(self.spill.clone(), &self.schema)?;
-        for part in cuts(order.iter().map(|(.., width)| *width), self.run_batch_bytes) {
+        for part in split_by_bytes(order.iter().map(|(.., width)| *width), self.run_batch_bytes) {
             let rows = &order[part];
             self.sizes.push((rows[0].0, rows.iter().map(|(.., width)| width).sum()));
             let rows: Vec<_> = rows.iter().map(|(_, batch, row, _)| (*batch as usize, *row as usize)).collect();

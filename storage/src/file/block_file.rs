@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use super::Section;
 use super::descriptors::{DescriptorPermit, HeldFile};
 use super::fingerprint::{Fingerprint, GRAPH_MAGIC};
-use super::header::{FORMAT_VERSION, Stamp, stamped_format};
+use super::header::{FORMAT_VERSION, FileHeader, header_format};
 use crate::disk::DiskFile;
 use crate::encoding::codec;
 use crate::error::{Error, ErrorKind, IoContext, Result};
@@ -79,11 +79,11 @@ impl BlockFile {
         let (backing, held, memory) = Backing::choose(io, path, &file, fingerprint)?;
 
         let header = backing.unverified(0..1, path)?;
-        let format = stamped_format(&header, GRAPH_MAGIC, path)?;
+        let format = header_format(&header, GRAPH_MAGIC, path)?;
         if format != FORMAT_VERSION {
             return Err(Error::damaged(path, format!("it has format {format}, which is not its database's")));
         }
-        let decoded = Stamp::<Fingerprint>::decode(&header, GRAPH_MAGIC, path)?;
+        let decoded = FileHeader::<Fingerprint>::decode(&header, GRAPH_MAGIC, path)?;
         if decoded.database != database {
             return Err(Error::damaged(path, "it belongs to another database"));
         }
@@ -172,7 +172,8 @@ impl BlockFile {
     pub(crate) fn read_verified(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         let (table, counters) = (self.fingerprint.table(), Counters::default());
         let mut ends = [
-            Stamp { format: FORMAT_VERSION, database: self.database, record: self.fingerprint }.encode(GRAPH_MAGIC)?,
+            FileHeader { format: FORMAT_VERSION, database: self.database, record: self.fingerprint }
+                .encode(GRAPH_MAGIC)?,
             self.checksums.inner().to_vec(),
         ];
         for (expected, first) in ends.iter_mut().zip([0, table.first_block]) {

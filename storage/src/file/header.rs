@@ -14,7 +14,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 /// A file's magic number, format version and database, then one record, under one checksum.
 #[derive(Clone, Debug)]
-pub struct Stamp<T> {
+pub struct FileHeader<T> {
     /// The version of the format.
     pub format: u32,
     /// The database that the file belongs to.
@@ -26,7 +26,7 @@ pub struct Stamp<T> {
 /// Magic (8), checksum of all that follows (4), format version (4), record length (4), database (16).
 const FIXED_BYTES: usize = 36;
 
-impl<T: Serialize + DeserializeOwned> Stamp<T> {
+impl<T: Serialize + DeserializeOwned> FileHeader<T> {
     /// The stored form.
     pub fn encode(&self, magic: &[u8; 8]) -> Result<Vec<u8>> {
         let record = codec::encode(&self.record)?;
@@ -37,7 +37,7 @@ impl<T: Serialize + DeserializeOwned> Stamp<T> {
 
     /// Reads the header at the start of `bytes`, which came from `path`.
     pub fn decode(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<Self> {
-        let format = stamped_format(bytes, magic, path)?;
+        let format = header_format(bytes, magic, path)?;
         let record = codec::decode(&bytes[FIXED_BYTES..header_end(bytes)]).map_err(|error| error.at(path.display()))?;
         Ok(Self { format, database: DatabaseId(bytemuck::pod_read_unaligned(&bytes[20..FIXED_BYTES])), record })
     }
@@ -52,7 +52,7 @@ fn header_end(bytes: &[u8]) -> usize {
 }
 
 /// The format version in a header. This much can be read in every format.
-pub fn stamped_format(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<u32> {
+pub fn header_format(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<u32> {
     if bytes.len() < FIXED_BYTES || !bytes.starts_with(magic) {
         return Err(Error::damaged(path, "it does not start with wendb's header"));
     }
@@ -62,8 +62,8 @@ pub fn stamped_format(bytes: &[u8], magic: &[u8; 8], path: &Path) -> Result<u32>
     Ok(word(bytes, 12))
 }
 
-/// Changes the format version of a header that [`stamped_format`] accepts.
-pub fn restamp(bytes: &mut [u8], format: u32) {
+/// Changes the format version of a header that [`header_format`] accepts.
+pub fn set_header_format(bytes: &mut [u8], format: u32) {
     bytes[12..16].copy_from_slice(&format.to_le_bytes());
     let checksum = crc32fast::hash(&bytes[12..header_end(bytes)]);
     bytes[8..12].copy_from_slice(&checksum.to_le_bytes());

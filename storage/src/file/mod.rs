@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use block_file::{BlockFile, LoadedSection};
 pub use fingerprint::Fingerprint;
-pub use header::{FORMAT_VERSION, Stamp, restamp, stamped_format};
+pub use header::{FORMAT_VERSION, FileHeader, header_format, set_header_format};
 pub use section_reader::Pins;
 pub(crate) use section_reader::SectionReader;
 pub(crate) use writer::{FileWriter, SectionWriter};

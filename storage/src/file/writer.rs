@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::Section;
 use super::fingerprint::{Fingerprint, GRAPH_MAGIC};
-use super::header::{FORMAT_VERSION, Stamp};
+use super::header::{FORMAT_VERSION, FileHeader};
 use crate::disk::{Disk, DiskFile};
 use crate::encoding::codec;
 use crate::error::{IoContext, Result};
@@ -62,7 +62,7 @@ impl FileWriter {
             table_checksum: crc32fast::hash(table),
             contents_bytes: contents.bytes,
         };
-        let header = Stamp { format: FORMAT_VERSION, database, record: fingerprint }.encode(GRAPH_MAGIC)?;
+        let header = FileHeader { format: FORMAT_VERSION, database, record: fingerprint }.encode(GRAPH_MAGIC)?;
         for (block, mut bytes) in [(fingerprint.blocks, table.to_vec()), (0, header)] {
             bytes.resize(bytes.len().next_multiple_of(BLOCK_BYTES), 0);
             self.file.write_at(&bytes, block * BLOCK_BYTES as u64).doing("write", &self.path)?;

@@ -11,7 +11,7 @@ use arrow::array::RecordBatch;
 pub use copy::copied;
 pub(crate) use copy::trimmed;
 pub use reshape::{assemble, collect, widen};
-pub use widths::{BATCH_BYTES, batch_bytes, cuts, slices};
+pub use widths::{BATCH_BYTES, batch_bytes, slices, split_by_bytes};
 pub(crate) use widths::{batch_limit, row_width, take_projected};
 
 use crate::error::Result;

@@ -88,7 +88,7 @@ pub(crate) fn row_width<'a>(columns: impl Iterator<Item = &'a ArrayRef>) -> impl
 }
 
 /// Cuts a sequence of rows with these widths into ranges of at most `limit` bytes, or else of one row.
-pub fn cuts(widths: impl IntoIterator<Item = usize>, limit: usize) -> Vec<Range<usize>> {
+pub fn split_by_bytes(widths: impl IntoIterator<Item = usize>, limit: usize) -> Vec<Range<usize>> {
     let (mut parts, mut bytes) = (Vec::<Range<usize>>::new(), 0);
     for (row, width) in widths.into_iter().enumerate() {
         match parts.last_mut() {
@@ -128,7 +128,9 @@ pub(crate) fn take_projected(
     while places.peek().is_some() {
         let places = UInt32Array::from(places.by_ref().take(BATCH_ROWS).collect::<Vec<_>>());
         let width = row_width(columns().flatten());
-        for part in cuts(places.values().iter().map(|place| width(*place as usize)), batch_limit(projection.len())) {
+        for part in
+            split_by_bytes(places.values().iter().map(|place| width(*place as usize)), batch_limit(projection.len()))
+        {
             let places = places.slice(part.start, part.len());
             let taken = columns().zip(schema.fields()).map(|(column, field)| match column {
                 Some(column) => take(column, &places, None),

@@ -44,7 +44,7 @@ impl Edit {
 
 /// Where a version ends, which with the rows that later ones changed is enough to go back to it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Mark {
+pub struct Watermark {
     /// The version.
     pub version: Version,
     /// The id that its next edge would have had.
@@ -72,7 +72,7 @@ impl Snapshot {
 
     /// The graph as it was at `mark`. `edges` and `vertex_records` are the rows that it had then, of those that have
     /// been changed or removed since.
-    pub fn rewound(&self, mark: Mark, edges: &RecordBatch, vertex_records: &RecordBatch) -> Result<Self> {
+    pub fn rewound(&self, mark: Watermark, edges: &RecordBatch, vertex_records: &RecordBatch) -> Result<Self> {
         let (mut old, created_at) = (self.clone(), vertex_records.column(0).as_primitive::<UInt64Type>());
         old.put_vertices(&vertex_records.columns()[1..], |row, _| Version(created_at.value(row)))?;
         let (lookup, ends) = (EdgeLookup::of_ids(ids_of(edges, 0).iter().copied()), [0, 1, 2]);

@@ -18,7 +18,7 @@ use std::sync::Arc;
 pub use cursor::{Cursor, Edges, Wants};
 pub use delta::AddedEdges;
 pub use edge_table::EdgeLookup;
-pub use edits::{Edit, Mark};
+pub use edits::{Edit, Watermark};
 pub use keys::Keys;
 pub use lists::Lists;
 pub use replay::Replay;

@@ -12,7 +12,7 @@ use super::{Partition, Snapshot};
 use crate::base::{ColumnScan, UserColumnsLayout, partition_point};
 use crate::error::Result;
 use crate::overlay::VertexRun;
-use crate::rows::{BATCH_BYTES, BATCH_ROWS, Emit, assemble, batch_limit, cuts, ranges_of, take_projected};
+use crate::rows::{BATCH_BYTES, BATCH_ROWS, Emit, assemble, batch_limit, ranges_of, split_by_bytes, take_projected};
 use crate::types::{Key, KeyColumn, VertexId};
 
 /// The columns of a record that come before the user's.
@@ -183,7 +183,7 @@ impl Snapshot {
         let mut widths = vec![0; key_codes.len()];
         spans.add_widths(&mut widths);
         parquet.into_iter().for_each(|parquet| parquet.widths.add(key_codes, &mut widths));
-        for part in cuts(widths, batch_limit(projection.len())) {
+        for part in split_by_bytes(widths, batch_limit(projection.len())) {
             let key_codes = &key_codes[part.clone()];
             let stored = parquet.map(|parquet| parquet.take(key_codes, &wanted, scan, &self.counters));
             let stored = stored.transpose()?.unwrap_or_default();

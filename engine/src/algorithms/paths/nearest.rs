@@ -2,7 +2,7 @@
 //!
 //! One tree of the [path search](crate::paths::search), grown until it has enough and all that tie with the last.
 
-use wendb_storage::rows::{BATCH_BYTES, cuts};
+use wendb_storage::rows::{BATCH_BYTES, split_by_bytes};
 use wendb_storage::{BATCH_ROWS, Key, Result, VertexId};
 
 use crate::declaration::{Algorithm, Context, RowSink, TableFunction, declare, doubles};
@@ -42,7 +42,7 @@ impl Algorithm for Nearest {
 impl TableFunction for Nearest {
     fn rows(&self, context: &Context<'_>, out: &mut RowSink<'_>) -> Result<()> {
         let found = nearest(&context.view, context.vertex(&self.source)?, self.k)?;
-        let batches = cuts(found.chunks(1).map(text_bytes), BATCH_BYTES);
+        let batches = split_by_bytes(found.chunks(1).map(text_bytes), BATCH_BYTES);
         batches.into_iter().flat_map(|batch| found[batch].chunks(BATCH_ROWS)).try_for_each(|rows| {
             let keys = Key::column(rows.iter().map(|(key, _)| key), context.view.snapshot.schema().key_type);
             out.push([keys, doubles(rows.iter().map(|(_, cost)| *cost).collect())])
