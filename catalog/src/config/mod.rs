@@ -33,7 +33,7 @@ pub enum Access {
 pub struct Config {
     /// What the process may do.
     pub access: Access,
-    /// For a reader, the file of an [exported state](crate::State::pin), which it reads in place of the catalog.
+    /// For a reader, the file of an [exported state](crate::DatabaseState::pin), which it reads in place of the catalog.
     pub pin: Option<PathBuf>,
     /// The memory budget in bytes; by default half of the machine's memory, or of its control group's limit.
     pub memory: Option<usize>,

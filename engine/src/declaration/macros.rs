@@ -15,10 +15,13 @@
 /// example "QUERY";
 /// ```
 ///
-/// `takes`, `options`, `exports` and each default may be left out. It defines `TYPE`, with a field for each argument
-/// and option. An option without a default is an `Option`.
+/// The first word is its [`Mode`](super::Mode). A `KIND` is one of the names in `arguments::types`, and a column's `TYPE`
+/// is a [`ColumnType`](super::ColumnType). The parts keep this order, and a comma follows every option.
 ///
-/// Some forms are rare. `NAME as OTHER` calls a parameter otherwise in Rust. `as TYPE like FIRST` takes the options of
+/// `takes`, `options`, `exports` and each default may be left out. It defines `TYPE`, with a field for each argument
+/// and option. An option without a default is an `Option`. A `Text` option cannot have a default.
+///
+/// Some forms are rare. `NAME as OTHER` gives a parameter another name in Rust. `as TYPE like FIRST` takes the options of
 /// an earlier declaration, and shares its type of query. `sql_options` are not offered in Rust. And
 /// `scalar TYPE, GOAL, COLUMN;` in the place of `columns` makes a scalar function.
 ///

@@ -155,7 +155,7 @@ impl View {
     }
 }
 
-/// Cuts results into morsels whose keys make a batch. `named` gives the vertices that each result has keys of.
+/// Cuts results into ranges whose keys make a batch. `named` gives the vertices that each result has keys of.
 pub fn key_batches<'a, T, I: IntoIterator<Item = VertexId>>(
     snapshot: &Snapshot,
     results: &'a [T],

@@ -9,8 +9,8 @@ use crate::paths::index::{Components, Manifest, Part, Parts, PathIndex, quotient
 
 /// A part pays if it divides the work of the calibration searches by this. Less would not cover what it costs to consult.
 const GAIN: u64 = 2;
-/// Bounds take many passes over the graph, so they are tried only if calibration searches open this many vertices, and this share of
-/// all. On a graph with hubs, two searches meet long before that.
+/// Bounds take many passes over the graph, so they are tried only if calibration searches open this many vertices,
+/// and this share of all. On a graph with hubs, two searches meet long before that.
 const HARD_VERTICES: u64 = 256;
 const HARD_SHARE: u64 = 32;
 

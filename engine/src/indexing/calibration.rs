@@ -30,7 +30,7 @@ pub(super) fn choose_calibration_pairs(view: &View) -> Result<Vec<[Key; 2]>> {
 }
 
 impl PathIndex {
-    /// The calibration searches whose vertices are still there.
+    /// The calibration pairs whose vertices are still there.
     pub(super) fn calibration_pairs(&self, view: &View) -> Result<Vec<[VertexId; 2]>> {
         let mut keys = view.snapshot.keys(false)?;
         let mut find = |[source, target]: [Key; 2]| Ok(keys.vertex(source)?.zip(keys.vertex(target)?).map(Into::into));
@@ -70,7 +70,7 @@ impl PathIndex {
         Ok(Effort { work, opened: mean(&|effort| effort.opened) })
     }
 
-    /// The time of a search for the cheapest path of each calibration search, on any version over this path index's base.
+    /// How long each calibration search takes to find its cheapest path, on any version over this path index's base.
     pub fn time_calibration(self: &Arc<Self>, view: &View, clock: &dyn Clock) -> Result<Vec<Duration>> {
         let view = PathView { path_index: Some(Arc::clone(self)), ..view.clone().into() };
         let metric =

@@ -14,7 +14,7 @@ const TOLERANCE: f64 = 1e-3;
 /// A score for each vertex of a base.
 pub(super) struct Scores(pub(super) State<f32>);
 
-/// The path index that a new one follows.
+/// The path index that a new one replaces.
 #[derive(Clone, Copy)]
 pub struct Earlier<'a> {
     /// The path index.

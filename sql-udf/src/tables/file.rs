@@ -137,7 +137,7 @@ impl FileTable {
             let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
             (run.emit)(RecordBatch::try_new_with_options(Arc::clone(&wanted), columns, &rows)?)
         };
-        // The types were found from every row, so there is no misfit.
+        // The types were found from every row, so every value fits.
         table.read(None, emit).map(drop)
     }
 }

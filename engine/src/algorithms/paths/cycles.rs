@@ -184,7 +184,7 @@ impl CycleSearch<'_> {
             self.forks.iter_mut().rev().take_while(|fork| !fork.has_closed).for_each(|fork| fork.has_closed = true);
             return Ok(Some([&self.path[..], &[hop]].concat()));
         }
-        // The horizon may have grown since the hop was listed.
+        // The hop bound may have grown since the hop was listed.
         let hops_left = self.max_hops - self.path.len() as u32 - 1;
         if self.hop_bound.least_hops(hop.to) <= hops_left && !self.blocked.rule_out(hop.to, (hops_left, hop.time)) {
             self.path.push(hop);

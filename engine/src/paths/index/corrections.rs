@@ -27,7 +27,7 @@ pub(super) fn slack(corrections: &[Arc<Correction>]) -> [Potentials; 2] {
 }
 
 impl PathIndex {
-    /// A correction for each run of the view's overlay, or `None` if there is too much to correction.
+    /// A correction for each run of the view's overlay, or `None` if there is too much to correct.
     pub(super) fn corrections(
         &self,
         view: &View,

@@ -94,7 +94,7 @@ impl PathIndex {
         put(ChunkId::MANIFEST, &codec::encode(&self.manifest)?)
     }
 
-    /// Whether every chunk can be fetched, and the path index is to this snapshot's base.
+    /// Whether every chunk can be fetched, and the path index describes this snapshot's base.
     pub fn is_whole(&self, snapshot: &Snapshot) -> Result<bool> {
         let mut is_whole = self.manifest.base == snapshot.fingerprint();
         for (id, _) in &self.manifest.chunks {

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::types::{EdgeId, VertexId};
 
 impl<'a> Cursor<'a> {
-    /// Whether any edge in slots of one block passes and `is_wanted`. `None` unless the result of all is known.
+    /// Whether any edge in some slots of one block passes and `is_wanted`. `None` unless the result of all is known.
     #[inline(always)]
     pub(super) fn any_filtered(
         &mut self,
