@@ -23,7 +23,7 @@ const SHARED: &str = "
 ## Shared options
 
 These options mean the same wherever they appear. Every function that reads edges has `filter`, `vertex_filter`,
-`version` and `as_of`. Each entry says whether its function also has the other three.
+`version` and `as_of`. Each entry says which of `direction`, `weighted` and `weight` its function has.
 
 | Option | Meaning |
 |---|---|

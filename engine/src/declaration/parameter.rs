@@ -110,7 +110,7 @@ pub mod shared {
     pub const VERSION: Parameter =
         Parameter { name: "version", kind: Count, help: "The version of the graph to read." };
     pub const AS_OF: Parameter =
-        Parameter { name: "as_of", kind: Time, help: "The last version that was committed by this time is read." };
+        Parameter { name: "as_of", kind: Time, help: "Reads the last version that was committed by this time." };
 
     /// Those that every algorithm has, after its own.
     pub const ALWAYS: [Parameter; 4] = [FILTER, VERTEX_FILTER, VERSION, AS_OF];

@@ -19,7 +19,7 @@ declare! {
     options {
         /// The chance of following an edge, rather than jumping.
         damping: Number = 0.85,
-        /// The most that the errors of all scores may add up to.
+        /// The largest total error allowed, summed over all scores.
         tolerance: Number = 1e-6,
         /// Exactly this many rounds are run, whatever the tolerance.
         iterations as rounds: Count,

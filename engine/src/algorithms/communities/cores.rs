@@ -12,7 +12,7 @@ use crate::graph::{Direction, PerVertex, State, View};
 use crate::models::Parallel;
 
 declare! {
-    /// For each vertex, the greatest k for which the vertex is in `k_core`.
+    /// For each vertex, the greatest `k` for which `k_core` returns that vertex.
     job core_numbers() -> VertexValues<u32> as CoreNumbers;
     columns vertex: Key, core: Int;
     example "SELECT * FROM core_numbers('pay') ORDER BY core DESC, vertex LIMIT 3";

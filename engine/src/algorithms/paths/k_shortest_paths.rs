@@ -18,7 +18,8 @@ use crate::paths::search::{Detour, Goal, PathFinder};
 
 declare! {
     /// The `k` cheapest paths that repeat no vertex, cheapest first and numbered from 1, in steps like those of
-    /// `shortest_path`. Parallel edges make distinct paths. Each path costs one search for every edge of the path before it.
+    /// `shortest_path`. Parallel edges make distinct paths. Finding each further path takes one search for every edge of
+    /// the previous path.
     search k_shortest_paths(source: Key, target: Key, k as count: Count) -> Vec<Path> as KShortestPaths;
     takes Direction, Weights;
     options {

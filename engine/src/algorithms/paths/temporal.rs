@@ -29,7 +29,7 @@ declare! {
         /// No edge from before this time is taken. It is a number if the graph's times are numbers. Otherwise it is a
         /// timestamp, a date, or text such as `'2024-03-04 10:30:00'`.
         since as time: EdgeTime,
-        /// No edge from after this time is taken.
+        /// No edge from after this time is taken. A date with no time of day means the start of that day.
         until as time: EdgeTime,
         /// Only paths of at most this many edges count.
         max_hops as hops: Count,
@@ -80,14 +80,15 @@ impl TableFunction for TemporalPath {
 
 declare! {
     /// Each vertex that `temporal_path` can reach from the source, with the time of that path's last edge. The source is
-    /// left out, and the best arrivals come first.
+    /// left out, and the earliest arrivals come first. With `direction => 'in'`, the time is the latest at which a path
+    /// could leave the vertex, and the latest come first.
     lookup temporal_reach(source: Key) -> Vec<Arrival> as TemporalReach;
     takes Direction;
     options {
         /// No edge from before this time is taken. It is a number if the graph's times are numbers. Otherwise it is a
         /// timestamp, a date, or text such as `'2024-03-04 10:30:00'`.
         since as time: EdgeTime,
-        /// No edge from after this time is taken.
+        /// No edge from after this time is taken. A date with no time of day means the start of that day.
         until as time: EdgeTime,
         /// Only paths of at most this many edges count.
         max_hops as hops: Count,

@@ -17,7 +17,8 @@ declare! {
     job khop_count(hops: Count) -> VertexValues<u32> as KhopCount;
     takes Direction;
     options {
-        /// Only the vertices for which this SQL condition is true are counted, as in `'risky'`.
+        /// An SQL condition on `g.vertices`, such as `'risky'`. Every vertex still gets a count, but the count includes
+        /// only the vertices that meet the condition.
         among as condition: VertexCondition,
     }
     columns vertex: Key, count: Int;

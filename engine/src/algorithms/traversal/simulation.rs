@@ -16,15 +16,15 @@ use crate::graph::{Pattern, PerVertex, State, View};
 use crate::models::{Fragment, FragmentProgram, run_fragments};
 
 declare! {
-    /// Graph simulation: the vertices that match each node of a pattern such as `'(a:shop)->(b:bank), (b)->(a)'`. A vertex
-    /// matches a node if it has the node's label, and for each arrow from the node has an edge to a match of the arrow's
-    /// other end. A node without a label accepts any vertex. If any node has no match, the result is empty.
+    /// Graph simulation: the vertices that match each node of a pattern such as `'(a:shop)->(b:bank), (b)->(a)'`. To match
+    /// a node, a vertex must have the node's label, if the node has one. For each arrow that leaves the node, the vertex
+    /// must also have an edge to a vertex that matches the arrow's other end. If any node has no match, the result is empty.
     ///
     /// A pattern has up to 64 nodes. A name or a label that is not one word goes in double quotes.
     job simulation(pattern: Text) -> Vec<Matches> as Simulation;
     takes Direction;
     options {
-        /// The column of `g.vertices` that has the labels, which are compared as text. Without it, that is `label`.
+        /// The column of `g.vertices` that has the labels, which are compared as text. The default is `label`.
         labels as column: Text,
     }
     columns node: Text, vertex: Key;
