@@ -12,7 +12,7 @@ use crate::compat::text_keys;
 use crate::context::{SessionSettings, StateSource};
 use crate::error::FromDataFusion;
 use crate::functions::scalar;
-use crate::plan::{Bind, GraphRelations, RULE_NAME, condition};
+use crate::plan::{Bind, GraphRelations, RULE_NAME, row_expression};
 use crate::tables::GraphCatalog;
 
 /// Adds a database's tables and functions to a host's context. The host's own planners and tables stay in place.
@@ -46,7 +46,7 @@ fn builder_like(state: &SessionState) -> SessionStateBuilder {
 }
 
 pub(crate) fn new_source(database: &Database, context: &SessionContext) -> Arc<StateSource> {
-    Arc::new(StateSource::new(database.clone(), condition::compiler(context.state_weak_ref())))
+    Arc::new(StateSource::new(database.clone(), row_expression::compiler(context.state_weak_ref())))
 }
 
 pub(crate) fn register_source(context: &SessionContext, source: &Arc<StateSource>) -> Result<()> {

@@ -25,7 +25,7 @@ pub use compat::{internal_aggregate, internal_function};
 pub use exec::{CancelOnDrop, Leaf, Remote, Split, TaskDescriptor};
 pub use host::{install_repairs, register};
 pub use parse::Script;
-pub use plan::condition::predicate;
+pub use plan::row_expression::row_argument;
 pub use session::Session;
 pub use statements::RowStream;
 pub use task::TaskInput;

@@ -16,7 +16,7 @@ use crate::error::FromDataFusion;
 use crate::exec::{LeafWork, SourceRun, TaskDescriptor};
 use crate::functions;
 use crate::functions::{Call, Function, scalar};
-use crate::plan::condition;
+use crate::plan::row_expression;
 use crate::tables::read_table;
 
 /// What one run of a leaf is given.
@@ -86,7 +86,7 @@ impl TaskDescriptor {
     }
 
     fn call(&self, database: &Database, adjust: impl FnOnce(Scope) -> Scope) -> Result<(&'static Function, Call)> {
-        let LeafWork::Call { function, given, started } = &self.what else {
+        let LeafWork::Call { function, given, parameters, started } = &self.what else {
             return Err(Error::internal("a table is no call"));
         };
         let function = functions::find(function)
@@ -95,8 +95,10 @@ impl TaskDescriptor {
             given.column_by_name(name).map(|value| ScalarValue::try_from_array(value, 0).or_wendb()).transpose()
         };
         let given = function.parameters().map(|parameter| value(parameter.name)).collect::<Result<Vec<_>>>()?;
-        let source = StateSource::new(database.clone(), condition::compiler(Weak::new()));
-        let scope = source.new_scope(database.state()?, &[], &ConfigOptions::default());
+        let source = StateSource::new(database.clone(), row_expression::compiler(Weak::new()));
+        let parameters = parameters.columns().iter().map(|value| ScalarValue::try_from_array(value, 0).or_wendb());
+        let scope =
+            source.new_scope(database.state()?, &parameters.collect::<Result<Vec<_>>>()?, &ConfigOptions::default());
         Ok((function, Call::new(function, &given, &adjust(Scope { started: *started, ..scope }))?))
     }
 }

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
-use wendb_catalog::TableKind;
 use wendb_engine::PathView;
 use wendb_engine::declaration::shared::{DIRECTION, FILTER, VERTEX_FILTER, WEIGHT, WEIGHTED};
-use wendb_engine::declaration::{Argument, Arguments, Context, Takes};
+use wendb_engine::declaration::{Argument, Arguments, Context, ParameterKind, Takes};
 
 use crate::graph::Snapshot;
 use crate::{Direction, Error, Key, Result};
@@ -26,7 +25,7 @@ pub struct Query<Q> {
 /// A value that may be at fault, which only a run can say.
 #[derive(Clone, Debug)]
 enum Pending {
-    Condition(TableKind, String),
+    Sql(ParameterKind, String),
     Time(ScalarValue),
 }
 
@@ -44,7 +43,7 @@ impl<Q> Query<Q> {
 
     /// Uses only the edges for which an SQL condition on their columns is true, such as `amount > 100`.
     pub fn filter(self, condition: impl Into<String>) -> Self {
-        self.with_pending(FILTER.name, Pending::Condition(TableKind::Edges, condition.into()))
+        self.with_pending(FILTER.name, Pending::Sql(FILTER.kind, condition.into()))
     }
 
     /// Uses only the vertices for which an SQL condition on their columns is true, and the edges between those. A source
@@ -63,9 +62,7 @@ impl<Q> Query<Q> {
         let (graph, mut arguments) = (self.snapshot.graph()?, self.arguments.clone());
         for (name, pending) in &self.pending {
             let argument = match pending {
-                Pending::Condition(table, text) => {
-                    wendb_sql_udf::predicate(text, *table, graph.schema()).map(Argument::Condition)
-                }
+                Pending::Sql(kind, text) => wendb_sql_udf::row_argument(text, *kind, graph.schema()),
                 Pending::Time(time) => time.to_array().map(Argument::EdgeTime).map_err(Error::internal),
             };
             arguments.set(name, argument.map_err(|error| error.at(name))?);
@@ -91,7 +88,7 @@ impl<Q> Query<Q> {
     }
 
     pub(super) fn with_vertex_condition(self, name: &'static str, condition: impl Into<String>) -> Self {
-        self.with_pending(name, Pending::Condition(TableKind::Vertices, condition.into()))
+        self.with_pending(name, Pending::Sql(VERTEX_FILTER.kind, condition.into()))
     }
 
     pub(super) fn with_count(self, name: &'static str, count: u64) -> Self {
@@ -142,8 +139,9 @@ impl<Q: TakesWeight> Query<Q> {
         self.with_boolean(WEIGHTED.name, weighted)
     }
 
-    /// Weighs edges by another numeric column. It is an error if an edge that passes the filters has NULL there.
+    /// Weighs edges by another numeric column, or by an SQL expression such as `minutes + 5`. It is an error if that is
+    /// NULL for an edge that passes the filters.
     pub fn weight(self, column: impl Into<String>) -> Self {
-        self.with(WEIGHT.name, Argument::Text(column.into())).weighted(true)
+        self.with_pending(WEIGHT.name, Pending::Sql(WEIGHT.kind, column.into())).weighted(true)
     }
 }

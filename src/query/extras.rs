@@ -5,17 +5,30 @@ use std::ops::ControlFlow;
 use wendb_engine::declaration::{Declared, VertexValues};
 use wendb_engine::{Goal, PairSearch};
 
-use super::algorithms::{Cycle, Cycles};
+use super::algorithms::{Bfs, Cycle, Cycles, Sssp};
 use super::builder::{Query, TakesDirection, TakesWeight};
 use super::invocation::Invocation;
 use crate::graph::Snapshot;
 use crate::{Key, Result};
+
+/// A source that others replace.
+const PLACEHOLDER: i64 = 0;
 
 impl Snapshot {
     /// The PageRank that is stored with the graph's path index, at once. It is approximate, and as old as the last refresh.
     pub fn cached_pagerank(&self) -> Result<VertexValues<f64>> {
         let compute = Invocation::of::<wendb_engine::PageRank>().compute;
         self.pagerank().with_boolean("cached", true).run_on(self.view(true)?, compute)
+    }
+
+    /// Like [`bfs`](Self::bfs), from the nearest of several sources.
+    pub fn bfs_from(&self, sources: impl IntoIterator<Item = impl Into<Key>>) -> Query<Bfs> {
+        self.bfs(PLACEHOLDER).with_keys("source", sources)
+    }
+
+    /// Like [`sssp`](Self::sssp), from the nearest of several sources.
+    pub fn sssp_from(&self, sources: impl IntoIterator<Item = impl Into<Key>>) -> Query<Sssp> {
+        self.sssp(PLACEHOLDER).with_keys("source", sources)
     }
 
     /// The cost of the cheapest path for each of many pairs. Pairs that share an end share a search.

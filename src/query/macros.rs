@@ -92,6 +92,7 @@ macro_rules! typed_query {
         typed_query! { @kind $kind { $emit $owner $head $result $parameters $body $names $($rest)* } }
     };
     (@kind Key $method:tt) => { typed_query! { @add with_key [impl Into<Key>] $method } };
+    (@kind KeyOrKeys $method:tt) => { typed_query! { @kind Key $method } };
     (@kind Keys $method:tt) => { typed_query! { @add with_keys [impl IntoIterator<Item = impl Into<Key>>] $method } };
     (@kind Text $method:tt) => { typed_query! { @add with_text [&str] $method } };
     (@kind VertexCondition $method:tt) => { typed_query! { @add with_vertex_condition [impl Into<String>] $method } };

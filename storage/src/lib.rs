@@ -29,13 +29,13 @@ pub use disk::{Disk, DiskFile, DiskLock, OsDisk, directory_of, read_file, replac
 pub use encoding::{codec, ipc};
 pub use error::{Error, ErrorKind, IoContext, Result, suggestion};
 pub use file::{FORMAT_VERSION, FileHeader, Fingerprint, Pins, header_format, set_header_format};
-pub use filter::{InvalidWeights, Predicate};
+pub use filter::{InvalidWeights, RowExpression};
 pub use io::{BLOCK_BYTES, Counters, Io, IoMode, Stats};
 pub use rows::{BATCH_ROWS, Emit};
 pub use runtime::{Activities, Activity, Budget, Cancel, Meter, Reservation, return_freed_memory};
 pub use snapshot::{
     AddedEdges, Cursor, EdgeLookup, Edges, Edit, Keys, Lists, Partition, Replay, Snapshot, SubgraphFilter, Wants,
-    Watermark,
+    Watermark, WeightSource,
 };
 pub use spill::Spool;
 pub use types::{

@@ -36,3 +36,20 @@ fn one_pair_has_a_cost_and_is_reachable_or_not() {
     assert!(now.reachable("c", "d").direction(Direction::In).run().unwrap());
     assert!(!now.reachable("nobody", "d").run().unwrap());
 }
+
+#[test]
+fn a_search_takes_several_sources_and_an_expression_as_its_weight() {
+    let dir = Dir::new();
+    let database = dir.open();
+    let graph = imported(&dir, &database);
+    let now = graph.snapshot();
+    assert_eq!(now.bfs_from(["d", "b"]).run().unwrap().get("c").unwrap(), Some(1));
+    assert_eq!(now.sssp_from(["d", "a"]).weight("10 - fee").run().unwrap().get("c").unwrap(), Some(13.0));
+
+    // An edge that is not yet in the graph's file is weighed too.
+    let mut transaction = database.begin();
+    transaction.add_edge(&graph, wendb::Edge::new("a", "c").weight(9)).unwrap();
+    transaction.commit().unwrap();
+    assert_eq!(graph.snapshot().path_cost("a", "c").weight("10 - fee").run().unwrap(), Some(1.0));
+    assert_eq!(now.path_cost("a", "c").weight("10 - fee").run().unwrap(), Some(13.0));
+}

@@ -116,8 +116,8 @@ pub(crate) fn compare(graph: &GraphState, model: &Model, workers: &Workers, rand
 
     let Some(source) = random.choice(keys.iter().copied().take(10)) else { return };
     let (start, costs) = (vertex(source).unwrap(), serial::costs(&weighted, source));
-    assert_eq!(by_key(bfs(&view, start, None), f64::from), Vec::from_iter(serial::costs(&hops, source)));
-    assert_eq!(by_key(sssp(&view, start, None), |cost| cost), Vec::from_iter(costs.clone()));
+    assert_eq!(by_key(bfs(&view, &[start], None), f64::from), Vec::from_iter(serial::costs(&hops, source)));
+    assert_eq!(by_key(sssp(&view, &[start], None), |cost| cost), Vec::from_iter(costs.clone()));
     let mut finder = PathFinder::new(&view, Goal::Cheapest).unwrap();
     for target in random.choose_multiple(keys.iter().copied(), 4) {
         let path = finder.path(start, vertex(target).unwrap()).unwrap();

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
-use wendb_storage::{Error, Key, Predicate, Result};
+use wendb_storage::{Error, Key, Result, RowExpression, WeightSource};
 
 use crate::graph::Direction;
 
@@ -14,7 +14,8 @@ use crate::graph::Direction;
 pub enum Argument {
     Keys(Vec<Key>),
     Text(String),
-    Condition(Arc<dyn Predicate>),
+    Condition(Arc<dyn RowExpression>),
+    Weight(WeightSource),
     Count(u64),
     Number(f64),
     Boolean(bool),
@@ -59,6 +60,7 @@ impl fmt::Debug for Arguments {
                 Argument::Keys(keys) => keys,
                 Argument::Text(text) => text,
                 Argument::Condition(_) => &"a condition",
+                Argument::Weight(weight) => &weight.text,
                 Argument::Count(count) => count,
                 Argument::Number(number) => number,
                 Argument::Boolean(flag) => flag,
@@ -88,8 +90,8 @@ macro_rules! held_by {
     )*};
 }
 
-held_by!(Keys: Vec<Key>, Text: String, Condition: Arc<dyn Predicate>, Count: u64, Number: f64, Boolean: bool);
-held_by!(Direction: Direction, Time: i64, EdgeTime: ArrayRef);
+held_by!(Keys: Vec<Key>, Text: String, Condition: Arc<dyn RowExpression>, Count: u64, Number: f64, Boolean: bool);
+held_by!(Weight: WeightSource, Direction: Direction, Time: i64, EdgeTime: ArrayRef);
 
 impl FromArgument for Key {
     fn from_argument(argument: &Argument) -> Option<Self> {
@@ -101,8 +103,9 @@ impl FromArgument for Key {
 pub(crate) mod types {
     pub(crate) type Key = wendb_storage::Key;
     pub(crate) type Keys = Vec<Key>;
+    pub(crate) type KeyOrKeys = Keys;
     pub(crate) type Text = String;
-    pub(crate) type VertexCondition = std::sync::Arc<dyn wendb_storage::Predicate>;
+    pub(crate) type VertexCondition = std::sync::Arc<dyn wendb_storage::RowExpression>;
     pub(crate) type Count = u64;
     pub(crate) type Number = f64;
     pub(crate) type Boolean = bool;

@@ -50,6 +50,11 @@ impl<'a> Context<'a> {
         (self.find_vertex)(&self.view.snapshot, key)
     }
 
+    /// The same for several keys.
+    pub(crate) fn vertices(&self, keys: &[Key]) -> Result<Vec<VertexId>> {
+        keys.iter().map(|key| self.vertex(key)).collect()
+    }
+
     /// The keys of some vertices.
     pub fn keys(&self, vertices: impl IntoIterator<Item = VertexId>) -> Result<Vec<Key>> {
         keys_of(&self.view, &vertices.into_iter().collect::<Vec<_>>())

@@ -27,12 +27,16 @@ pub enum ParameterKind {
     Key,
     /// A key, or an array of them.
     Keys,
+    /// The same in SQL, and one key in Rust.
+    KeyOrKeys,
     /// Any text.
     Text,
     /// Text that is a condition on the rows of `g.edges`.
     EdgeCondition,
     /// Text that is a condition on the rows of `g.vertices`.
     VertexCondition,
+    /// Text that names a numeric column of `g.edges`, or is an expression over its rows.
+    Weight,
     /// A whole number, 0 or more.
     Count,
     /// Any number.
@@ -47,6 +51,13 @@ pub enum ParameterKind {
     EdgeTime,
     /// A query with two columns of keys.
     Pairs,
+}
+
+impl ParameterKind {
+    /// Whether its text is SQL over a table's rows.
+    pub fn is_row_expression(self) -> bool {
+        matches!(self, Self::EdgeCondition | Self::VertexCondition | Self::Weight)
+    }
 }
 
 /// Shared options that only some algorithms have.
@@ -80,7 +91,7 @@ impl Takes {
 #[expect(missing_docs, reason = "each has its help")]
 pub mod shared {
     use super::Parameter;
-    use super::ParameterKind::{Boolean, Count, Direction, EdgeCondition, Text, Time, VertexCondition};
+    use super::ParameterKind::{Boolean, Count, Direction, EdgeCondition, Time, VertexCondition, Weight};
 
     pub const DIRECTION: Parameter = Parameter {
         name: "direction",
@@ -94,8 +105,8 @@ pub mod shared {
     };
     pub const WEIGHT: Parameter = Parameter {
         name: "weight",
-        kind: Text,
-        help: "The numeric column to use in the place of the graph's weights.",
+        kind: Weight,
+        help: "A numeric column, or an [expression](sql.md#weigh-by-another-column), to use in the place of the graph's weights.",
     };
     pub const FILTER: Parameter = Parameter {
         name: "filter",

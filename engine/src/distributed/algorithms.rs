@@ -16,11 +16,11 @@ pub type InRounds = fn(&Context<'_>, &dyn Shards, &mut RowSink<'_>) -> Result<()
 const ALL: [(&Declaration, InRounds); 4] = [
     (Bfs::DECLARATION, |context, shards, out| {
         let Bfs { source, max_hops } = Bfs::of(context.arguments)?;
-        context.values(bfs(&context.view, shards, context.vertex(&source)?, max_hops)?).rows(out)
+        context.values(bfs(&context.view, shards, &context.vertices(&source)?, max_hops)?).rows(out)
     }),
     (Sssp::DECLARATION, |context, shards, out| {
         let Sssp { source, max_cost } = Sssp::of(context.arguments)?;
-        context.values(sssp(&context.view, shards, context.vertex(&source)?, max_cost)?).rows(out)
+        context.values(sssp(&context.view, shards, &context.vertices(&source)?, max_cost)?).rows(out)
     }),
     (Wcc::DECLARATION, |context, shards, out| context.values(wcc(&context.view, shards)?).rows(out)),
     (PageRank::DECLARATION, |context, shards, out| {
@@ -33,22 +33,22 @@ pub fn find(function: &str) -> Option<InRounds> {
     ALL.into_iter().find(|(declaration, _)| declaration.name == function).map(|(_, rows)| rows)
 }
 
-/// The hops to each vertex that `source` reaches within `max_hops`.
-pub fn bfs(view: &View, shards: &dyn Shards, source: VertexId, max_hops: Option<u64>) -> Result<PerVertex<u32>> {
-    let hops = run(view, shards, Kernel::Hops { source: source.0, most: max_hops.unwrap_or(u64::MAX) })?;
+/// The hops to each vertex that any of `sources` reaches within `max_hops`.
+pub fn bfs(view: &View, shards: &dyn Shards, sources: &[VertexId], max_hops: Option<u64>) -> Result<PerVertex<u32>> {
+    let hops = run(view, shards, Kernel::Hops { most: max_hops.unwrap_or(u64::MAX) }, sources)?;
     Ok(hops.into_values(view, |hops| hops.try_into().unwrap_or(u32::MAX)))
 }
 
-/// The cost of each vertex that `source` reaches for at most `max_cost`.
-pub fn sssp(view: &View, shards: &dyn Shards, source: VertexId, max_cost: Option<f64>) -> Result<PerVertex<f64>> {
-    let kernel = Kernel::Costs { source: source.0, most: checked_limit(view, max_cost)? };
-    Ok(run(view, shards, kernel)?.into_values(view, f64::from_bits))
+/// The cost of each vertex that any of `sources` reaches for at most `max_cost`.
+pub fn sssp(view: &View, shards: &dyn Shards, sources: &[VertexId], max_cost: Option<f64>) -> Result<PerVertex<f64>> {
+    let kernel = Kernel::Costs { most: checked_limit(view, max_cost)? };
+    Ok(run(view, shards, kernel, sources)?.into_values(view, f64::from_bits))
 }
 
 /// For each vertex, the one with the smallest key in its component.
 pub fn wcc(view: &View, shards: &dyn Shards) -> Result<PerVertex<VertexId>> {
     view.expect_state(8)?;
-    let least = run(view, shards, Kernel::Components)?;
+    let least = run(view, shards, Kernel::Components, &[])?;
     named_by_smallest_key(view, State::new(view, |vertex| VertexId(least[vertex] as u32))?)
 }
 
@@ -59,5 +59,5 @@ pub fn pagerank(view: &View, shards: &dyn Shards, settings: RankSettings) -> Res
     view.refuse_negative_weights()?;
     let least_change = iterations.is_none().then(|| tolerance * (1.0 - damping) / damping);
     let kernel = Kernel::PageRank { vertices, damping, iterations: settings.rounds()?, least_change };
-    Ok(run(view, shards, kernel)?.into_values(view, f64::from_bits))
+    Ok(run(view, shards, kernel, &[])?.into_values(view, f64::from_bits))
 }

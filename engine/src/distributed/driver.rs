@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wendb_storage::Result;
+use wendb_storage::{Result, VertexId};
 
 use super::packets::Packet;
 use super::placement::Placement;
@@ -22,9 +22,9 @@ pub trait Shards: Send + Sync {
     fn run(&self, plan: &Rounds, rounds: Range<u64>, packets: Vec<Packet>) -> Result<Vec<Packet>>;
 }
 
-/// The word that an algorithm leaves with each vertex.
-pub(super) fn run(view: &View, shards: &dyn Shards, kernel: Kernel) -> Result<State<u64>> {
-    let (plan, mut packets, mut done) = (Rounds::new(kernel, shards.placement(view)?), Vec::new(), 0);
+/// The word that an algorithm leaves with each vertex. A search starts from `sources`.
+pub(super) fn run(view: &View, shards: &dyn Shards, kernel: Kernel, sources: &[VertexId]) -> Result<State<u64>> {
+    let (plan, mut packets, mut done) = (Rounds::new(kernel, sources, shards.placement(view)?), Vec::new(), 0);
     while done == 0 || !packets.iter().all(Packet::is_final) {
         view.cancel.check()?;
         let [least, most] = ROUNDS_TOGETHER;

@@ -22,9 +22,9 @@ const NOTHING: u64 = u64::MAX;
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) enum Kernel {
     /// The word is the hops.
-    Hops { source: u32, most: u64 },
+    Hops { most: u64 },
     /// The bits of the cost.
-    Costs { source: u32, most: f64 },
+    Costs { most: f64 },
     /// The least number in the component.
     Components,
     /// The bits of the score. It ends early at a round that changes the scores by no more than `least_change`.
@@ -59,12 +59,14 @@ impl Kernel {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rounds {
     kernel: Kernel,
+    /// Where a search starts.
+    sources: Vec<u32>,
     placement: Placement,
 }
 
 impl Rounds {
-    pub(super) fn new(kernel: Kernel, placement: Placement) -> Self {
-        Self { kernel, placement }
+    pub(super) fn new(kernel: Kernel, sources: &[VertexId], placement: Placement) -> Self {
+        Self { kernel, sources: sources.iter().map(|source| source.0).collect(), placement }
     }
 
     /// How many parts there are.
@@ -166,10 +168,7 @@ impl<'a> Shard<'a> {
             }
             _ => BinaryHeap::new(),
         };
-        let source = match kernel {
-            Kernel::Hops { source, .. } | Kernel::Costs { source, .. } if round == 0 => Some(VertexId(source)),
-            _ => None,
-        };
+        let sources = self.plan.sources.iter().map(|source| VertexId(*source)).filter(|_| round == 0);
         let (mail, Self { view, owners, words, reader, .. }) = (self.mail(), &mut *self);
         let offer = |words: &mut State<u64>, queue: &mut BinaryHeap<_>, (vertex, word): (VertexId, u64)| {
             if word < words[vertex] {
@@ -177,8 +176,8 @@ impl<'a> Shard<'a> {
                 queue.extend((owners[vertex.index()] == part).then_some(Reverse((word, vertex))));
             }
         };
-        let source = source.filter(|source| owners[source.index()] == part).map(|source| (source, 0));
-        source.into_iter().chain(mail).for_each(|news| offer(words, &mut queue, news));
+        let sources = sources.filter(|source| owners[source.index()] == part).map(|source| (source, 0));
+        sources.chain(mail).for_each(|news| offer(words, &mut queue, news));
         while let Some(Reverse((word, vertex))) = queue.pop() {
             if word == words[vertex] {
                 view.cancel.check()?;

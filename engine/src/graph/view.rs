@@ -50,7 +50,8 @@ impl View {
         }
         let snapshot = self.snapshot.filtered(filter)?;
         let view = Self { snapshot, ..self };
-        if let Some(column) = filter.weight.as_ref().filter(|_| view.snapshot.is_reweighted())
+        if let Some(column) =
+            filter.weight.as_ref().map(|weight| &weight.text).filter(|_| view.snapshot.is_reweighted())
             && let Some((id, weight)) = view.invalid_weights()?.unusable
         {
             let (edge, value) = (view.describe(id)?, if weight.is_nan() { "NULL or NaN" } else { "infinite" });

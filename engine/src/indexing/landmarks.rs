@@ -13,7 +13,7 @@ use crate::paths::index::{Part, PathIndex};
 /// in the part of the graph that matters.
 pub(super) fn build(view: &View, path_index: &PathIndex, metric: Metric, start: VertexId) -> Result<Option<Landmarks>> {
     let distances =
-        |from, direction| sssp(&View { direction, weighted: metric == Metric::Cost, ..view.clone() }, from, None);
+        |from, direction| sssp(&View { direction, weighted: metric == Metric::Cost, ..view.clone() }, &[from], None);
     let vertices = || (0..path_index.manifest.vertices).map(VertexId);
     let from_start = distances(start, Direction::Both)?;
     let radius = vertices().filter_map(|vertex| from_start.get(vertex)).fold(0.0, f64::max);

@@ -21,7 +21,7 @@ fn bfs_gives_the_fewest_hops() {
     for mut case in cases(0..48) {
         let source = case.any_key();
         let mut expected = serial::costs(&case.arcs(false), source);
-        let hops = |limit| case.by_key(&bfs(&case.view, case.vertex(source), limit).unwrap(), f64::from);
+        let hops = |limit| case.by_key(&bfs(&case.view, &[case.vertex(source)], limit).unwrap(), f64::from);
         assert_eq!(hops(None), expected, "{case}");
         for limit in [1000, 2, 0] {
             expected.retain(|_, hops| *hops <= limit as f64);
@@ -31,11 +31,28 @@ fn bfs_gives_the_fewest_hops() {
 }
 
 #[test]
+fn several_sources_give_the_least_of_what_each_would() {
+    for mut case in cases(50..74) {
+        let keys = [case.any_key(), case.any_key(), case.any_key()];
+        let [hops, costs] = [false, case.view.weighted].map(|weighted| {
+            let mut least = std::collections::BTreeMap::new();
+            for (key, far) in keys.iter().flat_map(|source| serial::costs(&case.arcs(weighted), *source)) {
+                least.entry(key).and_modify(|least: &mut f64| *least = least.min(far)).or_insert(far);
+            }
+            least
+        });
+        let sources = [0, 1, 2, 0].map(|nth| case.vertex(keys[nth]));
+        assert_eq!(case.by_key(&bfs(&case.view, &sources, None).unwrap(), f64::from), hops, "{case}");
+        assert_eq!(case.by_key(&sssp(&case.view, &sources, None).unwrap(), |cost| cost), costs, "{case}");
+    }
+}
+
+#[test]
 fn sssp_gives_the_least_costs() {
     for mut case in cases(100..148) {
         let source = case.any_key();
         let mut expected = serial::costs(&case.arcs(true), source);
-        let costs = |limit| case.by_key(&sssp(&case.view, case.vertex(source), limit).unwrap(), |cost| cost);
+        let costs = |limit| case.by_key(&sssp(&case.view, &[case.vertex(source)], limit).unwrap(), |cost| cost);
         assert_eq!(costs(None), expected, "{case}");
         expected.retain(|_, cost| *cost <= 5.0);
         assert_eq!(costs(Some(5.0)), expected, "{case}");
@@ -81,7 +98,7 @@ fn neighbors_and_degrees_count_every_edge() {
                 found.extend(hops.iter().map(|hop| as_arc(&case, hop)));
                 Ok(())
             };
-            neighbors(&case.view, case.vertex(key), keep).unwrap();
+            neighbors(&case.view, case.vertex(key), None, keep).unwrap();
             found.sort_by_key(|arc| arc.id);
             assert_eq!(found, arcs.get(&key).cloned().unwrap_or_default(), "{case}");
         }
@@ -104,7 +121,7 @@ fn a_cancelled_run_stops_and_gives_back_its_memory() {
         let (source, budget) = (case.vertex(case.edges[0].src), case.view.snapshot.budget());
         let run_all = || {
             [
-                bfs(&case.view, source, None).err(),
+                bfs(&case.view, &[source], None).err(),
                 wcc(&case.view).err(),
                 pagerank(&case.view, RankSettings::default()).err(),
             ]

@@ -43,8 +43,8 @@ fn rounds_give_the_serial_answers_wherever_the_vertices_are() {
             false => Placement::fitted(&case.view, &racks(&[parts.into(), 2])).unwrap(),
         };
         let (view, shards) = (case.view.clone(), InTurn(case.view.clone(), placement));
-        let bfs = |view, source, most| distributed::bfs(view, &shards, source, most);
-        let sssp = |view, source, most| distributed::sssp(view, &shards, source, most);
+        let bfs = |view, source, most| distributed::bfs(view, &shards, &[source], most);
+        let sssp = |view, source, most| distributed::sssp(view, &shards, &[source], most);
         let wcc = |view| distributed::wcc(view, &shards);
         let pagerank = |view, settings| distributed::pagerank(view, &shards, settings);
         let source = case.any_key();

@@ -5,5 +5,5 @@ mod scope;
 mod settings;
 
 pub(crate) use constants::simplified;
-pub(crate) use scope::{CompileCondition, Scope, StateSource};
+pub(crate) use scope::{CompileText, OptionText, Scope, StateSource};
 pub(crate) use settings::{SessionSettings, config};

@@ -5,33 +5,42 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::ScalarValue;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use parking_lot::Mutex;
-use wendb_catalog::{Database, DatabaseState, Jobs, TableKind};
+use wendb_catalog::{Database, DatabaseState, Jobs};
+use wendb_engine::declaration::{Argument, ParameterKind};
 use wendb_engine::{Cancel, Progress, Workers};
-use wendb_storage::{Counters, Error, GraphSchema, Predicate, Result};
+use wendb_storage::{Counters, Error, GraphSchema, Result};
 
 use super::settings::is_pruning;
 use crate::compat::parameters::parameter_place;
-use crate::compat::text_keys::marked_schema;
 use crate::error::IntoDataFusion;
 use crate::exec::Remote;
 
-/// Makes a test of a table's rows from the text of a condition, given the time that `now()` is.
-pub(crate) type CompileCondition = Arc<dyn Fn(&str, SchemaRef, SystemTime) -> Result<Arc<dyn Predicate>> + Send + Sync>;
+/// The text of an option such as `filter`, with all that its meaning depends on.
+pub(crate) struct OptionText<'a> {
+    pub(crate) text: &'a str,
+    pub(crate) kind: ParameterKind,
+    pub(crate) graph: &'a GraphSchema,
+    pub(crate) now: SystemTime,
+    /// The values of `$1` and so on.
+    pub(crate) parameters: &'a [ScalarValue],
+}
+
+/// Gives the value of such an option.
+pub(crate) type CompileText = Arc<dyn Fn(&OptionText<'_>) -> Result<Argument> + Send + Sync>;
 
 /// Where a context's statements get their state from.
 pub(crate) struct StateSource {
     pub(crate) database: Database,
     /// Between `BEGIN` and its end, what the transaction sees.
     pub(crate) in_transaction: Mutex<Option<Arc<DatabaseState>>>,
-    compile: CompileCondition,
+    compile: CompileText,
 }
 
 impl StateSource {
-    pub(crate) fn new(database: Database, compile: CompileCondition) -> Self {
+    pub(crate) fn new(database: Database, compile: CompileText) -> Self {
         Self { database, in_transaction: Mutex::default(), compile }
     }
 
@@ -82,7 +91,7 @@ impl fmt::Debug for StateSource {
 #[derive(Clone)]
 pub(crate) struct Scope {
     pub(crate) state: Arc<DatabaseState>,
-    pub(crate) compile: CompileCondition,
+    pub(crate) compile: CompileText,
     /// What `now()` is in an argument or a predicate.
     pub(crate) started: SystemTime,
     pub(crate) time_zone: Option<String>,
@@ -98,9 +107,9 @@ pub(crate) struct Scope {
 }
 
 impl Scope {
-    /// A test of a table's rows, with the session's functions.
-    pub(crate) fn predicate(&self, text: &str, table: TableKind, graph: &GraphSchema) -> Result<Arc<dyn Predicate>> {
-        (self.compile)(text, marked_schema(table, graph), self.started)
+    /// The value of a condition or a weight, with the session's functions and the statement's parameters.
+    pub(crate) fn compiled(&self, text: &str, kind: ParameterKind, graph: &GraphSchema) -> Result<Argument> {
+        (self.compile)(&OptionText { text, kind, graph, now: self.started, parameters: &self.parameters })
     }
 
     /// The value of a placeholder such as `$1`.

@@ -74,6 +74,9 @@ pub(crate) enum LeafWork {
         /// One row, with a column for each parameter that is given.
         #[serde(with = "ipc")]
         given: RecordBatch,
+        /// One row, with the values of `$1` and so on.
+        #[serde(with = "ipc")]
+        parameters: RecordBatch,
         started: SystemTime,
     },
 }

@@ -21,13 +21,13 @@ pub(super) fn accept(parameter: &Parameter, value: &ScalarValue, keys: KeyType) 
     let text = || value.try_as_str().flatten().unwrap_or_default();
     let argument = match parameter.kind {
         _ if value.is_null() => None,
-        Kind::Graph | Kind::Text | Kind::EdgeCondition | Kind::VertexCondition if is_text => {
+        Kind::Graph | Kind::Text | Kind::Weight | Kind::EdgeCondition | Kind::VertexCondition if is_text => {
             Some(Argument::Text(text().to_owned()))
         }
         Kind::EdgeTime => Some(Argument::EdgeTime(Arc::clone(&array))),
         Kind::Direction if is_text => Some(Argument::Direction(text().parse()?)),
-        Kind::Key | Kind::Keys => {
-            let list = array.as_list_opt::<i32>().filter(|_| parameter.kind == Kind::Keys).map(|list| list.value(0));
+        Kind::Key | Kind::Keys | Kind::KeyOrKeys => {
+            let list = array.as_list_opt::<i32>().filter(|_| parameter.kind != Kind::Key).map(|list| list.value(0));
             let keys = cast_keys(list.as_ref().unwrap_or(&array), keys)
                 .map_err(|failure| failure.error.at(format!("'{}' must be a {keys} key", parameter.name)))?;
             (keys.null_count() == 0).then(|| Argument::Keys(Key::all_in(&keys).collect()))
@@ -61,8 +61,8 @@ pub(crate) fn accepted(kind: Kind) -> &'static str {
     match kind {
         Kind::Graph => "the name of a graph, in single quotes",
         Kind::Key => "the key of a vertex",
-        Kind::Keys => "the key of a vertex, or an array of keys",
-        Kind::Text => "text, in single quotes",
+        Kind::Keys | Kind::KeyOrKeys => "the key of a vertex, or an array of keys",
+        Kind::Text | Kind::Weight => "text, in single quotes",
         Kind::EdgeTime => "a time or a number, as the graph's time column has",
         Kind::EdgeCondition | Kind::VertexCondition => "a condition in single quotes, such as 'risky AND age < 30'",
         Kind::Count => "a whole number, 0 or more",

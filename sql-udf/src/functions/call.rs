@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::ScalarValue;
-use wendb_catalog::{GraphState, TableKind};
+use wendb_catalog::GraphState;
 use wendb_engine::PathView;
 use wendb_engine::declaration::shared::{AS_OF, VERSION};
 use wendb_engine::declaration::{Argument, Arguments, Context, ParameterKind, RowSink, Takes};
@@ -39,16 +39,9 @@ impl Call {
             let argument = accept(parameter, value, keys).map_err(|error| error.at(signature.usage()))?;
             match (argument, parameter.kind, &graph) {
                 (Argument::Text(name), ParameterKind::Graph, _) => graph = Some(Arc::clone(scope.state.graph(&name)?)),
-                (
-                    Argument::Text(text),
-                    kind @ (ParameterKind::EdgeCondition | ParameterKind::VertexCondition),
-                    Some(graph),
-                ) => {
-                    let table =
-                        if kind == ParameterKind::EdgeCondition { TableKind::Edges } else { TableKind::Vertices };
-                    let predicate = scope.predicate(&text, table, graph.schema());
-                    let place = || format!("{}: {}", signature.usage(), parameter.name);
-                    arguments.set(parameter.name, Argument::Condition(predicate.map_err(|error| error.at(place()))?));
+                (Argument::Text(text), kind, Some(graph)) if kind.is_row_expression() => {
+                    let place = |error: Error| error.at(format!("{}: {}", signature.usage(), parameter.name));
+                    arguments.set(parameter.name, scope.compiled(&text, kind, graph.schema()).map_err(place)?);
                 }
                 (argument, ..) => arguments.set(parameter.name, argument),
             }

@@ -3,7 +3,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::common::ScalarValue;
 use wendb_catalog::TableKind;
 use wendb_engine::declaration::{ColumnType, Context, Declaration, Mode, Parameter, RowSink, SqlResult, shared};
 use wendb_storage::rows::assemble;
@@ -86,17 +88,13 @@ impl Function {
 
     /// A call, in a form that can be run elsewhere.
     pub(crate) fn describe(&self, call: &Call, projection: &[usize]) -> Result<TaskDescriptor> {
-        let (graph, (mut fields, mut columns)) = (call.graph()?, (Vec::new(), Vec::new()));
-        for (name, value) in call.settled_arguments() {
-            fields.push(Field::new(name, value.data_type(), true));
-            columns.push(value.to_array().or_wendb()?);
-        }
-        let given = assemble(&Arc::new(Schema::new(fields)), columns, 1)?;
+        let (graph, given) = (call.graph()?, one_row(call.settled_arguments())?);
+        let parameters = one_row(call.scope.parameters.iter().map(|value| ("parameter", value.clone())))?;
         Ok(TaskDescriptor {
             graph: graph.name().to_owned(),
             version: graph.version(),
             uses_index: !matches!(self.body, Body::Algorithm(declared) if !declared.uses_index(&call.arguments, true)),
-            what: LeafWork::Call { function: self.name.to_owned(), given, started: call.scope.started },
+            what: LeafWork::Call { function: self.name.to_owned(), given, parameters, started: call.scope.started },
             projection: projection.into(),
         })
     }
@@ -145,4 +143,13 @@ impl Function {
         }
         Arc::new(Schema::new(fields))
     }
+}
+
+fn one_row(values: impl Iterator<Item = (&'static str, ScalarValue)>) -> Result<RecordBatch> {
+    let (mut fields, mut columns) = (Vec::new(), Vec::new());
+    for (name, value) in values {
+        fields.push(Field::new(name, value.data_type(), true));
+        columns.push(value.to_array().or_wendb()?);
+    }
+    assemble(&Arc::new(Schema::new(fields)), columns, 1)
 }

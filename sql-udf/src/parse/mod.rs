@@ -1,6 +1,7 @@
 //! Statements as text and as syntax trees, before they are planned.
 
 pub(crate) mod limits;
+pub(crate) mod placeholders;
 pub(crate) mod rewrite;
 mod script;
 mod trees;

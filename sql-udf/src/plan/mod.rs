@@ -2,9 +2,9 @@
 
 mod bind;
 mod call_node;
-pub(crate) mod condition;
 mod planner;
 mod relations;
+pub(crate) mod row_expression;
 mod run;
 
 pub(crate) use bind::{Bind, RULE_NAME};

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
-use datafusion::sql::sqlparser::ast::Expr;
+use datafusion::sql::sqlparser::ast::{self, Expr};
 use datafusion::sql::sqlparser::dialect::dialect_from_str;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
@@ -14,9 +14,8 @@ use super::dml::Dml;
 use super::prepared::{Request, Template};
 use super::{Command, Contents, Write};
 use crate::compat::fold_names;
-use crate::compat::parameters::parameter_place;
 use crate::error::FromDataFusion;
-use crate::parse::{graph_table, limits, normalized, rewrite};
+use crate::parse::{graph_table, limits, normalized, placeholders, rewrite};
 
 type Parsed<T> = Result<T, ParserError>;
 
@@ -29,10 +28,16 @@ pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Re
     parser.parser = fold_names(parser.parser, sql);
     let tokens = || (0..).map(|nth| &parser.parser.token_at(nth).token).take_while(|token| **token != Token::EOF);
     limits::check_depth(tokens())?;
-    let place = |token: &Token| if let Token::Placeholder(name) = token { parameter_place(name) } else { None };
-    let used: HashSet<usize> = tokens().filter_map(place).collect();
+    let in_options = placeholders::places_in_options(tokens(), dialect.as_ref());
+    let used = &placeholders::places(tokens()) | &in_options;
     refuse_spare_values(&used, parameters)?;
     let request = request(&mut parser, used.into_iter().max().map_or(0, |last| last + 1))?;
+    // A view keeps the text, and would take the values of whichever statement reads it.
+    if !in_options.is_empty() && creates_view(&request) {
+        return Err(Error::invalid(
+            "a view cannot have a parameter inside a filter or a weight; write its value there",
+        ));
+    }
     let mut has_ended = false;
     while parser.parser.consume_token(&Token::SemiColon) {
         has_ended = true;
@@ -48,6 +53,15 @@ pub(crate) fn parse(sql: &str, parameters: usize, options: &ConfigOptions) -> Re
         }
     }
     Ok(request)
+}
+
+fn creates_view(request: &Request) -> bool {
+    let (Request::Run(Command::Other(statement))
+    | Request::Prepare(_, Template { command: Command::Other(statement), .. })) = request
+    else {
+        return false;
+    };
+    matches!(&**statement, Statement::Statement(statement) if matches!(**statement, ast::Statement::CreateView(_)))
 }
 
 /// `parameters` is the highest number of a parameter in it.

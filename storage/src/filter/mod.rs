@@ -8,7 +8,7 @@ mod result_cache;
 mod visibility;
 
 pub(crate) use expression::Expression;
-pub use expression::Predicate;
+pub use expression::RowExpression;
 pub use invalid_weights::InvalidWeights;
 pub(crate) use result_cache::{ResultCache, ResultPage};
 pub(crate) use visibility::VertexVisibility;

@@ -41,15 +41,17 @@ impl Snapshot {
         let unfiltered = ViewKey { weight: key.weight.clone(), ..ViewKey::default() };
         let has_any = match &key.weight {
             None => self.base.layout.has_negative_weight,
+            // It may fail on a row that the filter leaves out, so only the filtered lists can tell.
+            Some(Expression::ComputedWeight(_)) => true,
             Some(weight) => {
                 *known.get_or_make(&unfiltered, self.budget(), || base.invalid_in_column(weight, go_on))?
                     != InvalidWeights::default()
             }
         };
-        if !has_any || key.edges.is_none() {
+        if !has_any || (key.edges.is_none() && !matches!(key.weight, Some(Expression::ComputedWeight(_)))) {
             return Ok(has_any);
         }
-        // The filter may fail on a row that this version does not have.
+        // The filter or the weight may fail on a row that this version does not have.
         let filtered = ViewKey { edges: key.edges.clone(), ..unfiltered };
         let find = || base.with_view(filtered.clone())?.invalid_in_lists(go_on);
         Ok(!known.get_or_make(&filtered, self.budget(), find).is_ok_and(|found| *found == InvalidWeights::default()))

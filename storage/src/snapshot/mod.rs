@@ -23,7 +23,7 @@ pub use keys::Keys;
 pub use lists::Lists;
 pub use replay::Replay;
 use view::FilteredView;
-pub use view::SubgraphFilter;
+pub use view::{SubgraphFilter, WeightSource};
 
 use crate::base::Base;
 use crate::io::{Counters, IoMode};

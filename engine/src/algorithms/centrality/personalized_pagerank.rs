@@ -27,7 +27,7 @@ impl Algorithm for PersonalizedPageRank {
     type Output = VertexValues<f64>;
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
-        let sources = self.source.iter().map(|key| context.vertex(key)).collect::<Result<Vec<_>>>()?;
+        let sources = context.vertices(&self.source)?;
         let settings = PageRank::of(context.arguments)?.settings();
         Ok(context.values(personalized_pagerank(&context.view, &sources, settings)?))
     }

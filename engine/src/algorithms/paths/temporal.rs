@@ -121,7 +121,8 @@ impl TableFunction for TemporalReach {
     }
 }
 
-fn timed(context: &Context<'_>, limits: [&Option<ArrayRef>; 2]) -> Result<(View, Window)> {
+/// The view with its times, and the window between two options.
+pub(super) fn timed(context: &Context<'_>, limits: [&Option<ArrayRef>; 2]) -> Result<(View, Window)> {
     let view = View::clone(&context.view).timed()?;
     Window::new(&view, limits.map(Option::as_ref)).map(|window| (view, window))
 }

@@ -17,8 +17,9 @@ use crate::graph::{PerVertex, Reader, State, View};
 use crate::models::{AsyncProgram, Parallel, Priority, Worklist};
 
 declare! {
-    /// The fewest edges to each vertex that the source reaches, the source included.
-    job bfs(source: Key) -> VertexValues<u32> as Bfs;
+    /// The fewest edges to each vertex that the source reaches, the source included. In SQL the source may be an
+    /// array of keys, and each vertex is then measured from the nearest of them.
+    job bfs(source: KeyOrKeys) -> VertexValues<u32> as Bfs;
     takes Direction;
     options {
         /// The search goes no further than this many edges.
@@ -32,7 +33,7 @@ impl Algorithm for Bfs {
     type Output = VertexValues<u32>;
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
-        Ok(context.values(bfs(&context.view, context.vertex(&self.source)?, self.max_hops)?))
+        Ok(context.values(bfs(&context.view, &context.vertices(&self.source)?, self.max_hops)?))
     }
 }
 
@@ -42,16 +43,17 @@ const BACKWARD_SHARE: u64 = 12;
 /// For two levels' vertices, in lists that may be half empty.
 const LEVEL_BYTES: usize = 12;
 
-/// The hops to each vertex that `source` reaches within `max_hops`.
-pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<PerVertex<u32>> {
+/// The hops to each vertex that any of `sources` reaches within `max_hops`.
+pub fn bfs(view: &View, sources: &[VertexId], max_hops: Option<u64>) -> Result<PerVertex<u32>> {
     view.expect_state(5)?;
-    let hops = State::new(view, |vertex| AtomicU32::new(if vertex == source { 0 } else { UNREACHED }))?;
+    let hops = State::new(view, |_| AtomicU32::new(UNREACHED))?;
+    sources.iter().for_each(|source| hops[*source].store(0, Relaxed));
     if let Some(_memory) = view.room_if_resident(LEVEL_BYTES) {
-        view.workers.pool().install(|| by_levels(view, &hops.entries, source, max_hops.unwrap_or(u64::MAX)))?;
+        view.workers.pool().install(|| by_levels(view, &hops.entries, sources, max_hops.unwrap_or(u64::MAX)))?;
     } else {
         let sides = view.forward()?;
         let (worklist, program) = (Worklist::new(view, &sides)?, BfsProgram { hops: &hops.entries });
-        worklist.start_from([source]);
+        worklist.start_from(sources.iter().copied());
         match max_hops {
             Some(rounds) => worklist.run_rounds(&program, rounds)?,
             None => worklist.run(&program)?,
@@ -60,10 +62,10 @@ pub fn bfs(view: &View, source: VertexId, max_hops: Option<u64>) -> Result<PerVe
     Ok(hops.into_values(view, AtomicU32::into_inner))
 }
 
-fn by_levels(view: &View, hops: &[AtomicU32], source: VertexId, max_hops: u64) -> Result<()> {
+fn by_levels(view: &View, hops: &[AtomicU32], sources: &[VertexId], max_hops: u64) -> Result<()> {
     let sides = view.forward()?;
     let (mut forward, mut backward) = (Parallel::<Vec<VertexId>>::new(view, &sides, Wants::default())?, None);
-    let (mut frontier, mut edges_left) = (vec![source], view.snapshot.edge_count() * sides.len() as u64);
+    let (mut frontier, mut edges_left) = (sources.to_vec(), view.snapshot.edge_count() * sides.len() as u64);
     for level in (1..UNREACHED).take_while(|level| u64::from(*level) <= max_hops) {
         let edges = forward.edges_of(&frontier, |vertex| *vertex);
         edges_left = edges_left.saturating_sub(edges);

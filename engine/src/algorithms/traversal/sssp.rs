@@ -14,8 +14,9 @@ use crate::graph::{PerVertex, Reader, State, View};
 use crate::models::{AsyncProgram, Parallel, Priority, run_async};
 
 declare! {
-    /// The least total weight to each vertex that the source reaches, the source included.
-    job sssp(source: Key) -> VertexValues<f64> as Sssp;
+    /// The least total weight to each vertex that the source reaches, the source included. In SQL the source may be an
+    /// array of keys, and each vertex is then measured from the nearest of them.
+    job sssp(source: KeyOrKeys) -> VertexValues<f64> as Sssp;
     takes Direction, Weights;
     options {
         /// Vertices that cost more than this are left out.
@@ -29,7 +30,7 @@ impl Algorithm for Sssp {
     type Output = VertexValues<f64>;
 
     fn compute(&self, context: &Context<'_>) -> Result<Self::Output> {
-        Ok(context.values(sssp(&context.view, context.vertex(&self.source)?, self.max_cost)?))
+        Ok(context.values(sssp(&context.view, &context.vertices(&self.source)?, self.max_cost)?))
     }
 }
 
@@ -45,15 +46,16 @@ const MOST_WIDENING: f64 = 4.0;
 /// Costs are not negative, so their bits order as they do. These bits are a NaN, and above those of any cost.
 const UNREACHED: u64 = u64::MAX;
 
-/// The cost of each vertex that `source` reaches for at most `max_cost`.
-pub fn sssp(view: &View, source: VertexId, max_cost: Option<f64>) -> Result<PerVertex<f64>> {
+/// The cost of each vertex that any of `sources` reaches for at most `max_cost`.
+pub fn sssp(view: &View, sources: &[VertexId], max_cost: Option<f64>) -> Result<PerVertex<f64>> {
     let max_cost = checked_limit(view, max_cost)?;
     view.expect_state(9)?;
-    let costs = State::new(view, |vertex| AtomicU64::new(if vertex == source { 0 } else { UNREACHED }))?;
+    let costs = State::new(view, |_| AtomicU64::new(UNREACHED))?;
+    sources.iter().for_each(|source| costs[*source].store(0, Relaxed));
     let program = SsspProgram { costs: &costs.entries, max_cost };
     match view.room_if_resident(BUCKET_BYTES) {
-        Some(memory) => view.workers.pool().install(|| program.by_buckets(view, source, memory))?,
-        None => run_async(view, &program, [source])?,
+        Some(memory) => view.workers.pool().install(|| program.by_buckets(view, sources, memory))?,
+        None => run_async(view, &program, sources.iter().copied())?,
     }
     Ok(costs.into_values(view, |bits| f64::from_bits(bits.into_inner())))
 }
@@ -76,11 +78,11 @@ struct SsspProgram<'a> {
 type Queued = (VertexId, f64);
 
 impl SsspProgram<'_> {
-    fn by_buckets(&self, view: &View, source: VertexId, mut memory: Reservation) -> Result<()> {
+    fn by_buckets(&self, view: &View, sources: &[VertexId], mut memory: Reservation) -> Result<()> {
         let (mut parallel, mut buckets) =
             (Parallel::<[Vec<Queued>; 2]>::new(view, &view.forward()?, view.wants())?, BucketQueue::new());
         let per_width = bucket_width(view)?.recip().min(f64::MAX);
-        buckets.push(0, (source, 0.0));
+        sources.iter().for_each(|source| buckets.push(0, (*source, 0.0)));
         while let Some(queued) = buckets.pop() {
             let edges = parallel.edges_of(&queued, |(vertex, _)| *vertex);
             parallel.share(&queued, edges, |reader, lists, queued| self.follow(reader, queued, lists))?;

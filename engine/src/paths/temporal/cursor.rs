@@ -23,6 +23,12 @@ pub struct Window([Time; 2]);
 impl Window {
     pub(crate) const WHOLE: Self = Self([Time::FIRST, Time::LAST]);
 
+    /// It never has [`Time::NONE`].
+    #[inline]
+    pub(crate) fn contains(self, time: Time) -> bool {
+        self.0[0] <= time && time <= self.0[1]
+    }
+
     /// From a user's values, for a view that is [timed](View::timed).
     pub fn new(view: &View, [since, until]: [Option<&ArrayRef>; 2]) -> Result<Self> {
         let column = view.snapshot.schema().time_column().ok_or_else(|| Error::internal("a view has no times"))?;
@@ -87,13 +93,11 @@ impl Timeline {
         if self.is_mirrored { time.mirrored() } else { time }
     }
 
-    /// No window has [`Time::NONE`] in it.
     fn hops(self, edges: Edges<'_>) -> impl Iterator<Item = TimedHop> {
-        let Window([since, until]) = self.window;
         edges.neighbors.iter().enumerate().filter_map(move |(nth, to)| {
             let (edge, time) =
                 (*edges.ids.get(nth).unwrap_or(&EdgeId(0)), *edges.times.get(nth).unwrap_or(&Time::FIRST));
-            (since <= time && time <= until).then(|| TimedHop { to: *to, edge, time: self.convert(time) })
+            self.window.contains(time).then(|| TimedHop { to: *to, edge, time: self.convert(time) })
         })
     }
 }

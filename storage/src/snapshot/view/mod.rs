@@ -1,4 +1,4 @@
-//! A snapshot seen through a query's filters, with another column as its weights, or with its times.
+//! A snapshot seen through a query's filters, with other weights, or with its times.
 //!
 //! Cursors apply it, so algorithms need not know. Its expressions are computed a block at a time, as rows are first
 //! read, and the results go into the caches of `filter`.
@@ -16,18 +16,27 @@ use vertex_filter::VertexFilter;
 
 use super::Snapshot;
 use crate::error::{Error, Result, suggestion};
-use crate::filter::{Expression, Predicate, ViewKey};
+use crate::filter::{Expression, RowExpression, ViewKey};
 use crate::types::{EDGE_COLUMNS, sql_name};
 
 /// The part of a graph that a query is to see.
 #[derive(Clone, Default)]
 pub struct SubgraphFilter {
     /// Over `g.edges`.
-    pub edges: Option<Arc<dyn Predicate>>,
+    pub edges: Option<Arc<dyn RowExpression>>,
     /// Over `g.vertices`. An edge goes with either of its ends.
-    pub vertices: Option<Arc<dyn Predicate>>,
-    /// The name of the column to weigh edges by.
-    pub weight: Option<String>,
+    pub vertices: Option<Arc<dyn RowExpression>>,
+    /// What edges are weighed by.
+    pub weight: Option<WeightSource>,
+}
+
+/// A column of `g.edges`, or an expression over its rows.
+#[derive(Clone)]
+pub struct WeightSource {
+    /// As the user wrote it.
+    pub text: String,
+    /// `None` if that is the name of a column.
+    pub expression: Option<Arc<dyn RowExpression>>,
 }
 
 /// What a snapshot has beside its base and overlay, when it is seen through filters.
@@ -47,12 +56,20 @@ impl Snapshot {
     /// The graph that lists and [`in_key_order`](Self::in_key_order) would give if the other rows were deleted. Its
     /// tables, keys and counts stay whole.
     pub fn filtered(&self, filter: &SubgraphFilter) -> Result<Self> {
-        let weight = filter.weight.as_deref().map(|name| self.weight_named(name)).transpose()?;
-        let weight = weight.filter(|column| Some(*column) != self.schema.weight);
+        let weight = match &filter.weight {
+            None => None,
+            Some(WeightSource { expression: Some(expression), .. }) => {
+                Some(Expression::ComputedWeight(Arc::clone(expression)))
+            }
+            Some(WeightSource { text, .. }) => {
+                let column = Some(self.weight_named(text)?).filter(|column| Some(*column) != self.schema.weight);
+                column.map(|column| Expression::Weight(EDGE_COLUMNS.len() + column))
+            }
+        };
         self.with_view(ViewKey {
             edges: filter.edges.clone().map(Expression::Predicate),
             vertices: filter.vertices.clone().map(Expression::Predicate),
-            weight: weight.map(|column| Expression::Weight(EDGE_COLUMNS.len() + column)),
+            weight,
             time: None,
         })
     }
