@@ -50,7 +50,7 @@ pub(crate) fn open(directory: &Directory, io: &Arc<Io>, config: &Config) -> Resu
     if is_writer {
         kind.recover(&directory.catalog())?;
     }
-    let (store, commits) = match (&config.pin, commits) {
+    let (store, commits) = match (&config.exported_state, commits) {
         (Some(export), _) => (Box::new(ExportedStore::open(disk, export)?) as _, None),
         (_, Some(_)) => (kind.open(&directory.catalog(), false)?, commits),
         _ if is_writer => (set_up(directory, id, kind.as_ref())?, None),

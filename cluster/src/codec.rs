@@ -43,7 +43,7 @@ impl Codec {
 }
 
 /// What is ours of some bytes, if they are not Ballista's.
-fn ours(bytes: &[u8]) -> Result<Option<&[u8]>> {
+fn our_payload(bytes: &[u8]) -> Result<Option<&[u8]>> {
     match bytes.strip_prefix(OURS) {
         None if bytes.first() == OURS.first() => {
             Err(sent(Error::invalid("the client, the scheduler and the executors must be the same release of wendb")))
@@ -60,7 +60,7 @@ impl PhysicalExtensionCodec for Codec {
         context: &TaskContext,
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
-        match (ours(bytes)?, inputs) {
+        match (our_payload(bytes)?, inputs) {
             (Some(task), [input]) => Ok(TaskExec::plan(
                 Arc::new(codec::decode(task).map_err(sent)?),
                 Arc::clone(input),
@@ -84,7 +84,7 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
-        match ours(bytes)? {
+        match our_payload(bytes)? {
             Some(call) => Ok(Arc::new(RemoteScalar::new(name, call, self.local_host.clone()).into())),
             None => internal_function(name)
                 .map_or_else(|| self.ballista.try_decode_udf(name, bytes), |function| Ok(Arc::new(function))),

@@ -24,11 +24,11 @@ pub(crate) trait FromDataFusion<T> {
 
 impl<T> FromDataFusion<T> for datafusion::error::Result<T> {
     fn or_wendb(self) -> Result<T> {
-        self.map_err(|error| ours(&error))
+        self.map_err(|error| to_wendb(&error))
     }
 }
 
-pub(crate) fn ours(error: &DataFusionError) -> Error {
+pub(crate) fn to_wendb(error: &DataFusionError) -> Error {
     Error::wrapped_in(error).unwrap_or_else(|| translate(error.find_root()))
 }
 

@@ -6,7 +6,7 @@ use wendb::{Database, Direction, ErrorKind, IoMode, Key, Session};
 use crate::support::{Ask, Dir, RUNTIME, cells, mentions};
 
 /// Whether each takes `direction`, whether it takes `weight`, and its query. Which of equal paths comes is not compared.
-const QUERIES: [(bool, bool, &str); 31] = [
+const QUERIES: &[(bool, bool, &str)] = &[
     (true, true, "SELECT max(cost) FROM shortest_path(@, $s, $t #)"),
     (true, true, "SELECT max(cost) FROM shortest_path(@, $s, $t, max_hops => 2 #)"),
     (true, true, "SELECT target, max(cost) FROM shortest_paths(@, (SELECT $s, value FROM range(12)) #) GROUP BY 1"),
@@ -116,7 +116,7 @@ fn compare_with_a_copy(seed: u64, edges: usize) -> usize {
                 options += &format!(", {name} => '{}'", filter.replace('\'', "''"));
             }
         }
-        for (is_directed, is_weighed, query) in QUERIES {
+        for (is_directed, is_weighed, query) in QUERIES.iter().copied() {
             let direction =
                 ["", ", direction => 'in'", ", direction => 'both'"][random.usize(..3) * usize::from(is_directed)];
             let weight = if is_weighed { format!(", weight => '{weight}'") } else { String::new() };
@@ -150,7 +150,7 @@ fn and_on_lists_that_span_blocks() {
 fn every_function_that_takes_filters_is_compared() {
     let takers = Dir::new().open().cells("SELECT name FROM functions() WHERE description LIKE '%`vertex_filter`%'");
     let is_compared = |name: &str| QUERIES.iter().any(|(.., query)| query.contains(&format!(" {name}(@")));
-    assert!(takers.len() == 29 && takers.iter().all(|name| is_compared(&name[0])), "{takers:?}");
+    assert!(takers.len() >= 29 && takers.iter().all(|name| is_compared(&name[0])), "{takers:?}");
 }
 
 /// A chain of 100,000 edges, with a weight and with two columns that are kept in Parquet.

@@ -33,8 +33,8 @@ pub enum Access {
 pub struct Config {
     /// What the process may do.
     pub access: Access,
-    /// For a reader, the file of an [exported state](crate::DatabaseState::pin), which it reads in place of the catalog.
-    pub pin: Option<PathBuf>,
+    /// For a reader, the file of an [exported state](crate::DatabaseState::export), which it reads in place of the catalog.
+    pub exported_state: Option<PathBuf>,
     /// The memory budget in bytes; by default half of the machine's memory, or of its control group's limit.
     pub memory: Option<usize>,
     /// The part of the budget that is the buffer pool; by default a quarter.
@@ -60,7 +60,7 @@ impl Default for Config {
         let (access, io) = Default::default();
         Self {
             access,
-            pin: None,
+            exported_state: None,
             memory: None,
             buffer_pool: None,
             threads: None,

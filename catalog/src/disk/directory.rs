@@ -171,18 +171,20 @@ impl Directory {
 
 /// Removes the directories in [`LEASES`] whose queries have died, unless another process is at work there.
 pub fn remove_abandoned_leases(disk: &dyn Disk, database: &Path) -> Result<()> {
-    let pins = database.join(LEASES);
-    let names = match disk.list(&pins) {
+    let leases = database.join(LEASES);
+    let names = match disk.list(&leases) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-        names => names.doing("list", &pins)?,
+        names => names.doing("list", &leases)?,
     };
-    let Some(_turn) = disk.try_lock(&pins.join(LEASE_LOCK)).doing("lock", &pins)? else { return Ok(()) };
-    for pin in names.iter().filter(|name| *name != LEASE_LOCK).map(|name| pins.join(name)) {
-        match disk.try_lock(&pin.join(LEASE_LOCK)).and_then(|lock| lock.map_or(Ok(()), |_lock| disk.remove_tree(&pin)))
+    let Some(_turn) = disk.try_lock(&leases.join(LEASE_LOCK)).doing("lock", &leases)? else { return Ok(()) };
+    for lease in names.iter().filter(|name| *name != LEASE_LOCK).map(|name| leases.join(name)) {
+        match disk
+            .try_lock(&lease.join(LEASE_LOCK))
+            .and_then(|lock| lock.map_or(Ok(()), |_lock| disk.remove_tree(&lease)))
         {
             // Its query has just ended, or it is not ours.
             Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {}
-            outcome => outcome.doing("remove", &pin)?,
+            outcome => outcome.doing("remove", &lease)?,
         }
     }
     Ok(())

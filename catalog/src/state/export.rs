@@ -30,9 +30,9 @@ pub struct SnapshotLease {
 }
 
 impl DatabaseState {
-    /// Writes some of its graphs to a file, for [`Config::pin`](crate::Config::pin). It fails with
+    /// Writes some of its graphs to a file, for [`Config::exported_state`](crate::Config::exported_state). It fails with
     /// [`Conflict`](wendb_storage::ErrorKind::Conflict) if the writer has since compacted or vacuumed one.
-    pub fn pin(&self, wanted: &[ExportedGraph], path: &Path) -> Result<SnapshotLease> {
+    pub fn export(&self, wanted: &[ExportedGraph], path: &Path) -> Result<SnapshotLease> {
         let catalog = &wanted.first().ok_or_else(|| Error::internal("a lease has no graph"))?.graph.catalog;
         let (mut records, mut exported) = (ExportedRecords::new(), Self { commits: self.commits, ..Self::default() });
         let bases = wanted.iter().map(|wanted| wanted.copy(&mut records)).collect::<Result<_>>()?;

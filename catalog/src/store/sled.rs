@@ -56,14 +56,14 @@ impl SledStore {
 
 impl MetaStore for SledStore {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.with(|open| Ok(open.ours(open.db.get(key))?.map(|value| value.to_vec())))
+        self.with(|open| Ok(open.to_wendb(open.db.get(key))?.map(|value| value.to_vec())))
     }
 
     fn scan(&self, keys: &Range<Vec<u8>>, visit: RecordVisitor<'_>) -> Result<()> {
         self.with(|open| {
             open.db
                 .range(keys.clone())
-                .try_for_each(|entry| open.ours(entry).and_then(|(key, value)| visit(&key, &value)))
+                .try_for_each(|entry| open.to_wendb(entry).and_then(|(key, value)| visit(&key, &value)))
         })
     }
 
@@ -120,19 +120,19 @@ impl OpenSled {
         sled_files::abandon_exchange(&self.dir).and_then(|()| fs::create_dir(dir)).doing("create", dir)?;
         let (copy, mut bytes) = (Self::new(dir, true)?, 0);
         for entry in self.db.iter() {
-            let (key, value) = self.ours(entry)?;
+            let (key, value) = self.to_wendb(entry)?;
             bytes += key.len() + value.len();
-            copy.ours(copy.db.insert(key, value))?;
+            copy.to_wendb(copy.db.insert(key, value))?;
             if bytes >= COPY_BYTES {
-                bytes = copy.ours(copy.db.flush()).map(|_| 0)?;
+                bytes = copy.to_wendb(copy.db.flush()).map(|_| 0)?;
             }
         }
-        copy.ours(copy.db.flush())?;
+        copy.to_wendb(copy.db.flush())?;
         drop(copy);
         sled_files::await_close(dir).map(drop).doing("close", dir)
     }
 
-    fn ours<T>(&self, result: sled::Result<T>) -> Result<T> {
+    fn to_wendb<T>(&self, result: sled::Result<T>) -> Result<T> {
         result.map_err(|error| failure(&self.dir, &error))
     }
 
@@ -153,7 +153,7 @@ impl OpenSled {
                 StoreChange::Delete(key) => batch.remove(&key[..]),
                 StoreChange::DeleteRange(keys) => {
                     for key in self.db.range(keys.clone()).keys() {
-                        batch.remove(self.ours(key)?);
+                        batch.remove(self.to_wendb(key)?);
                     }
                     for earlier in &changes[..nth] {
                         if let StoreChange::Put(key, _) = earlier
@@ -165,10 +165,10 @@ impl OpenSled {
                 }
             }
         }
-        self.ours(self.db.apply_batch(batch))?;
+        self.to_wendb(self.db.apply_batch(batch))?;
         // The log must not reach the disk before the blobs that it names, and a flush may write more of them.
         self.sync_blobs().doing("sync", &self.dir)?;
-        self.ours(self.db.flush())?;
+        self.to_wendb(self.db.flush())?;
         self.sync_blobs().and_then(|()| self.log.sync_data()).doing("sync", &self.dir)
     }
 }

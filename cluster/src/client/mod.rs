@@ -47,14 +47,14 @@ impl Client {
     }
 
     /// Writes the files that a task will read.
-    async fn supply(
+    async fn write_input(
         &self,
         query: &Arc<RunningQuery>,
         name: String,
-        supply: ClientInput,
+        input: ClientInput,
         context: &Arc<TaskContext>,
     ) -> Result<()> {
-        let (leaf, descriptor, rows) = match supply {
+        let (leaf, descriptor, rows) = match input {
             ClientInput::Rounds(leaf, descriptor, rows) => (leaf, descriptor, rows),
             ClientInput::Local(leaf) => {
                 for part in 0..leaf.output_partitioning().partition_count() {
@@ -110,7 +110,7 @@ impl Remote for Client {
         let (started, path) = (Instant::now(), LeaseDirectory::new_path(&self.local_host.root));
         let mut rewrite = Rewrite::new(&path, self.parts());
         let job = rewrite.apply(Arc::clone(&plan)).map_err(received)?;
-        let Rewrite { supplies, descriptors, .. } = rewrite;
+        let Rewrite { inputs, descriptors, .. } = rewrite;
         if descriptors.is_empty() {
             self.print_stats(started, 0, RoundStats::default());
             return Ok(execute_stream(plan, context).map_err(received)?.map_err(received).boxed());
@@ -120,8 +120,8 @@ impl Remote for Client {
         let directory = LeaseDirectory::create(path, state, &wanted(state, &descriptors)?)?;
         let query =
             Arc::new(RunningQuery { url: self.url.clone(), directory, report: Mutex::default(), jobs: 0.into() });
-        for (nth, supply) in supplies.into_iter().enumerate() {
-            self.supply(&query, nth.to_string(), supply, &context).await?;
+        for (nth, input) in inputs.into_iter().enumerate() {
+            self.write_input(&query, nth.to_string(), input, &context).await?;
         }
         // An executor may die while its rows are being fetched.
         query.keep(RESULT, &plan.schema(), query.submit(job).await?).await?;

@@ -41,14 +41,14 @@ pub(crate) struct Rewrite<'a> {
     directory: &'a Path,
     parts: usize,
     /// The name of each one's files is its place here.
-    pub(crate) supplies: Vec<ClientInput>,
+    pub(crate) inputs: Vec<ClientInput>,
     /// All that read a graph.
     pub(crate) descriptors: Vec<TaskDescriptor>,
 }
 
 impl<'a> Rewrite<'a> {
     pub(crate) fn new(directory: &'a Path, parts: usize) -> Self {
-        Self { directory, parts, supplies: Vec::new(), descriptors: Vec::new() }
+        Self { directory, parts, inputs: Vec::new(), descriptors: Vec::new() }
     }
 
     pub(crate) fn apply(&mut self, plan: Plan) -> Result<Plan> {
@@ -72,7 +72,7 @@ impl<'a> Rewrite<'a> {
         };
         let partitions = plan.output_partitioning().partition_count();
         let task = |work, input| TaskExec::planned(self.directory.into(), work, plan.schema(), input);
-        let name = self.supplies.len().to_string();
+        let name = self.inputs.len().to_string();
         let Some(Leaf { descriptor, split }) = Leaf::of(plan.as_ref()).cloned() else {
             let origin = format!("from the client, {}", displayable(plan.as_ref()).one_line().to_string().trim_end());
             let read = task(Work::Read { name, origin }, seeds(partitions)?);
@@ -80,7 +80,7 @@ impl<'a> Rewrite<'a> {
             let sorted =
                 |order| Arc::new(SortExec::new(order, Arc::clone(&read)).with_preserve_partitioning(true)) as _;
             let sorted = plan.equivalence_properties().output_ordering().map(sorted);
-            self.supplies.push(ClientInput::Local(plan));
+            self.inputs.push(ClientInput::Local(plan));
             return Ok(sorted.unwrap_or(read));
         };
         self.descriptors.push(descriptor.clone());
@@ -88,7 +88,7 @@ impl<'a> Rewrite<'a> {
         if let Some(rows) = descriptor.function().and_then(distributed::find).filter(|_| !descriptor.uses_index) {
             let origin = format!("{descriptor}, in rounds of {} tasks", self.parts);
             let read = task(Work::Read { name, origin }, seeds(1)?);
-            self.supplies.push(ClientInput::Rounds(plan, descriptor, rows));
+            self.inputs.push(ClientInput::Rounds(plan, descriptor, rows));
             return Ok(read);
         }
         Ok(match split {

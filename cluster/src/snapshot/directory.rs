@@ -40,7 +40,7 @@ impl LeaseDirectory {
             File::create(path.join(LEASE_LOCK)).and_then(|lock| lock.lock().map(|()| lock)).doing("lock", &path)?;
         drop(turn);
         let mut directory = Self { path, _bases: None, _lock };
-        directory._bases = Some(state.pin(wanted, &directory.path.join(STATE))?);
+        directory._bases = Some(state.export(wanted, &directory.path.join(STATE))?);
         Ok(directory)
     }
 }

@@ -67,7 +67,7 @@ impl Host {
         let database = match open.0.remove(directory) {
             Some((database, _)) => database,
             None => {
-                let config = Config { pin: Some(self.file(directory, STATE)?), ..self.config.clone() };
+                let config = Config { exported_state: Some(self.file(directory, STATE)?), ..self.config.clone() };
                 Database::open(database_of(directory).unwrap_or(directory), &config)?
             }
         };

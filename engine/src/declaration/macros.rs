@@ -21,6 +21,8 @@
 /// `takes`, `options`, `exports` and each default may be left out. It defines `TYPE`, with a field for each argument
 /// and option. An option without a default is an `Option`. A `Text` option cannot have a default.
 ///
+/// The result in Rust may be made of the standard types, `Key`, `VertexValues`, and the file's own `exports`.
+///
 /// Some forms are rare. `NAME as OTHER` gives a parameter another name in Rust. `as TYPE like FIRST` takes the options of
 /// an earlier declaration, and shares its type of query. `sql_options` are not offered in Rust. And
 /// `scalar TYPE, GOAL, COLUMN;` in the place of `columns` makes a scalar function.
@@ -111,7 +113,10 @@ macro_rules! declare {
             help: concat!($($help, "\n",)* $("The default is `", stringify!($default), "`.")?),
         }
     };
-    ($($whole:tt)*) => { declare!(@parts {$($whole)*} $($whole)*); };
+    // It must not match what the arms above refuse, or a slip would never stop expanding.
+    (#[doc = $help:literal] $($rest:tt)*) => {
+        declare!(@parts {#[doc = $help] $($rest)*} #[doc = $help] $($rest)*);
+    };
 }
 
 /// Takes folders, their files, and the types that each file declares.

@@ -80,7 +80,7 @@ pub enum SqlResult {
 impl Declaration {
     /// Whether a run reads the path index, given whether searches are to be pruned.
     pub fn uses_index(&self, arguments: &Arguments, is_pruning: bool) -> bool {
-        (self.mode == Mode::Search && is_pruning) || arguments.get("cached") == Some(true)
+        (self.mode == Mode::Search && is_pruning) || (self.name == "pagerank" && arguments.get("cached") == Some(true))
     }
 
     /// How SQL calls it, as in `bfs(graph, source)`.

@@ -6,7 +6,7 @@ use wendb_storage::VertexId;
 /// The most vertices in a packet.
 pub(super) const PACKET_VERTICES: usize = 1 << 17;
 
-/// A piece of a part's state, or of its mail.
+/// A piece of a part's state, or of its messages.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Packet {
     /// The part that sent it.
@@ -19,7 +19,7 @@ pub struct Packet {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Payload {
     State(Words),
-    Mail(Words),
+    Messages(Words),
     /// PageRank's sums over the sender's vertices.
     Tally {
         dangling: f64,

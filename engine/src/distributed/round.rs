@@ -1,6 +1,6 @@
 //! One part's work in one round.
 //!
-//! For hops, costs and components, a part runs Dijkstra's search over its own vertices from those that its mail has
+//! For hops, costs and components, a part runs Dijkstra's search over its own vertices from those that its messages have
 //! improved. So there are about as many rounds as times that a best path changes parts, however long it is. A round of
 //! PageRank is one iteration, pushed along the edges. Either way, a part sends a vertex at most one word.
 
@@ -152,12 +152,12 @@ impl<'a> Shard<'a> {
         (0..).zip(&self.owners).filter(|(_, owner)| **owner == self.part).map(|(vertex, _)| VertexId(vertex)).collect()
     }
 
-    fn mail(&self) -> impl Iterator<Item = (VertexId, u64)> + use<'a> {
-        let mail = self
+    fn messages(&self) -> impl Iterator<Item = (VertexId, u64)> + use<'a> {
+        let messages = self
             .inbox
             .iter()
-            .filter_map(|packet| if let Payload::Mail(words) = &packet.body { Some(words) } else { None });
-        mail.flat_map(Words::iter)
+            .filter_map(|packet| if let Payload::Messages(words) = &packet.body { Some(words) } else { None });
+        messages.flat_map(Words::iter)
     }
 
     fn spread(&mut self, round: u64) -> Result<()> {
@@ -169,7 +169,7 @@ impl<'a> Shard<'a> {
             _ => BinaryHeap::new(),
         };
         let sources = self.plan.sources.iter().map(|source| VertexId(*source)).filter(|_| round == 0);
-        let (mail, Self { view, owners, words, reader, .. }) = (self.mail(), &mut *self);
+        let (messages, Self { view, owners, words, reader, .. }) = (self.messages(), &mut *self);
         let offer = |words: &mut State<u64>, queue: &mut BinaryHeap<_>, (vertex, word): (VertexId, u64)| {
             if word < words[vertex] {
                 words[vertex] = word;
@@ -177,7 +177,7 @@ impl<'a> Shard<'a> {
             }
         };
         let sources = sources.filter(|source| owners[source.index()] == part).map(|source| (source, 0));
-        sources.chain(mail).for_each(|news| offer(words, &mut queue, news));
+        sources.chain(messages).for_each(|news| offer(words, &mut queue, news));
         while let Some(Reverse((word, vertex))) = queue.pop() {
             if word == words[vertex] {
                 view.cancel.check()?;
@@ -186,7 +186,7 @@ impl<'a> Shard<'a> {
         }
         let others = (0..).map(VertexId).zip(words.entries.iter().copied());
         let news = others.filter(|(vertex, word)| owners[vertex.index()] != part && *word != kernel.blank(*vertex));
-        self.outbox = packed((part, owners), news, Payload::Mail);
+        self.outbox = packed((part, owners), news, Payload::Messages);
         Ok(())
     }
 
@@ -212,7 +212,7 @@ impl<'a> Shard<'a> {
                 .for_each(|vertex| self.words[*vertex] = count.recip().to_bits());
         }
         own.retain(|vertex| self.words[*vertex] != NOTHING);
-        self.mail().for_each(|(vertex, inflow)| flows[vertex] += f64::from_bits(inflow));
+        self.messages().for_each(|(vertex, inflow)| flows[vertex] += f64::from_bits(inflow));
         for vertex in own.iter().take(if round == 0 { 0 } else { usize::MAX }) {
             let score = (1.0 - damping + damping * dangling) / count + damping * std::mem::take(&mut flows[*vertex]);
             change += (score - f64::from_bits(std::mem::replace(&mut self.words[*vertex], score.to_bits()))).abs();
@@ -232,7 +232,7 @@ impl<'a> Shard<'a> {
         })?;
         let flows = (0..).map(VertexId).zip(&flows.entries).filter(|(_, flow)| **flow > 0.0);
         self.outbox =
-            packed((self.part, &self.owners), flows.map(|(vertex, flow)| (vertex, flow.to_bits())), Payload::Mail);
+            packed((self.part, &self.owners), flows.map(|(vertex, flow)| (vertex, flow.to_bits())), Payload::Messages);
         self.outbox.extend((0..self.plan.parts()).map(|to| Packet {
             from: self.part,
             to,

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use wendb_storage::{Error, Result};
 
-/// Each part is a task in each round, and has mail for each other.
+/// Each part is a task in each round, and has messages for each other.
 const MAX_HOSTS: usize = 256;
 
 /// A rack, or anything that holds racks.

@@ -13,7 +13,7 @@ use wendb_storage::{Error, ErrorKind, GraphSchema, Result, suggestion};
 use super::call_node::CallNode;
 use crate::compat::{clauses, recursion};
 use crate::context::{Scope, StateSource, simplified};
-use crate::error::{FromDataFusion, IntoDataFusion, ours};
+use crate::error::{FromDataFusion, IntoDataFusion, to_wendb};
 use crate::functions;
 use crate::functions::{Call, Function, GRAPH, accepted, constant, not_constant};
 
@@ -81,7 +81,7 @@ impl GraphRelations {
             let expr = place.map(|expr| context.sql_to_expr(expr, &DFSchema::empty())).transpose();
             given.push(expr.map_err(|error| match error.find_root() {
                 datafusion::error::DataFusionError::SchemaError(..) => not_constant(function, parameter),
-                _ => ours(&error),
+                _ => to_wendb(&error),
             })?);
         }
         let scope = self.source.scope(context.context_provider().options())?;

@@ -96,7 +96,7 @@ fn name_and_list<'a, T>(
 }
 
 fn command(parser: &mut DFParser<'_>) -> Result<Command> {
-    let mut command = match ours(&mut parser.parser).map_err(misspelt)? {
+    let mut command = match own_command(&mut parser.parser).map_err(misspelt)? {
         Some(command) => command,
         None => take_over(parser.parse_statement().or_wendb()?)?,
     };
@@ -138,7 +138,7 @@ fn name(parser: &mut Parser<'_>) -> Parsed<String> {
     parser.parse_identifier().map(|name| normalized(&name))
 }
 
-fn ours(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
+fn own_command(parser: &mut Parser<'_>) -> Parsed<Option<Command>> {
     let bounds = [
         ("BEGIN", Command::Begin),
         ("START TRANSACTION", Command::Begin),
