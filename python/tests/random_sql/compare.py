@@ -119,9 +119,11 @@ def plainly(statement, theirs):
 def are_same(found, wanted, is_ordered):
     if isinstance(wanted, Exception) or len(found) != len(wanted):
         return False
-    if not is_ordered:
-        found, wanted = (sorted(rows, key=sort_key) for rows in (found, wanted))
-    return is_same(found, wanted)
+    if is_ordered:
+        return is_same(found, wanted)
+    # Decimals that differ only far down come in another order than the DOUBLEs that stand for them.
+    keys = (sort_key, lambda row: sort_key(row, rounded=True))
+    return any(is_same(sorted(found, key=key), sorted(wanted, key=key)) for key in keys)
 
 
 def is_same(found, wanted):
@@ -135,10 +137,9 @@ def is_same(found, wanted):
     return found == wanted and isinstance(found, bool) == isinstance(wanted, bool)
 
 
-def sort_key(value):
+def sort_key(value, rounded=False):
     if isinstance(value, list | tuple):
-        return 1, [sort_key(part) for part in value]
+        return 1, [sort_key(part, rounded) for part in value]
     if isinstance(value, float | Decimal | int):
-        # A DECIMAL and the DOUBLE that stands for it must come at the same place.
-        return (3, 0) if math.isnan(value) else (2, value if isinstance(value, int) else float(f"{value:.12e}"))
+        return (3, 0) if math.isnan(value) else (2, float(f"{value:.12e}") if rounded else value)
     return 4, value.isoformat() if isinstance(value, datetime.date) else repr(value)

@@ -1,11 +1,13 @@
 //! A subquery's rows for all outer rows at once.
 
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, JoinType};
 use datafusion::error::Result;
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, SortExpr, binary_expr};
 
 use super::nodes;
 use super::outer::Outer;
+use crate::compat::numbers::make_zeros_equal;
 
 /// For each outer row, the subquery gives the rows of `plan` for which the `conditions` hold.
 pub(super) struct Flat<'a> {
@@ -53,13 +55,14 @@ impl<'a> Flat<'a> {
     }
 
     pub(super) fn filter(mut self, conditions: Vec<Expr>) -> Result<Self> {
-        let (mut local, mut added) = (Vec::new(), Vec::new());
+        let (mut local, mut correlated, mut added) = (Vec::new(), Vec::new(), Vec::new());
         for condition in conditions {
             match self.outer.is_named_in(&condition)? {
-                true => self.conditions.push(over_added_columns(condition, self.outer, &mut added)?),
+                true => correlated.push(over_added_columns(condition, &self, &mut added)?),
                 false => local.push(condition),
             }
         }
+        self.conditions.extend(correlated);
         self.map(|plan| nodes::filter(plan, local))?.extend(added)
     }
 
@@ -136,8 +139,8 @@ fn equality(condition: &Expr) -> Option<(&Expr, &Expr)> {
 }
 
 /// The subquery's own columns may be gone by the time that the condition is tested, so it gets copies.
-fn over_added_columns(condition: Expr, outer: &Outer<'_>, added: &mut Vec<Expr>) -> Result<Expr> {
-    use datafusion::common::tree_node::{Transformed, TreeNode};
+fn over_added_columns(condition: Expr, flat: &Flat<'_>, added: &mut Vec<Expr>) -> Result<Expr> {
+    let outer = flat.outer;
     let mut add = |value: Expr| {
         let (named, column) = outer.names.add(value);
         added.push(named);
@@ -148,7 +151,10 @@ fn over_added_columns(condition: Expr, outer: &Outer<'_>, added: &mut Vec<Expr>)
     {
         for (inner, value) in [(left, right), (right, left)] {
             if inner.any_column_refs() && !outer.is_named_in(inner)? && !value.any_column_refs() {
-                return Ok(binary_expr(add(Expr::clone(inner)), *op, Expr::clone(value)));
+                // A window may be partitioned by it, and must then take the two zeros for one value, as `=` does.
+                let mut key = Expr::clone(inner);
+                make_zeros_equal([&mut key], flat.plan.schema());
+                return Ok(binary_expr(add(key), *op, Expr::clone(value)));
             }
         }
     }

@@ -12,8 +12,6 @@ use datafusion::error::Result;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Aggregate, Expr, Filter, Join, LogicalPlan, Projection, Window, lit};
 
-use crate::compat::numbers::make_zeros_equal;
-
 const PREFIX: &str = "__wendb_";
 
 #[derive(Default)]
@@ -85,16 +83,7 @@ pub(super) fn aggregate(input: LogicalPlan, keys: Vec<Expr>, totals: Vec<Expr>) 
 }
 
 pub(super) fn window(input: LogicalPlan, calls: Vec<Expr>) -> Result<LogicalPlan> {
-    // The keys that we add to a window must take the two zeros for one value, as the join on them does.
-    let with_equal_zeros = |mut part: Expr| {
-        if let Expr::WindowFunction(call) = &mut part {
-            let order = call.params.order_by.iter_mut().map(|key| &mut key.expr);
-            make_zeros_equal(call.params.partition_by.iter_mut().chain(order), input.schema());
-        }
-        Ok(Transformed::yes(part))
-    };
-    let calls = all_qualified(calls, &input)?.into_iter().map(|call| Ok(call.transform_up(with_equal_zeros)?.data));
-    Window::try_new(calls.collect::<Result<_>>()?, Arc::new(input)).map(LogicalPlan::Window)
+    Window::try_new(all_qualified(calls, &input)?, Arc::new(input)).map(LogicalPlan::Window)
 }
 
 pub(super) fn join(left: LogicalPlan, kind: JoinType, right: LogicalPlan, on: Vec<Expr>) -> Result<LogicalPlan> {
