@@ -76,7 +76,6 @@ fn graph_functions_are_those_of_one_machine() {
         "SELECT * FROM sssp('g', 1, filter => 'kind <> ''k1''', vertex_filter => 'risky IS NOT TRUE')",
         "SELECT * FROM bfs('g', [1, 7], max_hops => 2)",
         "SELECT * FROM sssp('g', [1, 7], weight => 'weight + 1')",
-        "PREPARE light AS SELECT * FROM wcc('g', filter => 'weight < $1'); EXECUTE light(10)",
         "SELECT * FROM wcc('g', filter => 'weight < 15')",
         "SELECT * FROM pagerank('g', iterations => 5, weighted => true)",
         "SELECT * FROM pagerank('g', damping => 0.2) JOIN degrees('g') USING (vertex)",
@@ -93,6 +92,9 @@ fn graph_functions_are_those_of_one_machine() {
     ] {
         cluster.agrees(sql);
     }
+    let prepared = "PREPARE light AS SELECT * FROM wcc('g', filter => 'weight < $1'); EXECUTE light(10)";
+    let expected = cluster.alone("SELECT * FROM wcc('g', filter => 'weight < 10')");
+    assert_same(rows(&cluster.ask(prepared, &["--partitions=3"])), expected, prepared);
 }
 
 #[test]
