@@ -150,7 +150,7 @@ fn and_on_lists_that_span_blocks() {
 fn every_function_that_takes_filters_is_compared() {
     let takers = Dir::new().open().cells("SELECT name FROM functions() WHERE description LIKE '%`vertex_filter`%'");
     let is_compared = |name: &str| QUERIES.iter().any(|(.., query)| query.contains(&format!(" {name}(@")));
-    assert!(takers.len() >= 29 && takers.iter().all(|name| is_compared(&name[0])), "{takers:?}");
+    assert!(takers.len() == 29 && takers.iter().all(|name| is_compared(&name[0])), "{takers:?}");
 }
 
 /// A chain of 100,000 edges, with a weight and with two columns that are kept in Parquet.
